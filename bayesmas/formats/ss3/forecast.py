@@ -1,0 +1,82 @@
+"""The forecast file, as far as the benchmarks and the length of the forecast."""
+
+from dataclasses import dataclass
+
+from bayesmas.formats.tokens import Code, Number, Row, Tokens, located
+
+WITH_BIOMASS_LIMIT = 3
+ECONOMIC_YIELD = 5
+
+
+@dataclass(frozen=True)
+class Years(Row):
+    """As written: -999 is the model's first year, and 0 or less counts back from its last."""
+
+    first: Code
+    last: Code
+
+
+@dataclass(frozen=True)
+class BenchmarkYears:
+    biology: Years
+    selectivity: Years
+    relative_f: Years
+    recruit_distribution: Years
+    stock_recruit: Years
+
+
+@dataclass(frozen=True)
+class FleetEconomics(Row):
+    fleet: Code
+    cost: float
+    price: float
+    scaled: Code
+
+
+@dataclass(frozen=True)
+class Forecast:
+    benchmarks: Code
+    msy_basis: Code
+    msy_units: Code | None
+    economics: tuple[FleetEconomics, ...]
+    spr_target: Number
+    biomass_target: Number
+    biomass_limit: Number | None
+    benchmark_years: BenchmarkYears
+    relative_f_basis: Code
+    method: Code
+    years: Code
+    f_multiplier: Number | None
+
+
+def read_forecast(tokens: Tokens) -> Forecast:
+    benchmarks = tokens.code("the benchmark option")
+    msy_basis = tokens.code("the MSY option")
+    economic = msy_basis == ECONOMIC_YIELD
+    msy_units = tokens.code("the units of MSY") if economic else None
+    economics = tokens.listing(FleetEconomics, "costs and prices") if economic else ()
+    spr_target = tokens.number("the SPR target")
+    biomass_target = tokens.number("the biomass target")
+    biomass_limit = tokens.number("the biomass limit") if benchmarks == WITH_BIOMASS_LIMIT else None
+    benchmark_years = BenchmarkYears(*tokens.table(Years, 5, "the benchmark years"))
+    relative_f_basis = tokens.code("the basis of relative F in benchmarks")
+    method = tokens.code("the forecast option")
+    if method > 0:
+        years = tokens.count("forecast years")
+        f_multiplier = tokens.number("the forecast F multiplier")
+    else:  # The file may stop here: 0 means one simple year, and -1 none.
+        years, f_multiplier = located(Code(method == 0), method.where), None
+    return Forecast(
+        benchmarks,
+        msy_basis,
+        msy_units,
+        economics,
+        spr_target,
+        biomass_target,
+        biomass_limit,
+        benchmark_years,
+        relative_f_basis,
+        method,
+        years,
+        f_multiplier,
+    )
