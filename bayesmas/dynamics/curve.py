@@ -1,0 +1,145 @@
+"""The stock-recruit curve, and the recruitment at which a fished stock replaces itself.
+
+With x the spawners as a share of their unfished level, every curve is
+
+    R = R₀ x exp(b (1 - x)) / (d + (1 - d) xᶜ) × exp(t(log x)),
+
+where t interpolates a table. A row of coefficients is (R₀, S₀, d, b, c). The table is empty for
+the built-in curves; a curve of any other form sets d = 0, b = 0, c = 1 and is all table.
+"""
+
+import math
+from typing import Annotated, NamedTuple
+
+from bayesmas.dynamics.linear import solve, transpose
+from bayesmas.engine.jit import loop
+from bayesmas.engine.kernel import Array, Kernel
+
+TABLE_RANGE = (-14.0, 4.0)
+"""The first and last log x of a table. Beyond them it continues in a straight line."""
+COLLAPSED = -60.0
+"""Log recruitment relative to R₀ that stands for zero, and keeps logarithms finite."""
+
+
+@loop
+def _interpolate(table: Array, log_x: float, dtable: Array, dt: float) -> tuple[float, float]:
+    """t and its slope, by a cubic through four nodes. Adds dt × ∂t/∂table to `dtable`."""
+    spacing = (TABLE_RANGE[1] - TABLE_RANGE[0]) / (table.size - 1)
+    position = (log_x - TABLE_RANGE[0]) / spacing
+    if position != position:
+        return position, position
+    inside = min(max(position, 1.0), table.size - 2.0)
+    node = min(int(inside), table.size - 3)
+    u, beyond = inside - node, position - inside
+    weights = (-u * (1 - u) ** 2, 2 + u * u * (3 * u - 5), u + u * u * (4 - 3 * u), u * u * (u - 1))
+    slopes = (u * (4 - 3 * u) - 1, u * (9 * u - 10), 1 + u * (8 - 9 * u), u * (3 * u - 2))
+    value = slope = 0.0
+    for i in range(4):
+        weight = 0.5 * (weights[i] + beyond * slopes[i])
+        value += weight * table[node - 1 + i]
+        slope += 0.5 * slopes[i] * table[node - 1 + i] / spacing
+        if dt != 0.0:
+            dtable[node - 1 + i] += dt * weight
+    return value, slope
+
+
+@loop
+def log_recruits(
+    spawners: float, curve: Array, table: Array, dcurve: Array, dtable: Array, dlog: float
+) -> tuple[float, float]:
+    """log R and its slope by log spawners. Adds dlog × its other slopes to the adjoints."""
+    R0, S0, d, b, c = curve[0], curve[1], curve[2], curve[3], curve[4]
+    x = spawners / S0 + 1e-200
+    log_x = math.log(x)
+    power = x if c == 1.0 else math.exp(c * log_x)
+    crowding = d + (1.0 - d) * power
+    value = math.log(R0 * x / crowding) + b * (1.0 - x)
+    slope = 1.0 - b * x - c * (1.0 - d) * power / crowding
+    if table.size:
+        t, t_slope = _interpolate(table, log_x, dtable, dlog)
+        value, slope = value + t, slope + t_slope
+    if dlog != 0.0:
+        dcurve[0] += dlog / R0
+        dcurve[1] -= dlog * slope / S0
+        dcurve[2] -= dlog * (1.0 - power) / crowding
+        dcurve[3] += dlog * (1.0 - x)
+        dcurve[4] -= dlog * (1.0 - d) * power * log_x / crowding
+    return value, slope
+
+
+class Renewal(NamedTuple):
+    per_recruit: Annotated[Array, "U U"]
+    """Lifetime spawners in the unit of the column, from one recruit of the unit of the row."""
+    curve: Annotated[Array, "U 5"]
+    table: Annotated[Array, "U T"]
+
+
+class Replacement(NamedTuple):
+    recruits: Annotated[Array, "U"]
+    spawners: Annotated[Array, "U"]
+    matrix: Annotated[Array, "U U"]
+    step: Annotated[Array, "U"]
+
+
+@loop
+def _newton_system(x: Renewal, out: Replacement) -> None:
+    """The residual of log R = log curve(spawners(R)), and its slopes by log R."""
+    U = out.recruits.size
+    for u in range(U):
+        total = 1e-300
+        for v in range(U):
+            total += x.per_recruit[v, u] * out.recruits[v]
+        out.spawners[u] = total
+        value, slope = log_recruits(total, x.curve[u], x.table[u], x.curve[u], x.table[u], 0.0)
+        floor = math.log(x.curve[u, 0]) + COLLAPSED
+        out.step[u] = max(value, floor) - math.log(out.recruits[u])
+        for v in range(U):
+            share = x.per_recruit[v, u] * out.recruits[v] / total
+            out.matrix[u, v] = -slope * share if value > floor else 0.0
+        out.matrix[u, u] += 1.0 + 1e-14
+
+
+@loop
+def _replacement(x: Renewal, out: Replacement) -> None:
+    for u in range(out.recruits.size):
+        out.recruits[u] = x.curve[u, 0]
+    for _ in range(200):
+        _newton_system(x, out)
+        # A stock that shrinks even where it is sparse has no root: Newton's step would be
+        # endless, or point uphill, so it is walked down to the floor.
+        for u in range(out.recruits.size):
+            out.matrix[u, u] = max(out.matrix[u, u], 1e-14)
+        solve(out.matrix, out.step)
+        longest = 0.0
+        for u in range(out.recruits.size):
+            floor = x.curve[u, 0] * math.exp(COLLAPSED)
+            new = max(out.recruits[u] * math.exp(min(max(out.step[u], -3.0), 1.0)), floor)
+            longest = max(longest, abs(new / out.recruits[u] - 1.0))
+            out.recruits[u] = new
+        if not longest > 1e-11:
+            break
+    _newton_system(x, out)
+
+
+@loop
+def _replacement_adjoint(x: Renewal, out: Replacement, dx: Renewal, dout: Replacement) -> None:
+    U, multiplier, matrix = out.recruits.size, dout.step, dout.matrix
+    for v in range(U):
+        for u in range(U):
+            dout.recruits[v] += dout.spawners[u] * x.per_recruit[v, u]
+            matrix[v, u] = out.matrix[v, u]
+        multiplier[v] = dout.recruits[v] * out.recruits[v]
+    transpose(matrix)
+    solve(matrix, multiplier)
+    for u in range(U):
+        S, dS = out.spawners[u], dout.spawners[u]
+        if out.recruits[u] > x.curve[u, 0] * math.exp(COLLAPSED + 1.0):
+            curve, table = x.curve[u], x.table[u]
+            slope = log_recruits(S, curve, table, dx.curve[u], dx.table[u], multiplier[u])[1]
+            dS += multiplier[u] * slope / S
+        for v in range(U):
+            dx.per_recruit[v, u] += dS * out.recruits[v]
+
+
+replacement: Kernel[Renewal, Replacement] = Kernel(_replacement, _replacement_adjoint)
+"""Equilibrium recruits and spawners of each unit."""

@@ -1,0 +1,246 @@
+"""The populations through time: the one year loop behind fits, simulations and forecasts.
+
+In each season recruits enter, fish die and spawn, and the survivors move. At the end of the
+year they age. Recruits spawned later in the season in which they enter are added once their
+parents have spawned; they must have a selectivity of zero in that season.
+"""
+
+import math
+from typing import Annotated, NamedTuple
+
+from bayesmas.dynamics.curve import log_recruits
+from bayesmas.dynamics.fishing import Fisheries, Season, fish, fish_adjoint
+from bayesmas.dynamics.linear import at
+from bayesmas.dynamics.mortality import SURVIVAL, TOTAL
+from bayesmas.dynamics.step import (
+    grow_older,
+    grow_older_adjoint,
+    move,
+    move_adjoint,
+    spawn,
+    spawn_adjoint,
+)
+from bayesmas.engine.jit import loop, view
+from bayesmas.engine.kernel import Array, Kernel
+from bayesmas.engine.machine import copy, fill
+
+NEVER, EARLY, LATE = 0, 1, 2
+"""When in a season recruits enter: before the fishing is solved, or after."""
+
+
+class Drivers(NamedTuple):
+    initial: Annotated[Array, "R K"]
+    """Numbers at the start of the first year, before its recruits."""
+    past_spawners: Annotated[Array, "G U"]
+    """Spawners of the G years before the first. G is the age at recruitment."""
+    natural: Annotated[Array, "Y? S? R K"]
+    """Natural mortality over the season."""
+    shock: Annotated[Array, "Y? R K"]
+    """A multiplier on the numbers that reach each age at the end of the year."""
+    selectivity: Annotated[Array, "Y? S? L K"]
+    landing: Annotated[Array, "Y? S? L K"]
+    demand: Annotated[Array, "Y S F"]
+    moves: Annotated[Array, "Y? S? E K"]
+    fecundity: Annotated[Array, "Y? S? R K"]
+    spawning_time: Annotated[Array, "S P"]
+    """The fraction of the season gone at spawning; negative if there is none. No gradient."""
+    curve: Annotated[Array, "Y? U 5"]
+    table: Annotated[Array, "Y? U T"]
+    deviation: Annotated[Array, "Y U"]
+    """Added to the log of the curve's recruits."""
+    settlement: Annotated[Array, "Y? S U R J"]
+    """The share of a unit's recruits that enters each season, area and group."""
+    entry: Annotated[Array, "S U <"]
+    unit: Annotated[Array, "S R P < U"]
+    """The unit to which spawners count, or -1."""
+    solved: Annotated[Array, "Y S F <"]
+    link_fishery: Annotated[Array, "L < F"]
+    link_area: Annotated[Array, "L < R"]
+    edges: Annotated[Array, "2 E < R"]
+    midseason: Annotated[Array, "1 <"]
+
+
+class History(NamedTuple):
+    numbers: Annotated[Array, "Y S R K"]
+    """At the start of each season, with its recruits."""
+    fate: Annotated[Array, "Y S 6 R K"]
+    """See `mortality`. Z, s and h have a gradient."""
+    rate: Annotated[Array, "Y S F"]
+    catch: Annotated[Array, "Y S F"]
+    spawning_biomass: Annotated[Array, "Y S R P"]
+    spawners: Annotated[Array, "Y U"]
+    recruits: Annotated[Array, "Y U"]
+    final: Annotated[Array, "R K"]
+    """Numbers at the start of the year after the last, before its recruits."""
+    survivors: Annotated[Array, "Y R K"]
+    """At the end of each year, before ageing. This and what follows have no gradient."""
+    matrices: Annotated[Array, "2 F F"]
+    vector: Annotated[Array, "F"]
+
+
+@view
+def _season(x: Drivers, out: History, y: int, s: int) -> Season:
+    size = x.initial.size
+    return Season(
+        out.numbers[y, s].reshape(size),
+        at(at(x.natural, y), s).reshape(size),
+        at(at(x.selectivity, y), s),
+        at(at(x.landing, y), s),
+        x.demand[y, s],
+        out.fate[y, s].reshape(6, size),
+        out.rate[y, s],
+        out.catch[y, s],
+    )
+
+
+@loop
+def _spawn(x: Drivers, out: History, y: int, s: int, stage: int) -> None:
+    """Spawning at the very start of a season is EARLY: it need not wait for the fishing."""
+    _, R, P = x.unit.shape
+    n, fecundity = x.initial.shape[1] // P, at(at(x.fecundity, y), s)
+    for p in range(P):
+        time, a, b = x.spawning_time[s, p], p * n, p * n + n
+        if time == 0.0 if stage == EARLY else time > 0.0:
+            for r in range(R):
+                N, Z = out.numbers[y, s, r, a:b], out.fate[y, s, TOTAL, r, a:b]
+                biomass = spawn(N, Z, fecundity[r, a:b], time)
+                if x.unit[s, r, p] >= 0:
+                    out.spawners[y, x.unit[s, r, p]] += biomass
+                out.spawning_biomass[y, s, r, p] = biomass
+
+
+@loop
+def _spawn_adjoint(
+    x: Drivers, out: History, dx: Drivers, dout: History, y: int, s: int, stage: int
+) -> None:
+    _, R, P = x.unit.shape
+    n = x.initial.shape[1] // P
+    fecundity, dfecundity = at(at(x.fecundity, y), s), at(at(dx.fecundity, y), s)
+    for p in range(P):
+        time, a, b = x.spawning_time[s, p], p * n, p * n + n
+        if time == 0.0 if stage == EARLY else time > 0.0:
+            for r in range(R):
+                dS = dout.spawning_biomass[y, s, r, p]
+                if x.unit[s, r, p] >= 0:
+                    dS += dout.spawners[y, x.unit[s, r, p]]
+                N, Z = out.numbers[y, s, r, a:b], out.fate[y, s, TOTAL, r, a:b]
+                dN, dZ = dout.numbers[y, s, r, a:b], dout.fate[y, s, TOTAL, r, a:b]
+                spawn_adjoint(N, Z, fecundity[r, a:b], time, dN, dZ, dfecundity[r, a:b], dS)
+
+
+@view
+def _parents(x: Drivers, out: History, y: int) -> Array:
+    lag = x.past_spawners.shape[0]
+    return x.past_spawners[y] if y < lag else out.spawners[y - lag]
+
+
+@loop
+def _enter(x: Drivers, out: History, y: int, s: int, stage: int) -> None:
+    _, _, U, R, J = x.settlement.shape
+    A, N = x.initial.shape[1] // J, out.numbers[y, s]
+    for u in range(U):
+        if x.entry[s, u] == stage:
+            curve, table, share = at(x.curve, y)[u], at(x.table, y)[u], at(x.settlement, y)[s, u]
+            expected = log_recruits(_parents(x, out, y)[u], curve, table, curve, table, 0.0)[0]
+            recruits = out.recruits[y, u] = math.exp(expected + x.deviation[y, u])
+            for r in range(R):
+                for j in range(J):
+                    N[r, j * A] += recruits * share[r, j]
+
+
+@loop
+def _enter_adjoint(
+    x: Drivers, out: History, dx: Drivers, dout: History, y: int, s: int, stage: int
+) -> None:
+    _, _, U, R, J = x.settlement.shape
+    A, dN = x.initial.shape[1] // J, dout.numbers[y, s]
+    for u in range(U):
+        if x.entry[s, u] == stage:
+            share, dshare = at(x.settlement, y)[s, u], at(dx.settlement, y)[s, u]
+            recruits, dlog = out.recruits[y, u], dout.recruits[y, u]
+            dout.recruits[y, u] = 0.0  # Counted once, in however many seasons they enter.
+            for r in range(R):
+                for j in range(J):
+                    dlog += dN[r, j * A] * share[r, j]
+                    dshare[r, j] += dN[r, j * A] * recruits
+            dlog *= recruits
+            dx.deviation[y, u] += dlog
+            S, curve, table = _parents(x, out, y)[u], at(x.curve, y)[u], at(x.table, y)[u]
+            slope = log_recruits(S, curve, table, at(dx.curve, y)[u], at(dx.table, y)[u], dlog)[1]
+            _parents(dx, dout, y)[u] += dlog * slope / (S + 1e-200 * curve[1])
+
+
+@loop
+def _project(x: Drivers, out: History) -> None:
+    Y, S, _ = x.demand.shape
+    size, A = x.initial.size, x.initial.shape[1] // x.settlement.shape[4]
+    # Recruits that spawn at once must have entered; recruits of age 0 wait for their parents.
+    enter_first = x.past_spawners.shape[0] > 0
+    fill(out.spawning_biomass.reshape(out.spawning_biomass.size), 0.0)
+    copy(out.numbers[0, 0].reshape(size), x.initial.reshape(size))
+    for y in range(Y):
+        fill(out.spawners[y], 0.0)
+        fill(out.recruits[y], 0.0)
+        for s in range(S):
+            for stage in range(EARLY, LATE + 1):
+                if stage == LATE:
+                    links = Fisheries(x.solved[y, s], x.link_fishery, x.link_area, x.midseason[0])
+                    fish(_season(x, out, y, s), links, out.matrices[0], out.matrices[1], out.vector)
+                for turn in range(2):
+                    if (turn == 0) == enter_first:
+                        _enter(x, out, y, s, stage)
+                    else:
+                        _spawn(x, out, y, s, stage)
+            after = out.numbers[y, s + 1] if s + 1 < S else out.survivors[y]
+            moves = at(at(x.moves, y), s)
+            move(after, out.numbers[y, s], out.fate[y, s, SURVIVAL], moves, x.edges)
+        following = (out.numbers[y + 1, 0] if y + 1 < Y else out.final).reshape(size)
+        grow_older(following, out.survivors[y].reshape(size), A)
+        shock = at(x.shock, y).reshape(size)
+        for i in range(size):
+            following[i] *= shock[i]
+
+
+@loop
+def _project_adjoint(x: Drivers, out: History, dx: Drivers, dout: History) -> None:
+    Y, S, _ = x.demand.shape
+    size, A = x.initial.size, x.initial.shape[1] // x.settlement.shape[4]
+    enter_first = x.past_spawners.shape[0] > 0
+    for y in range(Y - 1, -1, -1):
+        dfollowing = (dout.numbers[y + 1, 0] if y + 1 < Y else dout.final).reshape(size)
+        shock, dshock = at(x.shock, y).reshape(size), at(dx.shock, y).reshape(size)
+        scratch = dout.survivors[y].reshape(size)
+        grow_older(scratch, out.survivors[y].reshape(size), A)
+        for i in range(size):
+            dshock[i] += dfollowing[i] * scratch[i]
+            dfollowing[i] *= shock[i]
+        grow_older_adjoint(dfollowing, scratch, A)
+        for s in range(S - 1, -1, -1):
+            move_adjoint(
+                dout.numbers[y, s + 1] if s + 1 < S else dout.survivors[y],
+                out.numbers[y, s],
+                out.fate[y, s, SURVIVAL],
+                at(at(x.moves, y), s),
+                x.edges,
+                dout.numbers[y, s],
+                dout.fate[y, s, SURVIVAL],
+                at(at(dx.moves, y), s),
+            )
+            for stage in range(LATE, EARLY - 1, -1):
+                for turn in range(2):
+                    if (turn == 1) == enter_first:
+                        _enter_adjoint(x, out, dx, dout, y, s, stage)
+                    else:
+                        _spawn_adjoint(x, out, dx, dout, y, s, stage)
+                if stage == LATE:
+                    links = Fisheries(x.solved[y, s], x.link_fishery, x.link_area, x.midseason[0])
+                    season, dseason = _season(x, out, y, s), _season(dx, dout, y, s)
+                    matrices = dout.matrices
+                    fish_adjoint(season, dseason, links, matrices[0], matrices[1], dout.vector)
+    dinitial, dfirst = dx.initial.reshape(size), dout.numbers[0, 0].reshape(size)
+    for i in range(size):
+        dinitial[i] += dfirst[i]
+
+
+project: Kernel[Drivers, History] = Kernel(_project, _project_adjoint)
+"""With an age at recruitment of zero, the first age must have no fecundity."""

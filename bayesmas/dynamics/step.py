@@ -1,0 +1,104 @@
+"""The parts of a season that are linear in numbers: spawning, moving and ageing.
+
+Numbers are [R, K]. Edge e takes a share moves[e, k] of the survivors in origin[e] to
+destination[e]; staying is an edge too. Without edges, nobody moves.
+"""
+
+from bayesmas.engine.jit import loop
+from bayesmas.engine.kernel import Array
+from bayesmas.engine.machine import fill
+from bayesmas.engine.special import exp
+
+
+@loop
+def spawn(N: Array, Z: Array, fecundity: Array, time: float) -> float:
+    """Σ N × fecundity × exp(-time × Z), over one population's classes in one area."""
+    total = 0.0
+    if time == 0.0:
+        for k in range(N.size):
+            total += N[k] * fecundity[k]
+    else:
+        for k in range(N.size):
+            total += N[k] * fecundity[k] * exp(-time * Z[k])
+    return total
+
+
+@loop
+def spawn_adjoint(
+    N: Array, Z: Array, fecundity: Array, time: float, dN: Array, dZ: Array, df: Array, dS: float
+) -> None:
+    if time == 0.0:
+        for k in range(N.size):
+            dN[k] += dS * fecundity[k]
+            df[k] += dS * N[k]
+        return
+    for k in range(N.size):
+        alive = dS * exp(-time * Z[k])
+        dN[k] += alive * fecundity[k]
+        df[k] += alive * N[k]
+        dZ[k] -= alive * time * N[k] * fecundity[k]
+
+
+@loop
+def move(after: Array, N: Array, survival: Array, moves: Array, edges: Array) -> None:
+    """`after` becomes the survivors of N, where they end the season. edges is [2, E]."""
+    R, K = N.shape
+    if edges.shape[1] == 0:
+        for r in range(R):
+            for k in range(K):
+                after[r, k] = N[r, k] * survival[r, k]
+        return
+    for r in range(R):
+        fill(after[r], 0.0)
+    for e in range(edges.shape[1]):
+        source, s, target, p = N[edges[0, e]], survival[edges[0, e]], after[edges[1, e]], moves[e]
+        for k in range(K):
+            target[k] += source[k] * s[k] * p[k]
+
+
+@loop
+def move_adjoint(
+    dafter: Array,
+    N: Array,
+    survival: Array,
+    moves: Array,
+    edges: Array,
+    dN: Array,
+    dsurvival: Array,
+    dmoves: Array,
+) -> None:
+    R, K = N.shape
+    if edges.shape[1] == 0:
+        for r in range(R):
+            for k in range(K):
+                dN[r, k] += dafter[r, k] * survival[r, k]
+                dsurvival[r, k] += dafter[r, k] * N[r, k]
+    for e in range(edges.shape[1]):
+        r, arriving, p, dp = edges[0, e], dafter[edges[1, e]], moves[e], dmoves[e]
+        source, s, dsource, ds = N[r], survival[r], dN[r], dsurvival[r]
+        for k in range(K):
+            dsource[k] += arriving[k] * s[k] * p[k]
+            ds[k] += arriving[k] * source[k] * p[k]
+        for k in range(K):
+            dp[k] += arriving[k] * source[k] * s[k]
+
+
+@loop
+def grow_older(after: Array, N: Array, A: int) -> None:
+    """Each age becomes the next, and the oldest stays. Both arrays are flat."""
+    for first in range(0, N.size, A):
+        old, new = N[first : first + A - 1], after[first + 1 : first + A]
+        for a in range(old.size):
+            new[a] = old[a]
+        after[first] = 0.0
+        after[first + A - 1] += N[first + A - 1]
+
+
+@loop
+def grow_older_adjoint(dafter: Array, dN: Array, A: int) -> None:
+    """Sets dN."""
+    for first in range(0, dN.size, A):
+        old, new = dN[first : first + A - 1], dafter[first + 1 : first + A]
+        for a in range(old.size):
+            old[a] = new[a]
+        dN[first + A - 1] = dafter[first + A - 1]

@@ -1,0 +1,373 @@
+"""The compiled interpreter of tapes: each instruction, and its adjoint.
+
+A tape's numbers live in one vector `v`, and their adjoints at the same places in `g`. An
+instruction is a row (code, out, size, a, b, c): it fills `size` places from `out`. What a, b
+and c hold is given with each code.
+"""
+
+import math
+from enum import IntEnum
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba.extending import intrinsic
+
+from bayesmas.engine import special
+from bayesmas.engine.jit import entry_point, loop
+from bayesmas.engine.kernel import Array
+
+
+class Code(IntEnum):
+    # Element by element, on the places that start at a.
+    EXP = 0
+    LOG = 1
+    LOG1P = 2
+    EXPM1 = 3
+    SQRT = 4
+    SIGMOID = 5
+    SOFTPLUS = 6
+    LOG_GAMMA = 7
+    ERFC = 8
+    # Element by element, on the places that start at a and b. c: which of them vary (1, 2, 3).
+    ADD = 10
+    SUBTRACT = 11
+    MULTIPLY = 12
+    DIVIDE = 13
+    LESS = 14
+    EQUAL = 15
+    SWITCH = 16  # a if c else b.
+    # a is a position in the table of integers.
+    GATHER = 20  # The table lists places.
+    RUNS = 21  # The table lists b runs: a first place, a length, and a stride of 0 or 1.
+    SUM = 22  # The table lists size + 1 boundaries, then the places to add up between them.
+    CALL = 23  # The table holds a routine's arguments. b, c: the forward and adjoint routines.
+    # Rows of length b, that start at a.
+    ROW_SUM = 30
+    ROW_MAX = 31
+    ROW_CUMULATE = 32
+    MATRIX_PRODUCT = 33  # At c, the table gives the batch, three sizes, and which factors vary.
+
+
+@intrinsic
+def _call(_: Any, address: Any, v: Any, g: Any, arguments: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        arrays = zip(signature.args[1:], args[1:], strict=True)
+        data = [context.make_array(kind)(context, builder, array).data for kind, array in arrays]
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type for pointer in data])
+        builder.call(builder.inttoptr(args[0], kind.as_pointer()), data)
+        return context.get_dummy_value()
+
+    return numba.void(address, v, g, arguments), emit
+
+
+@loop
+def _unary(code: int, y: Array, x: Array) -> None:
+    n = y.size
+    if code == Code.EXP:
+        for i in range(n):
+            y[i] = special.exp(x[i])
+    elif code == Code.LOG:
+        for i in range(n):
+            y[i] = special.log(x[i])
+    elif code == Code.SQRT:
+        for i in range(n):
+            y[i] = math.sqrt(x[i])
+    elif code == Code.SIGMOID:
+        for i in range(n):
+            y[i] = special.sigmoid(x[i])
+    elif code == Code.LOG_GAMMA:
+        for i in range(n):
+            y[i] = special.log_gamma(x[i])
+    else:
+        for i in range(n):
+            if code == Code.LOG1P:
+                y[i] = math.log1p(x[i])
+            elif code == Code.EXPM1:
+                y[i] = math.expm1(x[i])
+            elif code == Code.ERFC:
+                y[i] = math.erfc(x[i])
+            else:
+                y[i] = max(x[i], 0.0) + math.log1p(math.exp(-abs(x[i])))
+
+
+# An adjoint of zero stays zero, so that an infinity in a branch not taken spreads no NaN.
+@loop
+def _unary_adjoint(code: int, y: Array, x: Array, dy: Array, dx: Array) -> None:
+    n = y.size
+    if code == Code.EXP or code == Code.EXPM1:
+        shift = 1.0 if code == Code.EXPM1 else 0.0
+        for i in range(n):
+            dx[i] += special.times(dy[i], y[i] + shift)
+    elif code == Code.LOG or code == Code.LOG1P:
+        shift = 1.0 if code == Code.LOG1P else 0.0
+        for i in range(n):
+            dx[i] += special.times(dy[i], 1.0 / (x[i] + shift))
+    elif code == Code.SQRT:
+        for i in range(n):
+            dx[i] += special.times(dy[i], 0.5 / y[i])
+    elif code == Code.SIGMOID:
+        for i in range(n):
+            dx[i] += special.times(dy[i], y[i] * (1.0 - y[i]))
+    elif code == Code.SOFTPLUS:
+        for i in range(n):
+            dx[i] += special.times(dy[i], special.sigmoid(x[i]))
+    elif code == Code.LOG_GAMMA:
+        for i in range(n):
+            dx[i] += special.times(dy[i], special.digamma(x[i]))
+    else:
+        for i in range(n):
+            dx[i] -= special.times(dy[i], 2.0 / math.sqrt(math.pi) * special.exp(-x[i] * x[i]))
+
+
+@loop
+def _binary(code: int, y: Array, a: Array, b: Array) -> None:
+    n = y.size
+    if code == Code.ADD:
+        for i in range(n):
+            y[i] = a[i] + b[i]
+    elif code == Code.SUBTRACT:
+        for i in range(n):
+            y[i] = a[i] - b[i]
+    elif code == Code.MULTIPLY:
+        for i in range(n):
+            y[i] = a[i] * b[i]
+    elif code == Code.DIVIDE:
+        for i in range(n):
+            y[i] = a[i] / b[i]
+    else:
+        for i in range(n):
+            y[i] = 1.0 if (a[i] < b[i] if code == Code.LESS else a[i] == b[i]) else 0.0
+
+
+@loop
+def _add_scaled(y: Array, factor: float, x: Array) -> None:
+    for i in range(y.size):
+        y[i] += factor * x[i]
+
+
+@loop
+def _add_product(dx: Array, dy: Array, other: Array) -> None:
+    for i in range(dy.size):
+        dx[i] += special.times(dy[i], other[i])
+
+
+@loop
+def _binary_adjoint(code: int, v: Array, g: Array, out: int, n: int, a: int, b: int, c: int) -> None:
+    dy, da, db = g[out : out + n], g[a : a + n], g[b : b + n]
+    if code == Code.ADD or code == Code.SUBTRACT:
+        if c & 1:
+            _add_scaled(da, 1.0, dy)
+        if c & 2:
+            _add_scaled(db, 1.0 if code == Code.ADD else -1.0, dy)
+    elif code == Code.MULTIPLY:
+        if c & 1:
+            _add_product(da, dy, v[b : b + n])
+        if c & 2:
+            _add_product(db, dy, v[a : a + n])
+    elif code == Code.DIVIDE:
+        y, divisor = v[out : out + n], v[b : b + n]
+        for i in range(n):
+            dy[i] = special.times(dy[i], 1.0 / divisor[i])
+        if c & 1:
+            _add_scaled(da, 1.0, dy)
+        if c & 2:
+            for i in range(n):
+                db[i] -= special.times(dy[i], y[i])
+
+
+@loop
+def _dot(a: Array, b: Array) -> float:
+    total = 0.0
+    for i in range(a.size):
+        total += a[i] * b[i]
+    return total
+
+
+@loop
+def _total(x: Array) -> float:
+    total = 0.0
+    for i in range(x.size):
+        total += x[i]
+    return total
+
+
+@loop
+def fill(x: Array, value: float) -> None:
+    for i in range(x.size):
+        x[i] = value
+
+
+@loop
+def copy(y: Array, x: Array) -> None:
+    for i in range(y.size):
+        y[i] = x[i]
+
+
+@loop
+def _largest(x: Array) -> int:
+    best = 0
+    for i in range(x.size):
+        best = i if x[i] > x[best] or x[i] != x[i] else best
+    return best
+
+
+@loop
+def _matrix_product(v: Array, g: Array, row: Array, table: Array, backward: bool) -> None:
+    """y[m, n] = a[m, k] b[k, n], for each of a batch. b is stored by columns if k > n."""
+    out, a, b, c = row[1], row[3], row[4], row[5]
+    batch, m, k, n, varies = table[c], table[c + 1], table[c + 2], table[c + 3], table[c + 4]
+    for i in range(batch * m):
+        left, right, y = a + i * k, b + (i // m) * k * n, out + i * n
+        if k > n:
+            for j in range(n):
+                column = right + j * k
+                if not backward:
+                    v[y + j] = _dot(v[left : left + k], v[column : column + k])
+                    continue
+                if varies & 1:
+                    _add_scaled(g[left : left + k], g[y + j], v[column : column + k])
+                if varies & 2:
+                    _add_scaled(g[column : column + k], g[y + j], v[left : left + k])
+            continue
+        if not backward:
+            fill(v[y : y + n], 0.0)
+        for j in range(k):
+            line = right + j * n
+            if not backward:
+                _add_scaled(v[y : y + n], v[left + j], v[line : line + n])
+                continue
+            if varies & 1:
+                g[left + j] += _dot(g[y : y + n], v[line : line + n])
+            if varies & 2:
+                _add_scaled(g[line : line + n], v[left + j], g[y : y + n])
+
+
+@loop
+def _forward(program: Array, table: Array, v: Array, g: Array) -> None:
+    for step in range(program.shape[0]):
+        row = program[step]
+        code, out, n, a, b, c = row[0], row[1], row[2], row[3], row[4], row[5]
+        y = v[out : out + n]
+        if code < Code.ADD:
+            _unary(code, y, v[a : a + n])
+        elif code < Code.SWITCH:
+            _binary(code, y, v[a : a + n], v[b : b + n])
+        elif code == Code.SWITCH:
+            for i in range(n):
+                y[i] = v[a + i] if v[c + i] != 0.0 else v[b + i]
+        elif code == Code.GATHER:
+            places = table[a : a + n]
+            for i in range(n):
+                y[i] = v[numba.uint64(places[i])]
+        elif code == Code.RUNS:
+            for at in range(a, a + 3 * b, 3):
+                first, length = table[at], table[at + 1]
+                if table[at + 2]:
+                    copy(v[out : out + length], v[first : first + length])
+                else:
+                    fill(v[out : out + length], v[first])
+                out += length
+        elif code == Code.SUM:
+            places = table[a + n + 1 :]
+            for i in range(n):
+                total = 0.0
+                for place in places[table[a + i] : table[a + i + 1]]:
+                    total += v[numba.uint64(place)]
+                y[i] = total
+        elif code == Code.CALL:
+            _call(b, v, g, table[a:])
+        elif code == Code.ROW_SUM:
+            for i in range(n):
+                y[i] = _total(v[a + i * b : a + i * b + b])
+        elif code == Code.ROW_MAX:
+            for i in range(n):
+                y[i] = v[a + i * b + _largest(v[a + i * b : a + i * b + b])]
+        elif code == Code.ROW_CUMULATE:
+            for first in range(0, n, b):
+                total = 0.0
+                for i in range(first, first + b):
+                    total += v[a + i]
+                    y[i] = total
+        else:
+            _matrix_product(v, g, row, table, numba.boolean(False))
+
+
+@loop
+def _backward(program: Array, table: Array, v: Array, g: Array) -> None:
+    for step in range(program.shape[0] - 1, -1, -1):
+        row = program[step]
+        code, out, n, a, b, c = row[0], row[1], row[2], row[3], row[4], row[5]
+        dy = g[out : out + n]
+        if code < Code.ADD:
+            _unary_adjoint(code, v[out : out + n], v[a : a + n], dy, g[a : a + n])
+        elif code < Code.SWITCH:
+            _binary_adjoint(code, v, g, out, n, a, b, c)
+        elif code == Code.SWITCH:
+            for i in range(n):
+                g[(a if v[c + i] != 0.0 else b) + i] += dy[i]
+        elif code == Code.GATHER:
+            places = table[a : a + n]
+            for i in range(n):
+                g[numba.uint64(places[i])] += dy[i]
+        elif code == Code.RUNS:
+            for at in range(a, a + 3 * b, 3):
+                first, length = table[at], table[at + 1]
+                if table[at + 2]:
+                    _add_scaled(g[first : first + length], 1.0, g[out : out + length])
+                else:
+                    g[first] += _total(g[out : out + length])
+                out += length
+        elif code == Code.SUM:
+            places = table[a + n + 1 :]
+            for i in range(n):
+                share = dy[i]
+                for place in places[table[a + i] : table[a + i + 1]]:
+                    g[numba.uint64(place)] += share
+        elif code == Code.CALL:
+            _call(c, v, g, table[a:])
+        elif code == Code.ROW_SUM:
+            for i in range(n):
+                share, dx = dy[i], g[a + i * b : a + i * b + b]
+                for j in range(dx.size):
+                    dx[j] += share
+        elif code == Code.ROW_MAX:
+            for i in range(n):
+                g[a + i * b + _largest(v[a + i * b : a + i * b + b])] += dy[i]
+        elif code == Code.ROW_CUMULATE:
+            for first in range(0, n, b):
+                total = 0.0
+                for i in range(first + b - 1, first - 1, -1):
+                    total += dy[i]
+                    g[a + i] += total
+        else:
+            _matrix_product(v, g, row, table, numba.boolean(True))
+        fill(dy, 0.0)  # Ready for the next gradient, while it is still in the cache.
+
+
+@loop
+def _run(
+    program: Array, table: Array, v: Array, g: Array, wanted: Array, x: Array, y: Array, dx: Array
+) -> None:
+    """For each row of x, the values y at the places `wanted`, and the gradient of the first."""
+    size = x.shape[1]
+    for k in range(x.shape[0]):
+        copy(v[:size], x[k])
+        _forward(program, table, v, g)
+        for i in range(wanted.size):
+            y[k, i] = v[wanted[i]]
+        if dx.shape[0]:
+            fill(g[:size], 0.0)
+            g[wanted[0]] = 1.0
+            _backward(program, table, v, g)
+            copy(dx[k], g[:size])
+
+
+@cache
+def runner() -> Any:
+    """`_run`, compiled for Python to call. It releases the interpreter's lock."""
+    arguments = "program, table, v, g, wanted, x, y, dx"
+    source = f"def entry({arguments}):\n    run({arguments})"
+    return entry_point(source, {"run": _run}, Path(__file__), routine=False)

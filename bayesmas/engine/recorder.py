@@ -1,0 +1,183 @@
+"""Writing a tape: array operations that append instructions instead of computing.
+
+An array is either a NumPy array, if it is constant, or `Places`: where on the tape each of its
+elements will be. Indexing, reshaping, broadcasting and joining only rearrange places, so they
+cost nothing until an instruction needs its operand side by side.
+"""
+
+import math
+import threading
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayesmas.engine.machine import Code
+
+_SHORTEST_USEFUL_RUN = 6
+
+
+@dataclass(frozen=True)
+class Places:
+    at: NDArray[np.int64]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.at.shape
+
+
+type Value = Places | NDArray[Any]
+
+
+def rearrange(value: Value, function: Any, *arguments: Any) -> Value:
+    """Apply a NumPy function that moves elements about without changing them."""
+    if isinstance(value, Places):
+        return Places(np.asarray(function(value.at, *arguments)))
+    return np.asarray(function(value, *arguments))
+
+
+class Recorder:
+    def __init__(self, n_inputs: int) -> None:
+        self.size = n_inputs
+        self.program: list[tuple[int, ...]] = []
+        self.constants: list[tuple[int, NDArray[np.float64]]] = []
+        self.table: list[NDArray[np.int64]] = [np.zeros(0, dtype=np.int64)]
+        self.callbacks: list[Any] = []
+        self.lock = threading.Lock()  # Chains share the callbacks.
+        self._table_size = 0
+        self._known: dict[tuple[Any, ...], int] = {}
+        self.zero = self._constant(np.zeros(1))
+
+    def reserve(self, size: int) -> int:
+        self.size += size
+        return self.size - size
+
+    def tabulate(self, integers: Any) -> int:
+        """Add integers to the table, and say where they start."""
+        self.table.append(np.asarray(integers, dtype=np.int64).ravel())
+        self._table_size += self.table[-1].size
+        return self._table_size - self.table[-1].size
+
+    def _constant(self, values: NDArray[Any]) -> int:
+        flat = np.asarray(values, dtype=np.float64).ravel()
+        key = ("constant", flat.tobytes())
+        if key not in self._known:
+            self._known[key] = self.reserve(flat.size)
+            self.constants.append((self._known[key], flat))
+        return self._known[key]
+
+    def places(self, value: Value) -> NDArray[np.int64]:
+        if isinstance(value, Places):
+            return value.at
+        if not value.any():
+            return np.full(value.shape, self.zero)
+        return span(self._constant(value), value.shape).at
+
+    def emit(self, code: Code, shape: tuple[int, ...], a: int, b: int = 0, c: int = 0) -> Places:
+        """Append an instruction, unless the tape has the same one already."""
+        size = math.prod(shape)
+        key = (code, size, a, b, c)
+        if key not in self._known:
+            self._known[key] = self.reserve(size)
+            self.program.append((code, self._known[key], size, a, b, c))
+        return span(self._known[key], shape)
+
+    def start(self, value: Value) -> int:
+        """Where the elements lie side by side, after gathering them if need be."""
+        if not isinstance(value, Places):
+            return self._constant(value)
+        flat = value.at.ravel()
+        steps = np.diff(flat)
+        if np.all(steps == 1):
+            return int(flat[0]) if flat.size else 0
+        key = ("gathered", flat.tobytes())
+        if key not in self._known:
+            self._known[key] = int(self._gather(flat, steps).at[0])
+        return self._known[key]
+
+    def _gather(self, flat: NDArray[np.int64], steps: NDArray[np.int64]) -> Places:
+        joined = (steps == 0) | (steps == 1)
+        joined[1:] &= ~joined[:-1] | (steps[1:] == steps[:-1])
+        firsts = np.flatnonzero(np.r_[True, ~joined])
+        if firsts.size * _SHORTEST_USEFUL_RUN > flat.size:
+            return self.emit(Code.GATHER, flat.shape, self.tabulate(flat))
+        strides = np.r_[steps, 1][firsts] != 0
+        runs = np.column_stack([flat[firsts], np.diff(np.r_[firsts, flat.size]), strides])
+        return self.emit(Code.RUNS, flat.shape, self.tabulate(runs), firsts.size)
+
+    def elementwise(self, code: Code, *operands: Value) -> Places:
+        """Work along an axis is done once if every operand is constant along it."""
+        shape = np.broadcast_shapes(*(operand.shape for operand in operands))
+        arrays = [np.broadcast_to(o.at if isinstance(o, Places) else o, shape) for o in operands]
+        for axis, size in enumerate(shape):
+            first = (slice(None),) * axis + (slice(1),)
+            if size > 1 and all(a.strides[axis] == 0 or (a == a[first]).all() for a in arrays):
+                arrays = [array[first] for array in arrays]
+        varies = [isinstance(operand, Places) for operand in operands]
+        if len(operands) == 1:
+            distinct, inverse = np.unique(arrays[0], return_inverse=True)
+            if distinct.size < 0.8 * inverse.size:
+                result = self.emit(code, distinct.shape, self.start(Places(distinct)))
+                return Places(np.broadcast_to(result.at[inverse], shape))
+        starts = [self.start(Places(a) if v else a) for a, v in zip(arrays, varies, strict=True)]
+        if len(operands) == 2:
+            starts.append(varies[0] + 2 * varies[1])
+        return Places(np.broadcast_to(self.emit(code, arrays[0].shape, *starts).at, shape))
+
+    def rows(self, code: Code, value: Places) -> Places:
+        """Reduce, or accumulate, along the last axis."""
+        *outer, length = value.shape
+        if code == Code.ROW_CUMULATE:
+            return value if length < 2 else self.emit(code, value.shape, self.start(value), length)
+        if length == 1:
+            return Places(value.at[..., 0])
+        if code == Code.ROW_SUM and (length < 4 or np.any(np.diff(value.at.ravel()) != 1)):
+            groups = np.repeat(np.arange(math.prod(outer)), length)
+            return self.add_up(value.at.ravel(), groups, tuple(outer))
+        return self.emit(code, tuple(outer), self.start(value), length)
+
+    def add_up(self, at: NDArray[np.int64], groups: NDArray[Any], shape: tuple[int, ...]) -> Places:
+        """Element i of the result is the sum over the places whose group is i."""
+        at, groups = at[at != self.zero], groups[at != self.zero]
+        counts = np.bincount(groups, minlength=math.prod(shape))
+        result = np.full(counts.shape, self.zero)
+        alone = counts[groups] == 1
+        result[groups[alone]] = at[alone]
+        if not alone.all():
+            order = np.argsort(groups[~alone], kind="stable")
+            bounds = np.cumsum(np.r_[0, counts[counts > 1]])
+            listed = self.tabulate(np.r_[bounds, at[~alone][order]])
+            result[counts > 1] = self.emit(Code.SUM, (bounds.size - 1,), listed).at
+        return Places(result.reshape(shape))
+
+    def matrix_product(self, left: Value, right: Value) -> Places:
+        batch = np.broadcast_shapes(left.shape[:-2], right.shape[:-2])
+        (m, k), n = left.shape[-2:], right.shape[-1]
+        left = rearrange(left, np.broadcast_to, (*batch, m, k))
+        # Trailing batch axes along which the right factor is constant only lengthen the left.
+        own = (1,) * (len(batch) + 2 - len(right.shape)) + right.shape[:-2]
+        kept = max((axis + 1 for axis, size in enumerate(own) if size > 1), default=0)
+        right = rearrange(right, np.reshape, (*own[:kept], k, n))
+        right = rearrange(right, np.broadcast_to, (*batch[:kept], k, n))
+        if k > n:
+            right = rearrange(right, np.swapaxes, -1, -2)
+        varies = isinstance(left, Places) + 2 * isinstance(right, Places)
+        sizes = self.tabulate([math.prod(batch[:kept]), math.prod(batch[kept:]) * m, k, n, varies])
+        starts = self.start(left), self.start(right)
+        return self.emit(Code.MATRIX_PRODUCT, (*batch, m, n), *starts, sizes)
+
+    def call(
+        self, routines: tuple[int, int], arguments: Any, inputs: Any, shapes: Any
+    ) -> tuple[Places, ...]:
+        """Call routines on `inputs`. `arguments` gives their integers from the arrays' starts."""
+        starts = [self.start(value) for value in inputs]
+        first = self.size
+        outputs = [self.reserve(math.prod(shape)) for shape in shapes]
+        listed = self.tabulate(arguments(starts + outputs))
+        self.program.append((Code.CALL, first, self.size - first, listed, *routines))
+        return tuple(span(at, shape) for at, shape in zip(outputs, shapes, strict=True))
+
+
+def span(start: int, shape: tuple[int, ...]) -> Places:
+    return Places(np.arange(start, start + math.prod(shape)).reshape(shape))

@@ -1,0 +1,168 @@
+"""PyTensor's element-by-element operations, written in the tape's instructions."""
+
+import math
+from collections.abc import Callable
+from functools import reduce
+
+import numpy as np
+
+from bayesmas.engine.machine import Code
+from bayesmas.engine.recorder import Places, Recorder, Value, rearrange
+
+ONE, ZERO, HALF = np.array(1.0), np.array(0.0), np.array(0.5)
+
+
+class Scalars:
+    """Each public method is named after the class of PyTensor's scalar Op."""
+
+    def __init__(self, recorder: Recorder) -> None:
+        self._recorder = recorder
+
+    def find(self, name: str) -> Callable[..., Value] | None:
+        if name in _UNARY:
+            return lambda x: self._recorder.elementwise(_UNARY[name], x)
+        return getattr(self, name, None)
+
+    def _binary(self, code: Code, a: Value, b: Value) -> Value:
+        if not isinstance(a, Places) and not isinstance(b, Places):
+            return np.asarray(_CONSTANT[code](a, b, dtype=float if code < Code.LESS else None))
+        neutral = {Code.ADD: 0, Code.SUBTRACT: 0, Code.MULTIPLY: 1, Code.DIVIDE: 1}.get(code)
+        if not isinstance(b, Places) and np.all(b == neutral):
+            return self.Second(b, a)
+        if code in (Code.ADD, Code.MULTIPLY) and not isinstance(a, Places) and np.all(a == neutral):
+            return self.Second(a, b)
+        return self._recorder.elementwise(code, a, b)
+
+    def Second(self, like: Value, x: Value) -> Value:
+        return rearrange(x, np.broadcast_to, np.broadcast_shapes(like.shape, x.shape))
+
+    def Identity(self, x: Value) -> Value:
+        return x
+
+    def Add(self, *terms: Value) -> Value:
+        return reduce(lambda a, b: self._binary(Code.ADD, a, b), terms)
+
+    def Mul(self, *factors: Value) -> Value:
+        return reduce(lambda a, b: self._binary(Code.MULTIPLY, a, b), factors)
+
+    def Sub(self, a: Value, b: Value) -> Value:
+        return self._binary(Code.SUBTRACT, a, b)
+
+    def TrueDiv(self, a: Value, b: Value) -> Value:
+        return self._binary(Code.DIVIDE, a, b)
+
+    def Neg(self, x: Value) -> Value:
+        return self.Sub(ZERO, x)
+
+    def Reciprocal(self, x: Value) -> Value:
+        return self.TrueDiv(ONE, x)
+
+    def Sqr(self, x: Value) -> Value:
+        return self.Mul(x, x)
+
+    def Pow(self, base: Value, power: Value) -> Value:
+        if not isinstance(power, Places) and power.size and np.all(power == power.flat[0]):
+            whole = int(power.flat[0])
+            if whole == power.flat[0] and abs(whole) < 9:
+                product = self.Mul(ONE, *[base] * abs(whole))
+                result = self.Reciprocal(product) if whole < 0 else product
+                return self.Second(self.Second(power, base), result)
+        if isinstance(base, Places):
+            logarithm: Value = self._recorder.elementwise(Code.LOG, base)
+        else:
+            logarithm = np.asarray(np.log(base, dtype=float))
+        # The floor makes 0⁰ one, as it is in NumPy.
+        logarithm = self.Maximum(logarithm, np.array(-1e300))
+        return self._recorder.elementwise(Code.EXP, self.Mul(power, logarithm))
+
+    def Erf(self, x: Value) -> Value:
+        return self.Sub(ONE, self._recorder.elementwise(Code.ERFC, x))
+
+    def Tanh(self, x: Value) -> Value:
+        rising = self._recorder.elementwise(Code.SIGMOID, self.Add(x, x))
+        return self.Sub(self.Add(rising, rising), ONE)
+
+    def Log1mexp(self, x: Value) -> Value:
+        emit = self._recorder.elementwise
+        near = emit(Code.LOG, self.Neg(emit(Code.EXPM1, x)))
+        far = emit(Code.LOG1P, self.Neg(emit(Code.EXP, x)))
+        return self.Switch(self.LT(x, np.array(-math.log(2))), far, near)
+
+    def Switch(self, condition: Value, yes: Value, no: Value) -> Value:
+        if isinstance(condition, Places):
+            return self._recorder.elementwise(Code.SWITCH, yes, no, condition)
+        if condition.all() or not condition.any():
+            chosen, other = (yes, no) if condition.all() else (no, yes)
+            return self.Second(self.Second(condition, other), chosen)
+        return Places(np.where(condition, self._recorder.places(yes), self._recorder.places(no)))
+
+    def Abs(self, x: Value) -> Value:
+        return self.Switch(self.LT(x, ZERO), self.Neg(x), x)
+
+    def Sign(self, x: Value) -> Value:
+        return self.Sub(self.GT(x, ZERO), self.LT(x, ZERO))
+
+    def Maximum(self, a: Value, b: Value) -> Value:
+        if not isinstance(a, Places) and not isinstance(b, Places):
+            return np.asarray(np.maximum(a, b))
+        return self.Switch(self.LT(a, b), b, a)
+
+    def Minimum(self, a: Value, b: Value) -> Value:
+        return self.Switch(self.GT(a, b), b, a)
+
+    def Clip(self, x: Value, lower: Value, upper: Value) -> Value:
+        return self.Minimum(self.Maximum(x, lower), upper)
+
+    def LT(self, a: Value, b: Value) -> Value:
+        return self._binary(Code.LESS, a, b)
+
+    def GT(self, a: Value, b: Value) -> Value:
+        return self.LT(b, a)
+
+    def LE(self, a: Value, b: Value) -> Value:
+        return self.Sub(ONE, self.GT(a, b))
+
+    def GE(self, a: Value, b: Value) -> Value:
+        return self.LE(b, a)
+
+    def EQ(self, a: Value, b: Value) -> Value:
+        return self._binary(Code.EQUAL, a, b)
+
+    def NEQ(self, a: Value, b: Value) -> Value:
+        return self.Sub(ONE, self.EQ(a, b))
+
+    def IsNan(self, x: Value) -> Value:
+        return self.NEQ(x, x)
+
+    def IsInf(self, x: Value) -> Value:
+        return self.EQ(self.Abs(x), np.array(np.inf))
+
+    def AND(self, *conditions: Value) -> Value:
+        return self.Mul(*conditions)
+
+    def OR(self, *conditions: Value) -> Value:
+        return self.GT(self.Add(*conditions), HALF)
+
+    def Invert(self, condition: Value) -> Value:
+        return self.Sub(ONE, condition)
+
+
+_UNARY = {
+    "Exp": Code.EXP,
+    "Log": Code.LOG,
+    "Log1p": Code.LOG1P,
+    "Expm1": Code.EXPM1,
+    "Sqrt": Code.SQRT,
+    "Sigmoid": Code.SIGMOID,
+    "Softplus": Code.SOFTPLUS,
+    "GammaLn": Code.LOG_GAMMA,
+    "Erfc": Code.ERFC,
+}
+_CONSTANT: dict[Code, np.ufunc] = {
+    Code.ADD: np.add,
+    Code.SUBTRACT: np.subtract,
+    Code.MULTIPLY: np.multiply,
+    Code.DIVIDE: np.divide,
+    Code.LESS: np.less,
+    Code.EQUAL: np.equal,
+}

@@ -1,0 +1,81 @@
+"""A PyTensor graph as a fast function of one flat vector."""
+
+import copy
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pytensor.graph import Variable
+
+from bayesmas.engine.machine import runner
+from bayesmas.engine.recorder import Places, Recorder, span
+from bayesmas.engine.translate import Translator
+
+type Floats = NDArray[np.float64]
+
+_NO_GRADIENT = np.empty((0, 0))
+
+
+class Tape:
+    """Evaluates `outputs`, and the gradient of the first, at the inputs laid end to end.
+
+    `example` gives a valid value for each input, which fixes its shape. A tape works in its own
+    memory, so each thread needs a `copy`.
+    """
+
+    def __init__(self, example: Mapping[Variable, ArrayLike], outputs: Sequence[Variable]) -> None:
+        arrays = [np.asarray(value, dtype=np.float64) for value in example.values()]
+        self.start = np.concatenate([np.zeros(0), *(array.ravel() for array in arrays)])
+        self._recorder = recorder = Recorder(self.start.size)
+        offsets = np.cumsum([0, *(array.size for array in arrays)])
+        known = {v: span(at, a.shape) for v, at, a in zip(example, offsets, arrays, strict=False)}
+        with np.errstate(all="ignore"):
+            results = Translator(recorder, self._example).graph(outputs, known)
+        self._assemble([recorder.places(result) for result in results])
+
+    def _assemble(self, outputs: list[NDArray[np.int64]]) -> None:
+        recorder = self._recorder
+        self.shapes = [output.shape for output in outputs]
+        self._wanted = np.concatenate([output.ravel() for output in outputs])
+        self._program = np.array(recorder.program, dtype=np.int64).reshape(-1, 6)
+        self._table = np.concatenate(recorder.table)
+        self._values, self._adjoints = np.zeros(recorder.size), np.zeros(recorder.size)
+        for start, constant in recorder.constants:
+            self._values[start : start + constant.size] = constant
+
+    def _example(self, value: Places) -> Floats:
+        self._assemble([value.at])
+        return self(self.start)[0]
+
+    def copy(self) -> Self:
+        twin = copy.copy(self)
+        twin._values, twin._adjoints = self._values.copy(), self._adjoints.copy()
+        return twin
+
+    def _run(self, x: ArrayLike, wanted: NDArray[np.int64], gradient: bool) -> tuple[Any, Any]:
+        points = np.array(x, dtype=np.float64, order="C", copy=None, ndmin=1)
+        if points.shape[-1] != self.start.size:
+            raise ValueError(f"Expected {self.start.size} numbers a point, not {points.shape[-1]}")
+        rows = points.reshape(math.prod(points.shape[:-1]), self.start.size)
+        values = np.empty((len(rows), wanted.size))
+        slopes = np.empty(rows.shape) if gradient else _NO_GRADIENT
+        runner()(
+            self._program, self._table, self._values, self._adjoints, wanted, rows, values, slopes
+        )
+        return values.reshape(*points.shape[:-1], wanted.size), slopes
+
+    def __call__(self, x: ArrayLike) -> list[Floats]:
+        """Each output. Leading axes of `x` run over points, and lead in the results too."""
+        values, _ = self._run(x, self._wanted, gradient=False)
+        ends = np.cumsum([math.prod(shape) for shape in self.shapes])
+        return [
+            part.reshape(values.shape[:-1] + shape)
+            for part, shape in zip(np.split(values, ends[:-1], axis=-1), self.shapes, strict=True)
+        ]
+
+    def gradient(self, x: Floats) -> tuple[Any, Floats]:
+        """The first output, which is a scalar, and its gradient; for one point or many."""
+        values, slopes = self._run(x, self._wanted[:1], gradient=True)
+        return values[..., 0][()], slopes.reshape(x.shape)

@@ -1,0 +1,88 @@
+import numpy as np
+import plain
+import pytest
+from support import assert_adjoint, evaluate
+
+from bayesmas.dynamics.curve import TABLE_RANGE
+from bayesmas.dynamics.mortality import EXPOSURE, TOTAL, Rates, fates
+from bayesmas.dynamics.project import History, project
+
+SEEDS = range(40)
+
+
+def run(drivers):
+    return History(*evaluate(*project(drivers)))
+
+
+def scored(history):
+    return [history.numbers, history.fate[:, :, : EXPOSURE + 1], *history[2:8]]
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_kernel_equals_a_plain_loop(seed):
+    drivers = plain.random_drivers(seed)
+    ours = run(drivers)
+    for name, expected in plain.project(drivers).items():
+        found = ours.fate[:, :, TOTAL] if name == "total" else getattr(ours, name)
+        np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-12, err_msg=name)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_adjoint_equals_finite_differences(seed):
+    drivers, rng = plain.random_drivers(seed), np.random.default_rng(seed)
+    if seed % 3 == 0:
+        drivers = drivers._replace(table=rng.normal(0, 0.1, (1, drivers.entry.shape[1], 12)))
+    assert_adjoint(project, drivers, scored, rng, fixed=["spawning_time"])
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_catch_that_cannot_be_taken_falls_short_smoothly(seed):
+    drivers = plain.random_drivers(seed)
+    demand = drivers.demand.copy()
+    demand[-1, -1] = 1e4
+    solved = drivers.solved.copy()
+    solved[-1, -1] = True
+    drivers = drivers._replace(demand=demand, solved=solved)
+    history = run(drivers)
+    assert (history.numbers >= 0).all() and (history.final >= 0).all()
+    assert (history.catch[-1, -1] > 0).all() and (history.catch[-1, -1] < 1e4).all()
+    rng = np.random.default_rng(seed)
+    assert_adjoint(project, drivers, lambda h: [h.catch], rng, fixed=["spawning_time"])
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_every_fish_is_alive_caught_or_dead(seed):
+    drivers = plain.random_drivers(seed)
+    drivers = drivers._replace(
+        landing=drivers.selectivity, shock=np.ones_like(drivers.shock), midseason=[0]
+    )
+    history = run(drivers)
+    natural_deaths = drivers.natural * history.numbers * history.fate[:, :, EXPOSURE]
+    gone = history.catch.sum() + natural_deaths.sum()
+    assert history.final.sum() + gone == pytest.approx(
+        drivers.initial.sum() + history.recruits.sum(), rel=1e-12
+    )
+
+
+def test_a_tabulated_curve_gives_the_recruits_of_its_formula():
+    drivers = plain.random_drivers(3)
+    x = np.exp(np.linspace(*TABLE_RANGE, 1024))
+    curve = drivers.curve[..., None, :]
+    table = np.log(plain.curve(x * curve[..., 1], curve) / curve[..., 0])
+    flat = drivers.curve * [1, 1, 0, 0, 0] + [0, 0, 0, 0, 1]
+    tabulated = run(drivers._replace(curve=flat, table=table))
+    np.testing.assert_allclose(tabulated.recruits, run(drivers).recruits, rtol=1e-6)
+
+
+@pytest.mark.parametrize("midseason", [0, 1])
+def test_fates_have_the_right_slopes_from_no_mortality_to_overfishing(midseason):
+    rates = Rates([1e-5, 1e-4, 0.2, 0.2, 0.3], [1e-5, 0.5, 0.89, 0.95, 20], [midseason])
+    assert_adjoint(fates, rates, lambda out: [out.fate[:3]], np.random.default_rng(0))
+
+
+def test_arrays_that_do_not_fit_together_never_reach_the_kernel():
+    drivers = plain.random_drivers(0)
+    with pytest.raises(ValueError, match="link_area is out of range"):
+        project(drivers._replace(link_area=drivers.link_area + 9))
+    with pytest.raises(ValueError, match="natural has shape"):
+        project(drivers._replace(natural=np.ones((1, 1, 9, 9))))

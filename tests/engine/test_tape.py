@@ -1,0 +1,89 @@
+import numpy as np
+import plain
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+import pytest
+from scipy import special
+from support import assert_gradient
+
+from bayesmas.dynamics.project import project
+from bayesmas.engine.tape import Tape
+
+MATRIX = np.arange(12.0).reshape(4, 3)
+GRAPHS = {
+    "arithmetic": lambda x: (x + 1) * x[0] / (x[:, :1] + 2) - x**2 + x**-1 + 2**x + x ** x[0],
+    "functions": lambda x: pt.stack(
+        [f(x) for f in (pt.exp, pt.log, pt.log1p, pt.expm1, pt.sqrt, pt.sigmoid, pt.softplus)]
+    ),
+    "special": lambda x: pt.gammaln(20 * x) + pt.erf(x) + pt.erfc(x) + pt.tanh(x) + pt.log1mexp(-x),
+    "choices": lambda x: (
+        pt.switch((x > 1) & (x <= 1.5) | ~(x >= 0.5), x, pt.abs(1 - x))
+        + pt.clip(x, 0.6, 1.2)
+        + pt.maximum(x, x[0])
+        + pt.switch(MATRIX.T > 5, x, 3)
+    ),
+    "unsafe branch": lambda x: pt.switch(x > 1, pt.log(x - 1), x),
+    "reductions": lambda x: x.sum(0) * x.max(0) + x.min() + x.sum(1).mean() + pt.all(x > 0),
+    "cumulative": lambda x: x.cumsum(0) * x.cumsum(1),
+    "indexing": lambda x: pt.concatenate([x[[0, 0, 2], [1, 1, 3]], x.T[::-1].ravel(), pt.ones(2)]),
+    "runs": lambda x: pt.exp(x.ravel()[np.r_[0:9, [3] * 9, 4:12, [7] * 8]] * np.linspace(0, 1, 34)),
+    "assignment": lambda x: x[[0, 0, 1]].inc(x**2)[:, 1:3].set(x[:, :1]),
+    "products": lambda x: (x @ MATRIX) @ (x @ x.T) + (x.T @ x[:, :3])[:3] + x @ x[0],
+    "batches": lambda x: pt.stack([x, x**2]) @ x.T + x @ pt.stack([x.T, 2 * x.T]),
+    "softmax": lambda x: pt.special.softmax(x, axis=1) + pt.logsumexp(x),
+    "called back": lambda x: pt.linalg.cholesky(x @ x.T + np.eye(3)) + pt.sin(x).prod(),
+    "density": lambda x: pm.logp(pm.TruncatedNormal.dist(x[0], x[1], lower=0), x[2]),
+}
+
+
+@pytest.mark.parametrize("name", GRAPHS)
+def test_a_tape_gives_pytensors_values_and_the_true_gradient(name):
+    rng = np.random.default_rng(1)
+    x, value = pt.tensor("x", shape=(3, 4)), rng.uniform(0.2, 2, (3, 4))
+    graph = GRAPHS[name](x)
+    with np.errstate(invalid="ignore"):
+        expected = graph.eval({x: value}, mode="FAST_COMPILE")
+    tape = Tape({x: np.ones((3, 4))}, [(graph * rng.normal(size=expected.shape)).sum(), graph])
+    np.testing.assert_allclose(tape(value.ravel())[1], expected, rtol=1e-12, atol=1e-13)
+    assert_gradient(tape, value.ravel(), rng)
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "points"),
+    [
+        (pt.exp, np.exp, np.r_[np.linspace(-700, 700, 5001), -np.inf, np.inf, np.nan, -800]),
+        (pt.log, np.log, np.r_[np.geomspace(1e-320, 1e300, 5001), 0, -1, np.inf, np.nan, 1]),
+        (pt.gammaln, special.gammaln, np.r_[np.geomspace(1e-200, 1e200, 5001), 0, 1, 2, 9.99]),
+    ],
+)
+def test_special_functions_are_accurate_over_their_whole_range(ours, theirs, points):
+    x = pt.vector()
+    with np.errstate(all="ignore"):
+        expected = theirs(points)
+    floor = 0 if ours is not pt.gammaln else 2e-14
+    np.testing.assert_allclose(Tape({x: points}, [ours(x)])(points)[0], expected, 2e-14, floor)
+
+
+def test_the_slope_of_log_gamma_is_digamma():
+    x, points = pt.vector(), np.geomspace(1e-8, 1e8, 999)
+    _, slopes = Tape({x: points}, [pt.gammaln(x).sum()]).gradient(points)
+    np.testing.assert_allclose(slopes, special.digamma(points), rtol=1e-12, atol=1e-14)
+
+
+def test_a_failed_point_leaves_nothing_behind_for_the_next():
+    x = pt.vector()
+    tape = Tape({x: [1.0, 2.0]}, [pt.log(x).sum() * x[0]])
+    _, slopes = tape.gradient(np.array([[-1.0, 0.0], [1.0, 2.0]]))
+    np.testing.assert_allclose(slopes[1], [1 + np.log(2), 0.5])
+
+
+@pytest.mark.parametrize("mode", ["FAST_COMPILE", pytest.param("NUMBA", marks=pytest.mark.slow)])
+def test_pytensors_own_backends_differentiate_a_kernel(mode):
+    drivers = plain.random_drivers(5)
+    natural = pt.tensor(shape=drivers.natural.shape)
+    score = project(drivers._replace(natural=natural)).spawners.sum()
+    function = pytensor.function([natural], [score, pt.grad(score, natural)], mode=mode)
+    tape = Tape({natural: drivers.natural}, [score])
+    for found, expected in zip(function(drivers.natural), tape.gradient(tape.start), strict=True):
+        np.testing.assert_allclose(found.ravel(), expected, rtol=1e-12)
