@@ -155,7 +155,9 @@ def _add_product(dx: Array, dy: Array, other: Array) -> None:
 
 
 @loop
-def _binary_adjoint(code: int, v: Array, g: Array, out: int, n: int, a: int, b: int, c: int) -> None:
+def _binary_adjoint(
+    code: int, v: Array, g: Array, out: int, n: int, a: int, b: int, c: int
+) -> None:
     dy, da, db = g[out : out + n], g[a : a + n], g[b : b + n]
     if code == Code.ADD or code == Code.SUBTRACT:
         if c & 1:
@@ -349,12 +351,26 @@ def _backward(program: Array, table: Array, v: Array, g: Array) -> None:
 
 @loop
 def _run(
-    program: Array, table: Array, v: Array, g: Array, wanted: Array, x: Array, y: Array, dx: Array
+    program: Array,
+    table: Array,
+    v: Array,
+    g: Array,
+    wanted: Array,
+    frame: Array,
+    x: Array,
+    y: Array,
+    dx: Array,
 ) -> None:
-    """For each row of x, the values y at the places `wanted`, and the gradient of the first."""
-    size = x.shape[1]
+    """For each row of x, the values y at the places `wanted`, and the gradient of the first.
+
+    A `frame` with rows holds the columns of a lower triangular L, and then an origin: the
+    inputs are then origin + L x.
+    """
+    size, framed = x.shape[1], frame.shape[0] > 0
     for k in range(x.shape[0]):
-        copy(v[:size], x[k])
+        copy(v[:size], frame[size] if framed else x[k])
+        for j in range(size if framed else 0):
+            _add_scaled(v[j:size], x[k, j], frame[j, j:])
         _forward(program, table, v, g)
         for i in range(wanted.size):
             y[k, i] = v[wanted[i]]
@@ -362,12 +378,13 @@ def _run(
             fill(g[:size], 0.0)
             g[wanted[0]] = 1.0
             _backward(program, table, v, g)
-            copy(dx[k], g[:size])
+            for j in range(size):
+                dx[k, j] = _dot(g[j:size], frame[j, j:]) if framed else g[j]
 
 
 @cache
 def runner() -> Any:
     """`_run`, compiled for Python to call. It releases the interpreter's lock."""
-    arguments = "program, table, v, g, wanted, x, y, dx"
+    arguments = "program, table, v, g, wanted, frame, x, y, dx"
     source = f"def entry({arguments}):\n    run({arguments})"
     return entry_point(source, {"run": _run}, Path(__file__), routine=False)

@@ -7,6 +7,7 @@ cost nothing until an instruction needs its operand side by side.
 
 import math
 import threading
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +17,7 @@ from numpy.typing import NDArray
 from bayesmas.engine.machine import Code
 
 _SHORTEST_USEFUL_RUN = 6
+_WORTH_DROPPING = 0.7
 
 
 @dataclass(frozen=True)
@@ -107,35 +109,26 @@ class Recorder:
         return self.emit(Code.RUNS, flat.shape, self.tabulate(runs), firsts.size)
 
     def elementwise(self, code: Code, *operands: Value) -> Places:
-        """Work along an axis is done once if every operand is constant along it."""
         shape = np.broadcast_shapes(*(operand.shape for operand in operands))
-        arrays = [np.broadcast_to(o.at if isinstance(o, Places) else o, shape) for o in operands]
-        for axis, size in enumerate(shape):
-            first = (slice(None),) * axis + (slice(1),)
-            if size > 1 and all(a.strides[axis] == 0 or (a == a[first]).all() for a in arrays):
-                arrays = [array[first] for array in arrays]
-        varies = [isinstance(operand, Places) for operand in operands]
-        if len(operands) == 1:
-            distinct, inverse = np.unique(arrays[0], return_inverse=True)
-            if distinct.size < 0.8 * inverse.size:
-                result = self.emit(code, distinct.shape, self.start(Places(distinct)))
-                return Places(np.broadcast_to(result.at[inverse], shape))
-        starts = [self.start(Places(a) if v else a) for a, v in zip(arrays, varies, strict=True)]
+        whole = [rearrange(operand, np.broadcast_to, shape) for operand in operands]
+        distinct, restore = without_repeats(whole, range(len(shape)))
+        starts = [self.start(operand) for operand in distinct]
         if len(operands) == 2:
-            starts.append(varies[0] + 2 * varies[1])
-        return Places(np.broadcast_to(self.emit(code, arrays[0].shape, *starts).at, shape))
+            starts.append(isinstance(operands[0], Places) + 2 * isinstance(operands[1], Places))
+        return restore(self.emit(code, distinct[0].shape, *starts))
 
-    def rows(self, code: Code, value: Places) -> Places:
+    def rows(self, code: Code, value: Any) -> Places:
         """Reduce, or accumulate, along the last axis."""
+        if value.shape[-1] == 1:
+            return value if code == Code.ROW_CUMULATE else Places(value.at[..., 0])
+        (value,), restore = without_repeats([value], range(len(value.shape) - 1))
         *outer, length = value.shape
         if code == Code.ROW_CUMULATE:
-            return value if length < 2 else self.emit(code, value.shape, self.start(value), length)
-        if length == 1:
-            return Places(value.at[..., 0])
+            return restore(self.emit(code, value.shape, self.start(value), length))
         if code == Code.ROW_SUM and (length < 4 or np.any(np.diff(value.at.ravel()) != 1)):
             groups = np.repeat(np.arange(math.prod(outer)), length)
-            return self.add_up(value.at.ravel(), groups, tuple(outer))
-        return self.emit(code, tuple(outer), self.start(value), length)
+            return restore(self.add_up(value.at.ravel(), groups, tuple(outer)))
+        return restore(self.emit(code, tuple(outer), self.start(value), length))
 
     def add_up(self, at: NDArray[np.int64], groups: NDArray[Any], shape: tuple[int, ...]) -> Places:
         """Element i of the result is the sum over the places whose group is i."""
@@ -152,6 +145,14 @@ class Recorder:
         return Places(result.reshape(shape))
 
     def matrix_product(self, left: Value, right: Value) -> Places:
+        (left,), restore_rows = without_repeats([left], [len(left.shape) - 2])
+        (right,), restore_columns = without_repeats([right], [len(right.shape) - 1])
+        product = self._product(left, right).at
+        rows = restore_rows(span(0, (*left.shape[:-1], 1))).at[(0,) * (len(left.shape) - 2)]
+        columns = restore_columns(span(0, (*right.shape[:-2], 1, right.shape[-1]))).at
+        return Places(product[..., rows, columns[(0,) * (len(right.shape) - 2)]])
+
+    def _product(self, left: Value, right: Value) -> Places:
         batch = np.broadcast_shapes(left.shape[:-2], right.shape[:-2])
         (m, k), n = left.shape[-2:], right.shape[-1]
         left = rearrange(left, np.broadcast_to, (*batch, m, k))
@@ -181,3 +182,47 @@ class Recorder:
 
 def span(start: int, shape: tuple[int, ...]) -> Places:
     return Places(np.arange(start, start + math.prod(shape)).reshape(shape))
+
+
+def without_repeats(values: list[Any], axes: Iterable[int]) -> tuple[list[Any], Any]:
+    """Drop the slices that repeat an earlier one in all `values`; and a way to put them back.
+
+    This is why work that is the same in every year, or within a block of years, is done once.
+    """
+    inverses = {}
+    for axis in axes:
+        size = values[0].shape[axis]
+        arrays = [value.at if isinstance(value, Places) else value for value in values]
+        if size < 2 or not arrays[0].size:
+            continue
+        if all(array.strides[axis] == 0 for array in arrays):
+            kept, inverse = np.zeros(1, dtype=int), np.zeros(size, dtype=int)
+        else:
+            kept, inverse = _distinct([np.moveaxis(a, axis, 0).reshape(size, -1) for a in arrays])
+        if kept.size <= _WORTH_DROPPING * size:
+            values = [rearrange(value, np.take, kept, axis) for value in values]
+            inverses[axis] = inverse
+
+    def restore(result: Places) -> Places:
+        at = result.at
+        for axis, inverse in inverses.items():
+            if at.shape[axis] == 1:
+                at = np.broadcast_to(at, (*at.shape[:axis], inverse.size, *at.shape[axis + 1 :]))
+            else:
+                at = at.take(inverse, axis)
+        return Places(at)
+
+    return values, restore
+
+
+def _distinct(tables: list[NDArray[Any]]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The first of each set of rows that are equal in all tables, and each row's set."""
+    count = len(tables[0])
+    for table in tables:  # A sample of each row tells most rows apart at little cost.
+        if table.dtype.kind == "i" and np.all(np.diff(table[:, -1]) > 0):
+            return np.arange(count), np.arange(count)
+    rows = np.concatenate(tables, axis=1, dtype=np.float64)
+    keys = np.ascontiguousarray(rows).view(f"V{8 * rows.shape[1]}").ravel()
+    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    return first[order], np.argsort(order)[inverse]

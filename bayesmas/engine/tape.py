@@ -2,10 +2,11 @@
 
 import copy
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
+import pytensor.tensor as pt
 from numpy.typing import ArrayLike, NDArray
 from pytensor.graph import Variable
 
@@ -15,7 +16,7 @@ from bayesmas.engine.translate import Translator
 
 type Floats = NDArray[np.float64]
 
-_NO_GRADIENT = np.empty((0, 0))
+_NONE = np.empty((0, 0))
 
 
 class Tape:
@@ -55,15 +56,14 @@ class Tape:
         return twin
 
     def _run(self, x: ArrayLike, wanted: NDArray[np.int64], gradient: bool) -> tuple[Any, Any]:
-        points = np.array(x, dtype=np.float64, order="C", copy=None, ndmin=1)
+        points = np.array(x, dtype=np.float64, order="C", ndmin=1)
         if points.shape[-1] != self.start.size:
             raise ValueError(f"Expected {self.start.size} numbers a point, not {points.shape[-1]}")
         rows = points.reshape(math.prod(points.shape[:-1]), self.start.size)
         values = np.empty((len(rows), wanted.size))
-        slopes = np.empty(rows.shape) if gradient else _NO_GRADIENT
-        runner()(
-            self._program, self._table, self._values, self._adjoints, wanted, rows, values, slopes
-        )
+        slopes = np.empty(rows.shape) if gradient else _NONE
+        memory = self._program, self._table, self._values, self._adjoints
+        runner()(*memory, wanted, _NONE, rows, values, slopes)
         return values.reshape(*points.shape[:-1], wanted.size), slopes
 
     def __call__(self, x: ArrayLike) -> list[Floats]:
@@ -79,3 +79,25 @@ class Tape:
         """The first output, which is a scalar, and its gradient; for one point or many."""
         values, slopes = self._run(x, self._wanted[:1], gradient=True)
         return values[..., 0][()], slopes.reshape(x.shape)
+
+    def whitened(self, origin: Floats, lower: Floats) -> Callable[[Floats], tuple[float, Floats]]:
+        """`gradient` as a function of z, where x = origin + lower z, for one thread."""
+        twin, run, size = self.copy(), runner(), self.start.size
+        frame = np.ascontiguousarray(np.vstack([lower.T, origin]))
+        fixed = twin._program, twin._table, twin._values, twin._adjoints, twin._wanted[:1], frame
+        point, value, slope = np.empty((1, size)), np.empty((1, 1)), np.empty((1, size))
+
+        def gradient(z: Floats) -> tuple[float, Floats]:
+            point[0] = z
+            run(*fixed, point, value, slope)
+            return value.item(), slope[0].copy()
+
+        gradient.keeps_alive = twin  # type: ignore[attr-defined]
+        return gradient
+
+
+def fold(outputs: Sequence[Any], known: dict[Variable, Any]) -> list[Any]:
+    """The values of graphs, given those of their inputs. `known` keeps what is worked out."""
+    tensors = [pt.as_tensor(output) for output in outputs]
+    with np.errstate(all="ignore"):
+        return Translator(Recorder(0), np.asarray).graph(tensors, known)

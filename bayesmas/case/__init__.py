@@ -1,0 +1,1 @@
+"""What the user states: structure, parameters, priors and tables. Imports no PyMC."""

@@ -1,0 +1,204 @@
+"""The case: everything that an assessment states, as one immutable, validated object."""
+
+import itertools
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, PlainValidator, field_validator, model_validator
+
+from bayesmas.case.axes import Labels
+from bayesmas.case.components import Analysis, Covariate, Fleet, Names, Population, Survey
+from bayesmas.case.outline import Outline
+from bayesmas.case.parameter import Parameter
+from bayesmas.case.paths import assign
+from bayesmas.case.priors import Correlations
+from bayesmas.case.series import AllSeries
+from bayesmas.case.spec import Named, Spec, default, plain
+from bayesmas.case.table import Table
+from bayesmas.errors import InputError
+
+FORMAT_VERSION = 1
+ONLY_POPULATION, ONLY_AREA, ONLY_SEASON, ONLY_SEX = "stock", "region", "year", "both"
+
+
+def equal_seasons(value: Any) -> Any:
+    if isinstance(value, list | tuple) and len(set(map(str, value))) == len(value):
+        return {name: 1 / len(value) for name in value}
+    return value
+
+
+def _bins(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        if set(value) != {"first", "last", "width"}:
+            raise ValueError("give the lower edges, or first, last and width.")
+        try:
+            count = round((value["last"] - value["first"]) / value["width"])
+        except (TypeError, ValueError, ZeroDivisionError, OverflowError):
+            raise ValueError("first, last and width are numbers, and width is above 0.") from None
+        return [round(value["first"] + i * value["width"], 9) for i in range(min(count, 9999) + 1)]
+    return value
+
+
+class Case(Spec):
+    """An assessment: populations, observations, environment and analysis.
+
+    `biology` is shorthand: it describes the only population, or gives each of several its
+    defaults, key by key.
+    """
+
+    format_version: int = FORMAT_VERSION
+    name: str = "case"
+    description: str = ""
+    notices: tuple[str, ...] = ()
+    """What a reader of the results should know, such as how an import differs from its source."""
+    units: Named[str] = default({})
+    """Text for the axes of figures, by quantity: biomass, recruitment, length."""
+    years: tuple[int, int]
+    ages: tuple[Annotated[int, Field(ge=0)], int]
+    """The age at recruitment, and the plus group."""
+    seasons: Annotated[
+        Named[Annotated[float, Field(gt=0)]], BeforeValidator(equal_seasons), Field(min_length=1)
+    ] = default({ONLY_SEASON: 1.0})
+    """Each season's share of the year, in order; or only their names, if equal."""
+    sexes: Literal[1, 2] = 1
+    morphs: tuple[Annotated[float, Field(gt=0)], ...] = default((1.0,), min_length=1)
+    """The share of recruits in each growth morph, from smallest to largest."""
+    lengths: Annotated[tuple[Annotated[float, Field(ge=0)], ...], BeforeValidator(_bins)] = ()
+    """The lower edges of the length bins."""
+    areas: Names = default((ONLY_AREA,), min_length=1)
+    neighbours: tuple[tuple[str, str], ...] | None = None
+    """The pairs of areas between which fish can move in a season. By default, all."""
+    harvest: Literal["continuous", "midseason"] = "continuous"
+    """Fishing throughout each season, or as a harvest rate in its middle."""
+    parameters: Named[Parameter] = default({})
+    """Shared parameters, which any other may name."""
+    populations: Named[Population] = Field(min_length=1)
+    recruitment_correlation: Correlations | None = None
+    """Between the recruitment deviations of all populations and areas with a curve."""
+    fleets: Named[Fleet] = default({})
+    surveys: Named[Survey] = default({})
+    data: AllSeries = default({})
+    """Options for data that belong to no one fleet, such as tags."""
+    environment: Named[Covariate] = default({})
+    analysis: Analysis = default({})
+    tables: Named[Annotated[Table, PlainValidator(Table.of)]] = default({})
+
+    def __init__(self, /, **fields: Any) -> None:
+        biology = fields.get("biology")
+        try:
+            super().__init__(**_share_biology(fields))
+            self.outline  # noqa: B018  (Making it checks the parts against each other.)
+        except InputError as error:
+            problems = (_as_written(problem, fields) for problem in error.problems)
+            raise InputError(*dict.fromkeys(problems if biology else error.problems)) from None
+
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _readable(cls, data: Any) -> Any:
+        version = data.get("format_version", 1) if isinstance(data, Mapping) else 1
+        if isinstance(version, int) and not 1 <= version <= FORMAT_VERSION:
+            raise ValueError(
+                f"this case has format version {version}, and this bayesmas reads up to "
+                f"{FORMAT_VERSION}. Upgrade bayesmas to open it."
+            )
+        return data
+
+    @field_validator("years", "ages")
+    @classmethod
+    def _rising(cls, span: tuple[int, int]) -> tuple[int, int]:
+        if span[0] >= span[1]:
+            raise ValueError("give [first, last], with last above first.")
+        return span
+
+    @field_validator("lengths")
+    @classmethod
+    def _rising_bins(cls, lower: tuple[float, ...]) -> tuple[float, ...]:
+        if len(lower) == 1 or any(a >= b for a, b in itertools.pairwise(lower)):
+            raise ValueError("give two or more lower edges, in rising order.")
+        return lower
+
+    @property
+    def gears(self) -> dict[str, Fleet | Survey]:
+        """Fleets and surveys together."""
+        return {**self.fleets, **self.surveys}
+
+    @cached_property
+    def labels(self) -> dict[str, Labels]:
+        """The labels along each dimension."""
+        return {
+            "year": tuple(range(self.years[0], self.years[1] + 1)),
+            "season": tuple(self.seasons),
+            "area": self.areas,
+            "population": tuple(self.populations),
+            "sex": ("female", "male") if self.sexes == 2 else (ONLY_SEX,),
+            "morph": tuple(range(1, len(self.morphs) + 1)),
+            "age": tuple(range(self.ages[0], self.ages[1] + 1)),
+            "length": self.lengths,
+            "fleet": tuple(self.gears),
+        }
+
+    @cached_property
+    def outline(self) -> Outline:
+        """What follows from the case without a model: its rows, unknowns and structure."""
+        return Outline(self)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Case) and plain(self, defaults=True) == plain(other, defaults=True)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Case {self.name!r}: {', '.join(self.populations)}, {self.years[0]}-{self.years[1]}>"
+        )
+
+    __str__ = __repr__
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _from_plain, (plain(self),)
+
+    def replace(self, changes: Mapping[str, Any]) -> Self:
+        """A new case, with the values at the dotted paths replaced. None removes a key.
+
+        >>> case.replace({"populations.north.natural_mortality": 0.15})  # doctest: +SKIP
+        """
+        data = plain(self)
+        for path, value in changes.items():
+            head, _, rest = path.partition(".")
+            everyone = [f"populations.{name}.{rest}" for name in self.populations]
+            for target in everyone if head == "biology" else [path]:
+                nested = isinstance(value, Spec | Mapping)
+                assign(data, self, target, plain(value) if nested else value, target)
+        return type(self)(**data)
+
+
+def _from_plain(data: dict[str, Any]) -> Case:
+    return Case(**data)
+
+
+def _share_biology(fields: dict[str, Any]) -> dict[str, Any]:
+    if "biology" not in fields:
+        return fields
+    fields = dict(fields)
+    biology = plain(fields.pop("biology"))
+    populations = plain(fields.get("populations", {ONLY_POPULATION: {}}))
+    if isinstance(populations, list):
+        populations = {name: {} for name in populations}
+    parts: list[Any] = [biology, *populations.values()] if isinstance(populations, dict) else [None]
+    if not all(isinstance(part, dict) for part in parts):
+        raise InputError("biology, and each of populations, must be a table of keys.")
+    if unused := [key for key in biology if parts[1:] and all(key in own for own in parts[1:])]:
+        raise InputError(f"biology.{unused[0]}: every population states its own. Remove it.")
+    return fields | {"populations": {name: biology | own for name, own in populations.items()}}
+
+
+def _as_written(problem: str, fields: dict[str, Any]) -> str:
+    """Point at `biology` where that is what the user wrote."""
+    populations = plain(fields.get("populations", [ONLY_POPULATION]))
+    for name in populations if isinstance(populations, list | dict) else ():
+        own = populations[name] if isinstance(populations, dict) else {}
+        rest = problem.removeprefix(f"populations.{name}.")
+        if rest != problem and not rest.startswith(tuple(own)):
+            return f"biology.{rest}"
+    return problem

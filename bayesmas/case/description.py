@@ -1,0 +1,126 @@
+"""A case in words: its structure, its data, and every prior, stated or default."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from bayesmas.case.case import Case
+from bayesmas.case.evaluate import SCALES
+from bayesmas.case.outline import Site
+from bayesmas.case.parameter import Deviations, Prior
+from bayesmas.case.spec import Kind, Spec
+from bayesmas.case.table import label
+
+_SCALE_NOTES = {
+    "recruitment_scale": "ten times the mean yearly catch in numbers, shared among populations",
+    "catchability_scale": "the mean index over three times that many fish, or their weight",
+}
+_OPTIONS = ("prior", "kind", "by", "start", "phase", "centred", "spread", "hold", "years")
+
+
+def _span(labels: Any) -> str:
+    numbers = len(labels) > 3 and not isinstance(labels[0], str)
+    return (
+        f"{label(labels[0])} to {label(labels[-1])}" if numbers else ", ".join(map(label, labels))
+    )
+
+
+def in_words(value: Any) -> str:
+    """A parameter or a formula, briefly."""
+    if isinstance(value, float):
+        return f"{value:.4g}"
+    if isinstance(value, Spec):
+        entries = value._entries(isinstance(value, Prior | Deviations))
+        name = entries.get("prior") or entries.get("kind") or ""
+        return f"{name}({in_words({k: v for k, v in entries.items() if k not in _OPTIONS})})"
+    if isinstance(value, Mapping):
+        return ", ".join(f"{key}={in_words(item)}" for key, item in value.items())
+    if isinstance(value, tuple | list):
+        return f"[{', '.join(map(in_words, value))}]"
+    return str(value)
+
+
+def _formula(value: Any) -> str:
+    return value.kind if isinstance(value, Kind) and not isinstance(value, Prior) else ""
+
+
+def structure(case: Case) -> Iterator[tuple[str, str]]:
+    for dimension, labels in case.labels.items():
+        if len(labels) > 1 and dimension not in ("population", "fleet"):
+            yield f"{dimension}{'es' if dimension == 'sex' else 's'}", _span(labels)
+    parts: dict[str, Any] = {f"population {name}": spec for name, spec in case.populations.items()}
+    parts |= {f"{type(gear).__name__.lower()} {name}": gear for name, gear in case.gears.items()}
+    for title, spec in parts.items():
+        places = getattr(spec, "habitat", ()) or getattr(spec, "areas", ())
+        words = [f"{field} {kind}" for field, value in spec if (kind := _formula(value))]
+        yield title, "; ".join(([f"in {', '.join(places)}"] if places else []) + words)
+
+
+def data(case: Case) -> Iterator[tuple[str, str]]:
+    for source in case.outline.sources:
+        series, rows = source.series, source.rows
+        years = rows.get("year", rows.get("birth_year"))
+        words = [f"{source.count} observations"]
+        if years is not None and years.notna().any():
+            words[0] += f", {label(years.min())} to {label(years.max())}"
+        likelihood = getattr(series, "likelihood", None) or getattr(series, "error", None)
+        words += filter(
+            None, [getattr(series, "units", ""), getattr(likelihood, "kind", likelihood)]
+        )
+        words += [f"weight {series.weight:g}"] * (series.weight != 1)
+        yield source.name, "; ".join(words + ["NOT FITTED"] * (not source.fitted))
+
+
+def _prior(site: Site) -> str:
+    spec, words = site.spec, [in_words(site.spec)]
+    if isinstance(spec, Prior):
+        allowed = site.domain & spec.support
+        if (allowed.lower, allowed.upper) != (spec.support.lower, spec.support.upper):
+            words.append(f"cut off to be {allowed}")
+        words += ["partially pooled"] * (spec.spread is not None)
+    words += [f"{d} {_span(own)}" for d, own in site.labels.items() if len(own) > 1]
+    return "; ".join(words)
+
+
+def priors(case: Case) -> Iterator[tuple[str, str]]:
+    texts = {path: _prior(site) for path, site in case.outline.sites.items()}
+    yield from texts.items()
+    for name in SCALES:
+        if any(name in text for text in texts.values()):
+            yield name, f"is {_SCALE_NOTES[name]}"
+
+
+def gaps_in_catch(case: Case) -> Iterator[str]:
+    """Years without a catch mean something, so they are pointed out."""
+    for name, fleet in case.fleets.items():
+        source = case.outline.catches.get(name)
+        missing = np.setdiff1d(case.labels["year"], [] if source is None else source.prepared.year)
+        if missing.size and (fleet.fishing.SOLVED or source is not None):
+            meaning = (
+                "it does not fish" if fleet.fishing.SOLVED else "its catch is unknown, not zero"
+            )
+            years = f"{missing.size} years from {missing[0]} to {missing[-1]}"
+            when = missing[0] if missing.size == 1 else years
+            yield f'The fleet "{name}" has no catch row in {when}, so there {meaning}.'
+
+
+def sections(case: Case) -> dict[str, list[tuple[str, str]]]:
+    """Under each heading, pairs of a name and its description."""
+    notices = [("", notice) for notice in (*case.notices, *gaps_in_catch(case))]
+    found = {
+        "Structure": structure(case),
+        "Data": data(case),
+        "Priors": priors(case),
+        "Notices": notices,
+    }
+    return {title: rows for title, lines in found.items() if (rows := list(lines))}
+
+
+def describe(case: Case) -> str:
+    """The structure, data and priors of a case, as text."""
+    lines = [f"{case.name}: {case.description}".rstrip(": ")]
+    for title, rows in sections(case).items():
+        width = min(max(len(name) for name, _ in rows), 56)
+        lines += ["", title, *(f"  {name:<{width}}  {text}".rstrip() for name, text in rows)]
+    return "\n".join(lines)

@@ -1,0 +1,343 @@
+"""The families of priors. Each is cut off at the bounds of the parameter that it is given to."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field, PlainValidator, model_validator
+
+from bayesmas.case.arrays import Tensor, log, pm, pt, shape_of
+from bayesmas.case.parameter import (
+    Correlation,
+    Domain,
+    NonNegative,
+    Parameter,
+    Positive,
+    Prior,
+    parse,
+)
+from bayesmas.case.spec import Named, Spec, default
+from bayesmas.errors import InputError
+
+type Shape = tuple[int, ...]
+_POSITIVE = Domain(0)
+
+
+def _one_set(prior: Prior, *sets: tuple[str, ...]) -> None:
+    given = {name for names in sets for name in names if getattr(prior, name) is not None}
+    if given not in map(set, sets):
+        raise ValueError(f"give either {' or '.join(' and '.join(names) for names in sets)}.")
+
+
+def stretched_beta(alpha: Tensor, beta: Tensor, lower: float, upper: float, shape: Shape) -> Tensor:
+    width = upper - lower
+    return pm.CustomDist.dist(
+        alpha,
+        beta,
+        logp=lambda x, a, b: pm.logp(pm.Beta.dist(a, b), (x - lower) / width) - math.log(width),
+        random=lambda a, b, rng, size: lower + width * rng.beta(a, b, size),
+        support_point=lambda rv, size, a, b: pt.full(size, lower + width * a / (a + b)),
+        class_name="Beta",
+        shape=shape,
+    )
+
+
+class Normal(Prior):
+    """The normal distribution."""
+
+    prior: Literal["normal"] = "normal"
+    mean: Parameter
+    sigma: Positive
+
+    def distribution(self, shape: Shape) -> Tensor:
+        return pm.Normal.dist(self.mean, self.sigma, shape=shape)
+
+
+class LogNormal(Prior):
+    """Its log is normal, with standard deviation `sigma`."""
+
+    SUPPORT: ClassVar[Domain] = _POSITIVE
+    prior: Literal["lognormal"] = "lognormal"
+    median: Positive
+    sigma: Positive
+
+    def distribution(self, shape: Shape) -> Tensor:
+        return pm.LogNormal.dist(log(self.median), self.sigma, shape=shape)
+
+    def typical(self) -> Tensor:
+        return self.median
+
+
+class MaximumAge(Prior):
+    """Lognormal natural mortality, with a median from the oldest age seen (MAS 14 to 16)."""
+
+    SUPPORT: ClassVar[Domain] = _POSITIVE
+    prior: Literal["maximum_age"] = "maximum_age"
+    oldest: Positive
+    method: Literal["hoenig", "then", "hamel"] = "hamel"
+    sigma: Positive = 0.44
+
+    def typical(self) -> Tensor:
+        forms = {"hoenig": (4.31, 1.01), "then": (4.899, 0.916), "hamel": (4.374, 1.0)}
+        scale, power = forms[self.method]
+        return scale / self.oldest**power
+
+    def distribution(self, shape: Shape) -> Tensor:
+        return pm.LogNormal.dist(log(self.typical()), self.sigma, shape=shape)
+
+
+class Beta(Prior):
+    """Stretched from `lower` to `upper`, by default 0 and 1. Give shapes, or mean and sigma."""
+
+    prior: Literal["beta"] = "beta"
+    lower: float = 0.0
+    upper: float = 1.0
+    alpha: Positive | None = None
+    beta: Positive | None = None
+    mean: Parameter | None = None
+    sigma: Positive | None = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        _one_set(self, ("alpha", "beta"), ("mean", "sigma"))
+        return self
+
+    @property
+    def SUPPORT(self) -> Domain:  # type: ignore[override]
+        return Domain(self.lower, self.upper)
+
+    def _shapes(self) -> tuple[Tensor, Tensor]:
+        if self.mean is None or self.sigma is None:
+            return self.alpha, self.beta
+        above, below = self.mean - self.lower, self.upper - self.mean
+        size = (above * below / self.sigma**2 - 1) / (self.upper - self.lower)
+        return above * size, below * size
+
+    def distribution(self, shape: Shape) -> Tensor:
+        if (self.lower, self.upper) == (0, 1):
+            return pm.Beta.dist(*self._shapes(), shape=shape)
+        return stretched_beta(*self._shapes(), self.lower, self.upper, shape)
+
+    def check(self, case: Any, owner: Any) -> list[str]:
+        impossible = any(np.any(shape <= 0) for shape in self._shapes())
+        return [f"no beta that is {self.SUPPORT} has this mean and sigma."] * impossible
+
+
+class Gamma(Prior):
+    """Give shape and rate, or mean and sigma."""
+
+    SUPPORT: ClassVar[Domain] = _POSITIVE
+    prior: Literal["gamma"] = "gamma"
+    shape: Positive | None = None
+    rate: Positive | None = None
+    mean: Positive | None = None
+    sigma: Positive | None = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        _one_set(self, ("shape", "rate"), ("mean", "sigma"))
+        return self
+
+    def distribution(self, shape: Shape) -> Tensor:
+        return pm.Gamma.dist(self.shape, self.rate, self.mean, self.sigma, shape=shape)
+
+
+class Exponential(Prior):
+    """The exponential distribution."""
+
+    SUPPORT: ClassVar[Domain] = _POSITIVE
+    prior: Literal["exponential"] = "exponential"
+    mean: Positive
+
+    def distribution(self, shape: Shape) -> Tensor:
+        return pm.Exponential.dist(1 / self.mean, shape=shape)
+
+
+class Uniform(Prior):
+    """Flat from `lower` to `upper`."""
+
+    prior: Literal["uniform"] = "uniform"
+    lower: float
+    upper: float
+
+    @property
+    def SUPPORT(self) -> Domain:  # type: ignore[override]
+        return Domain(self.lower, self.upper)
+
+    def distribution(self, shape: Shape) -> Tensor:
+        return pm.Uniform.dist(self.lower, self.upper, shape=shape)
+
+
+class HalfNormal(Prior):
+    """The positive half of a normal distribution about zero."""
+
+    SUPPORT: ClassVar[Domain] = _POSITIVE
+    prior: Literal["half_normal"] = "half_normal"
+    sigma: Positive
+
+    def distribution(self, shape: Shape) -> Tensor:
+        return pm.HalfNormal.dist(self.sigma, shape=shape)
+
+
+class StudentT(Prior):
+    """Student's t, with `df` degrees of freedom."""
+
+    prior: Literal["student_t"] = "student_t"
+    df: Positive
+    location: Parameter
+    scale: Positive
+
+    def distribution(self, shape: Shape) -> Tensor:
+        return pm.StudentT.dist(self.df, mu=self.location, sigma=self.scale, shape=shape)
+
+
+class Cauchy(Prior):
+    """The Cauchy distribution."""
+
+    prior: Literal["cauchy"] = "cauchy"
+    location: Parameter
+    scale: Positive
+
+    def distribution(self, shape: Shape) -> Tensor:
+        return pm.Cauchy.dist(self.location, self.scale, shape=shape)
+
+
+class Joint(Prior):
+    """A prior for several numbers at once, which takes no bounds and no start."""
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        for name in ("lower", "upper", "start", "spread"):
+            if getattr(self, name) is not None:
+                raise ValueError(f"{name} does not apply to this prior.")
+        return self
+
+
+class Dirichlet(Joint):
+    """Shares that sum to one. Their means are in proportion to `concentration`."""
+
+    SUPPORT: ClassVar[Domain] = Domain(0, 1)
+    prior: Literal["dirichlet"] = "dirichlet"
+    concentration: Positive = 2.0
+
+    def distribution(self, shape: Shape) -> Tensor:
+        return pm.Dirichlet.dist(pt.broadcast_to(self.concentration, shape), shape=shape)
+
+
+class LKJ(Spec):
+    """An estimated correlation matrix. `eta` = 1 is flat; more favours weak correlations."""
+
+    prior: Literal["lkj"] = "lkj"
+    eta: float = default(2.0, gt=0)
+
+    def _entries(self, defaults: bool) -> dict[str, Any]:
+        return {"prior": self.prior, "eta": self.eta}
+
+
+def _correlations(value: Any) -> Any:
+    if isinstance(value, LKJ) or (isinstance(value, Mapping) and value.get("prior") == "lkj"):
+        return LKJ.model_validate(value)
+    if not isinstance(value, list | tuple | np.ndarray):
+        return parse(value)
+    try:
+        matrix = np.array(value, dtype=float)
+        np.linalg.cholesky(matrix)
+        if matrix.ndim != 2 or not np.allclose(matrix, matrix.T):
+            raise ValueError
+        if not np.allclose(matrix.diagonal(), 1):
+            raise ValueError
+    except (ValueError, TypeError):
+        raise ValueError(
+            "a correlation matrix is symmetric and positive definite, with ones on its diagonal."
+        ) from None
+    return tuple(map(tuple, matrix.tolist()))
+
+
+Correlations = Annotated[Correlation, PlainValidator(_correlations)]
+"""One correlation for every pair, a fixed matrix, or an LKJ prior."""
+
+
+class MultivariateNormal(Joint):
+    """Correlated numbers. As the shared parameter `x`, its members are `x.name`."""
+
+    prior: Literal["multivariate_normal"] = "multivariate_normal"
+    mean: Named[Parameter] = Field(min_length=2)
+    sigma: Named[Positive]
+    correlation: Correlations = default({"prior": "lkj"})
+
+    @model_validator(mode="after")
+    def _matching(self) -> Self:
+        if set(self.mean) != set(self.sigma):
+            raise ValueError("mean and sigma must have the same names.")
+        return self
+
+
+class Mixture(Prior):
+    """One of several priors, each with a fixed probability in proportion to its weight."""
+
+    prior: Literal["mixture"] = "mixture"
+    components: tuple[Annotated[Prior, PlainValidator(Prior.choose)], ...] = Field(min_length=2)
+    weights: tuple[NonNegative, ...]
+
+    @model_validator(mode="after")
+    def _matching(self) -> Self:
+        if len(self.weights) != len(self.components):
+            raise ValueError("give one weight for each component.")
+        for part in self.components:
+            if isinstance(part, Joint | Mixture) or part.by or part.start is not None:
+                raise ValueError("a component is a simple prior, without by or start.")
+        return self
+
+    @property
+    def SUPPORT(self) -> Domain:  # type: ignore[override]
+        supports = [part.support for part in self.components]
+        return Domain(min(s.lower for s in supports), max(s.upper for s in supports))
+
+
+class FromPyMC(Prior):
+    """Any continuous PyMC distribution of one number, by its name and arguments.
+
+    In Python, `pm.Weibull.dist(2, 0.3)` or a pymc-extras `Prior` stands for one of these.
+    """
+
+    prior: Literal["pymc"] = "pymc"
+    name: str
+    arguments: Named[Parameter] = default({})
+    internal: tuple[float, ...] | None = None
+    """Instead of `arguments`: the parameters in the order of PyMC's random variable."""
+
+    @classmethod
+    def adopt(cls, thing: Any) -> Self:
+        if isinstance(getattr(thing, "distribution", None), str):
+            dims = getattr(thing, "dims", None) or ()
+            return cls(name=thing.distribution, arguments=dict(thing.parameters), by=dims)
+        op = getattr(getattr(thing, "owner", None), "op", None)
+        if op is None or not hasattr(op, "dist_params"):
+            raise ValueError(f"expected a number, a prior or a name, not {thing!r:.60}.")
+        names = [n for n, c in cls._families().items() if getattr(c, "rv_type", 0) is type(op)]
+        values = [p.eval(mode="FAST_COMPILE") for p in op.dist_params(thing.owner)]
+        if not names or thing.ndim or any(np.ndim(value) for value in values):
+            raise ValueError("a PyMC distribution must be continuous, and of a single number.")
+        from pymc.pytensorf import rvs_in_graph
+
+        if rvs_in_graph(list(op.dist_params(thing.owner))):
+            raise ValueError('for a hyperprior, write {"prior": "pymc", "name", "arguments"}.')
+        return cls(name=names[0], internal=tuple(map(float, values)))
+
+    @staticmethod
+    def _families() -> dict[str, Any]:
+        continuous = pm.distributions.continuous
+        return {name: getattr(continuous, name) for name in continuous.__all__}
+
+    def distribution(self, shape: Shape) -> Tensor:
+        try:
+            family = self._families()[self.name]
+            if self.internal is not None:
+                return family.rv_op(*self.internal, size=shape)
+            return family.dist(**self.arguments, shape=shape)
+        except (KeyError, TypeError, ValueError) as error:
+            arguments = {name: shape_of(value) for name, value in self.arguments.items()}
+            raise InputError(
+                f"PyMC has no continuous distribution {self.name}({', '.join(arguments)}): {error}"
+            ) from None

@@ -1,0 +1,170 @@
+"""Matching the rows of a case's tables to its series, lookups and covariates."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from bayesmas.case.arrays import AXES, YEAR, Tensor
+from bayesmas.case.axes import Scope
+from bayesmas.case.parameter import Domain
+from bayesmas.case.rows import KEY, Column, Frame, Layout, Reader
+from bayesmas.case.series import Series, areas_of
+from bayesmas.case.table import header, label
+from bayesmas.case.walk import Source, path_of
+from bayesmas.errors import InputError, suggest
+
+PARTS = ("retained", "discarded", "whole")
+_NUMBER_KEY = Column(key=True, domain=Domain())
+_KEYS = {"season": KEY, "area": KEY, "population": KEY, "sex": KEY, "to": KEY, "fleet": KEY}
+_KEYS |= dict.fromkeys(("year", "from_year", "age", "length"), _NUMBER_KEY)
+
+
+class Tables:
+    """Reads a case's tables, and remembers which were asked for."""
+
+    def __init__(self, case: Any, problems: list[str]) -> None:
+        self.case, self.problems = case, problems
+        self.used: set[str] = set()
+        self._cache: dict[Any, Frame] = {}
+
+    def reader(self, name: str, path: str = "tables") -> Reader:
+        if name not in self.case.tables:
+            advice = suggest(name, self.case.tables)
+            raise InputError(f'{path}: there is no table "{name}". {advice}')
+        self.used.add(name)
+        labels = self.case.labels | {"part": PARTS}
+        return Reader(name, self.case.tables[name], labels, self.problems)
+
+    def read(self, name: str, layout: Layout, path: str = "tables") -> Frame:
+        key = (name, layout.value, layout.wide, *layout.columns)
+        if key not in self._cache:
+            self._cache[key] = self.reader(name, path).read(layout)
+        return self._cache[key]
+
+    def sources(self) -> list[Source]:
+        """Every series: those that the case states, and those that its tables imply."""
+        case, kinds = self.case, Series.kinds()
+        stated = [(None, key, series) for key, series in case.data.items()]
+        stated += [(g, key, s) for g, gear in case.gears.items() for key, s in gear.data.items()]
+        tables = {series.table_name: type(series) for _, _, series in stated}
+        tables = {name: kinds[name] for name in case.tables if name in kinds} | tables
+        found = []
+        for table, kind in tables.items():
+            claims = [claim for claim in stated if claim[2].table_name == table]
+            try:
+                found += self._sources_of(table, kind, claims)
+            except InputError as error:
+                self.problems += error.problems
+        return found
+
+    def _sources_of(self, table: str, kind: type[Series], claims: list[Any]) -> list[Source]:
+        case = self.case
+        paths = [self._path(gear, key) for gear, key, _ in claims]
+        for (gear, _, series), path in zip(claims, paths, strict=True):
+            place = "case" if gear is None else "fleet" if gear in case.fleets else "survey"
+            if series.OWNER not in {place, "case" if gear is None else "gear"}:
+                homes = {"case": "at the top, in [data]", "fleet": "under a fleet"}
+                raise InputError(f"{path}: this goes {homes.get(series.OWNER, 'under a gear')}.")
+            if type(series) is not kind or [c[0] for c in claims].count(gear) > 1:
+                raise InputError(f'{path}: another series reads the table "{table}".')
+        reader = self.reader(table, paths[0] if paths else "tables")
+        rows = reader.read(kind.LAYOUT)
+        if kind.OWNER == "case":
+            groups: dict[Any, Frame] = {None: rows}
+        else:
+            groups = self._by_gear(rows, reader, kind, [gear for gear, _, _ in claims])
+        options = {gear: (key, series) for gear, key, series in claims}
+        sources = []
+        for gear in {**groups, **options}:
+            own = groups.get(gear, rows[:0])
+            if gear not in options and table != kind.model_fields["kind"].default:
+                reader.complain(own, f'no series of "{{fleet}}" reads the table "{table}".')
+                continue
+            key, series = options.get(gear) or (table, kind())
+            own = self._placed(own, reader, gear)
+            try:
+                prepared = series.prepare(own, reader, self, gear)
+            except InputError as error:
+                self.problems += [f"{self._path(gear, key)}: {line}" for line in error.problems]
+                continue
+            name = f"{gear}.{key}" if gear else key
+            path, count = self._path(gear, key), series.count(prepared)
+            sources.append(Source(name, path, gear, series, own, prepared, count))
+        return sources
+
+    def _path(self, gear: str | None, key: str) -> str:
+        return f"{path_of(self.case, gear)}.data.{key}" if gear else f"data.{key}"
+
+    def _by_gear(self, rows: Frame, reader: Reader, kind: Any, claimants: list[str]) -> Any:
+        possible = self.case.fleets if kind.OWNER == "fleet" else self.case.gears
+        candidates = claimants or list(possible)
+        if len(candidates) == 1:
+            rows = rows.assign(fleet=rows.fleet.replace("", candidates[0]))
+        reader.complain(rows[rows.fleet == ""], "say which fleet or survey this is for.")
+        wrong = (rows.fleet != "") & ~rows.fleet.isin(list(possible))
+        reader.complain(rows[wrong], '"{fleet}" is a survey, and these data are of a fleet.')
+        return {name: rows[rows.fleet == name] for name in possible if (rows.fleet == name).any()}
+
+    def _placed(self, rows: Frame, reader: Reader, name: str | None) -> Frame:
+        """Fill in the seasons of a gear's rows, check their areas, and drop those not in use."""
+        if "use" in rows:
+            reader.complain(rows[rows.use > 1], "use is {use}, but must be 0 or 1.")
+            rows = rows[rows.use != 0]
+        if name is None:
+            return rows.reset_index(drop=True)
+        gear, seasons = self.case.gears[name], self.case.labels["season"]
+        default = gear.season or (seasons[0] if len(seasons) == 1 else "")
+        rows = rows.assign(season=rows.season.replace("", default))
+        message = 'give a season, in a column or as the season of "{fleet}".'
+        reader.complain(rows[rows.season == ""], message)
+        allowed = gear.areas or self.case.areas
+        outside = np.array([not {*areas_of(a, ())} <= {*allowed} for a in rows.area], dtype=bool)
+        reader.complain(rows[outside], 'this area is not among those of "{fleet}".')
+        return rows[~outside & (rows.season != "")].reset_index(drop=True)
+
+    def values(self, table: str, column: str | None, path: str, wide: str = "age") -> Frame:
+        """The rows of a table of fixed values, with only the key columns that it has."""
+        self.reader(table, path)
+        given = list(self.case.tables[table].columns)
+        names = [n for n in given if n not in {*_KEYS, "note", "survey"} and not n[:1].isdigit()]
+        if column is not None and header(column) not in names:
+            advice = suggest(column, names)
+            raise InputError(f'{path}: the table "{table}" has no column "{column}". {advice}')
+        if column is None and len(names) > 1:
+            raise InputError(f'{path}: say which column of "{table}": {", ".join(names)}.')
+        value = header(column) if column else names[0] if names else "value"
+        wide = "length" if wide == "age" and "age" in given else wide
+        layout = Layout(_KEYS | {value: Column(domain=Domain())}, value, wide, others=True)
+        rows = self.read(table, layout, path)
+        keys = [key for key in _KEYS if (rows[key].notna() & (rows[key] != "")).any()]
+        for key in keys:
+            blank = rows[key].isna() | (rows[key] == "")
+            self.reader(table).complain(rows[blank], f"{key} is blank.")
+        return rows[["row", *keys, value]].rename(columns={value: "value"})
+
+
+def fill(rows: Frame, scope: Scope) -> Tensor:
+    """The values of tidy rows over a scope, with NaN where there is no row."""
+    rows = rows.rename(columns={"from_year": "year"}) if (steps := "from_year" in rows) else rows
+    labels = dict(scope.labels)
+    if steps:
+        labels["year"] = tuple(sorted({*rows.year.dropna(), -np.inf}))
+    keys = [key for key in rows.columns if key in labels]
+    places = {key: rows[key].map({name: i for i, name in enumerate(labels[key])}) for key in keys}
+    inside = np.all([np.ones(len(rows), bool), *(p.notna() for p in places.values())], axis=0)
+    array = np.full([len(labels[axis]) if axis in keys else 1 for axis in AXES], np.nan)
+    index = [places[a][inside].astype(int) if a in keys else [0] * inside.sum() for a in AXES]
+    array[tuple(index)] = rows.value[inside]
+    if steps:
+        blocks = np.searchsorted(labels["year"], scope.labels["year"], side="right") - 1
+        array = array.take(blocks, axis=YEAR)
+    return array
+
+
+def first_gap(array: Tensor, scope: Scope, keys: Any) -> str:
+    """Words for the first cell that has no value."""
+    cell = zip(AXES, np.argwhere(np.isnan(array))[0], strict=True)
+    named = (f"{axis} {label(scope.labels[axis][i])}" for axis, i in cell if axis in keys)
+    owner = (f"fleet {scope.labels['fleet'][0]}" for key in keys if key == "fleet")
+    return ", ".join(itertools.chain(owner, named)) or "anything"

@@ -1,0 +1,141 @@
+"""A case as an ordinary PyMC model."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayesmas.case import arrays, walk
+from bayesmas.case.arrays import Tensor
+from bayesmas.case.case import Case
+from bayesmas.errors import InputError, suggest
+from bayesmas.model.parameters import Parameters
+from bayesmas.model.stock import Stock
+from bayesmas.model.variables import Unknown, Variables, row_labels, safe
+from bayesmas.observations.errors import NormalError, Observation
+from bayesmas.observations.sampling import Places
+
+METHODS = ("nuts", "map", "mle")
+BY_PLACE = ("year", "population", "area")
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """What a model knows of the case that it was built from. It is `model.assessment`."""
+
+    case: Case
+    method: str
+    stock: Stock
+    unknowns: dict[str, Unknown]
+    observations: dict[str, Observation]
+    """By the name of the observed variable."""
+
+    @property
+    def expected(self) -> dict[str, Tensor]:
+        """The model's prediction of each observed variable."""
+        return {name: observation.expected for name, observation in self.observations.items()}
+
+
+def build(case: Case, *, method: str = "nuts") -> pm.Model:
+    """The PyMC model of a case.
+
+    `method` matters only to a case with a recruitment bias ramp, which `map` and `mle` apply.
+    """
+    return assemble(case, method)
+
+
+def assemble(case: Case, method: str, *, centred: bool = True) -> pm.Model:
+    """With `centred` false, every process is built from independent standard normals."""
+    if not isinstance(case, Case):
+        raise InputError(f"Expected a case, as from bayesmas.load, not {case!r:.60}.")
+    if method not in METHODS:
+        raise InputError(f'The method "{method}" is not known. {suggest(method, METHODS)}')
+    coords = {name: labels for name, labels in case.labels.items() if labels}
+    with pm.Model(coords=coords, model=None) as model, np.errstate(all="ignore"):
+        variables = Variables(model)
+        parameters = Parameters(case, variables, centred)
+        stock = Stock(parameters, at_mode=method in ("map", "mle"))
+        _report(stock, variables)
+        observations = {}
+        for source in case.outline.sources:
+            if source.fitted:
+                observation = walk.series(parameters, source).observe(source, stock)
+                observations[safe(source.name)] = observation
+                _observe(variables, source.name, observation, source.series.weight)
+        for name in (name for name, spec in case.environment.items() if spec.process):
+            observations[f"{name}.observed"] = observation = _covariate(name, parameters)
+            _observe(variables, f"{name}.observed", observation, 1.0)
+    model.assessment = Assessment(case, method, stock, variables.unknowns, observations)
+    return model
+
+
+def _report(stock: Stock, variables: Variables) -> None:
+    labels = stock.case.labels
+    places = {dimension: labels[dimension] for dimension in BY_PLACE}
+    yearly = {"ssb": stock.ssb, "biomass": stock.biomass, "recruitment": stock.recruits}
+    for name, array in (yearly | {"catch": stock.catch}).items():
+        variables.report(name, array.swapaxes(arrays.AREA, arrays.POPULATION), places)
+    unfished = stock.unfished_ssb.swapaxes(arrays.AREA, arrays.POPULATION)
+    variables.report("unfished_ssb", unfished, {d: places[d] for d in BY_PLACE[1:]})
+    if fleets := tuple(stock.case.fleets):
+        rates = [arrays.total(stock.rate(fleet), arrays.SEASON) for fleet in fleets]
+        by_fleet = {"year": labels["year"], "fleet": fleets, "area": labels["area"]}
+        variables.report("f", arrays.join(rates, arrays.SEASON), by_fleet)
+
+
+def _covariate(name: str, parameters: Parameters) -> Observation:
+    case, outline = parameters.case, parameters.case.outline
+    spec, rows = case.environment[name], outline.covariate_rows(name)
+    (latent, se), years = parameters.latent(name), outline.covariate_scope(name).labels["year"]
+    places = Places.of(rows, case)
+    places.year = (rows.year - years[0]).to_numpy(dtype=int)
+    parameters.variables.report(
+        f"environment.{name}",
+        latent,
+        {"year": years}
+        | {
+            d: case.labels[d]
+            for d, size in zip(("season", "area"), arrays.shape_of(latent)[1:], strict=False)
+            if size > 1
+        },
+    )
+    if spec.se_column:
+        se = outline.covariate_rows(name, spec.se_column).set_index(["row", "year"]).value
+        se = se.loc[list(zip(rows.row, rows.year, strict=True))].to_numpy()
+    else:
+        se = places.vector(se)
+    return Observation(rows, rows.value.to_numpy(), places.vector(latent), NormalError(), (se,))
+
+
+def _observe(variables: Variables, name: str, observation: Observation, weight: float) -> None:
+    error, rows = observation.error, observation.rows
+    labels: dict[str, Any] = {"row": row_labels(rows)}
+    by_row = dict(labels)
+    if observation.bins:
+        labels["bin"] = observation.bins
+    shape = observation.observed.shape
+
+    def logp(value: Tensor, expected: Tensor, *arguments: Tensor) -> Tensor:
+        return weight * error.logp(value, expected, *arguments)
+
+    def draw(*arguments: Any, rng: np.random.Generator, size: Any) -> Any:
+        return error.draw(rng, *arguments)
+
+    arguments = [pt.specify_shape(pt.as_tensor(a), shape[:1]) for a in observation.arguments]
+    pm.CustomDist(
+        safe(name),
+        pt.specify_shape(pt.as_tensor(observation.expected), shape),
+        *arguments,
+        logp=logp,
+        random=draw,
+        signature=error.SIGNATURE,
+        class_name=type(error).__name__.removesuffix("Error"),
+        observed=observation.observed,
+        dims=variables.dims(name, labels),
+    )
+    for key, array in observation.reported.items():
+        if not arrays.is_fixed(array):
+            dims = variables.dims(name, by_row) if array.ndim else ()
+            pm.Deterministic(safe(f"{name}.{key}"), array, dims=dims)

@@ -1,0 +1,288 @@
+"""The metapopulation of a case: its inputs to the dynamics, and what comes out."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pytensor.tensor as pt
+
+from bayesmas.case import arrays, walk
+from bayesmas.case.arrays import (
+    AGE,
+    AREA,
+    MORPH,
+    POPULATION,
+    SEASON,
+    SEX,
+    TO,
+    YEAR,
+    Tensor,
+    along,
+    broadcast,
+    join,
+    pick,
+    reshape,
+    shape_of,
+    total,
+)
+from bayesmas.dynamics import mortality
+from bayesmas.dynamics.project import Drivers, project
+from bayesmas.model.fisheries import Fisheries
+from bayesmas.model.parameters import Parameters
+from bayesmas.model.recruitment import Recruits
+from bayesmas.model.steady import Fate, PerRecruit, fate_of, scaled
+from bayesmas.processes.gear import Catcher
+from bayesmas.processes.life import Biology, Life
+
+
+class Initial(NamedTuple):
+    """The equilibrium before the first year."""
+
+    catch: Tensor
+    """[season, link]"""
+    ssb: Tensor
+
+
+class Stock:
+    """Symbolic arrays over the axes of a case, unless they say otherwise.
+
+    `at_mode` applies the options that are for optimisers only.
+    """
+
+    def __init__(self, parameters: Parameters, at_mode: bool) -> None:
+        self.parameters, self.case = parameters, parameters.case
+        case, labels = self.case, self.case.labels
+        self.shape = tuple(len(labels[axis]) for axis in arrays.AXES[: AGE + 1])
+        self._populations = {name: walk.population(parameters, name) for name in case.populations}
+        self._gears = {n: walk.gear(parameters, n, case.outline.common_f(n)) for n in case.gears}
+        self.fisheries = Fisheries(case)
+        self.recruitment = Recruits(parameters, self._populations, at_mode)
+        self._entry, self._late = self.recruitment.entry()
+        self._fleets = {name: self._gears[name] for name in case.fleets}
+        durations = Biology(case, []).durations
+        self._demand = self.fisheries.demand(self._fleets, durations, parameters)
+        self._project(None)
+        growths = [population.growth for population in case.populations.values()]
+        if any(getattr(growth, "plus_group", "") == "abundance" for growth in growths):
+            # Sizes in the plus group need its numbers, which hardly depend on those sizes.
+            self._project(self._newcomers())
+
+    def _project(self, newcomers: Tensor | None) -> None:
+        lives = [
+            Life(self.case, spec, None if newcomers is None else pick(newcomers, POPULATION, p))
+            for p, spec in enumerate(self._populations.values())
+        ]
+        self.biology = Biology(self.case, lives)
+        self.catchers = {name: Catcher(name, self._gears, self.biology) for name in self._gears}
+        self.natural = self.biology.each(Life.natural_mortality) * self.biology.durations
+        self.drivers = self._started(self._drivers())
+        self.history = project(self.drivers)
+        self.numbers = self.unflatten(self.history.numbers)
+        rows = mortality.TOTAL, mortality.SURVIVAL, mortality.EXPOSURE
+        fates = (self.unflatten(self.history.fate[:, :, row]) for row in rows)
+        self.total, self.survival, self.exposure = fates
+
+    def flatten(self, array: Tensor) -> Tensor:
+        """[year or 1, season or 1, area, class]"""
+        times = shape_of(array)[:2]
+        return reshape(broadcast(array, (*times, *self.shape[2:], 1, 1)), *times, self.shape[2], -1)
+
+    def unflatten(self, array: Tensor) -> Tensor:
+        return reshape(array, *shape_of(array)[:2], *self.shape[2:], 1, 1)
+
+    def by_step(self, array: Tensor) -> Tensor:
+        """[year × season, area, class]"""
+        whole = pt.as_tensor(broadcast(array, (*self.shape, 1, 1)))
+        return reshape(whole, self.shape[0] * self.shape[1], self.shape[2], -1)
+
+    def fates(self, natural: Tensor, pressure: Tensor) -> Fate:
+        return fate_of(natural, pressure, self.drivers.midseason)
+
+    def by_link(self, part: str, weighed: bool | None = False) -> Tensor:
+        """[year or 1, season or 1, link, class]. With None, weighed if the fleet's catch is."""
+        unborn = np.zeros((1, self.shape[1], 1, self.shape[3], 1, 1, self.shape[AGE], 1, 1))
+        unborn[0, :, 0, :, 0, 0, 0, 0, 0] = self._late
+        parts = [np.zeros((1, 1, 0, np.prod(self.shape[3:])))]
+        for (fleet, _), area in zip(self.fisheries.links, self.fisheries.link_area, strict=True):
+            weigh = not self.fisheries.in_numbers(fleet) if weighed is None else weighed
+            caught = self.catchers[fleet].at_age(part, weighed=weigh)
+            caught = caught * (1 - unborn) if unborn.any() else caught
+            parts.append(pick(self.flatten(caught), AREA, area))
+        return join(parts, AREA)
+
+    def _moves(self) -> tuple[Tensor, Any]:
+        """The kernel's moves and edges. An edge is a pair of areas that fish can move along."""
+        case, R = self.case, self.shape[AREA]
+        used = np.eye(R, dtype=bool)
+        shares = []
+        for name, spec in self._populations.items():
+            home = np.isin(case.areas, case.populations[name].habitat or case.areas)
+            possible = (case.outline.populations[name].movement != 0).any(
+                axis=(0, 1, *range(3, TO))
+            )
+            used |= possible & home[:, None]
+            shares.append(
+                arrays.where(
+                    along(AREA, home) > 0,
+                    spec.movement,
+                    np.eye(R).reshape(1, 1, R, 1, 1, 1, 1, 1, R),
+                )
+            )
+        edges = np.array(np.nonzero(used))
+        if edges.shape[1] == R:
+            return np.zeros((1, 1, 0, np.prod(self.shape[3:]))), edges[:, :0]
+        matrix = join(shares, POPULATION)
+        sizes = shape_of(matrix)
+        by_pair = reshape(
+            matrix.transpose(0, 1, AREA, TO, *range(3, TO)), *sizes[:2], R * R, *sizes[3:TO]
+        )
+        moves = broadcast(
+            pick(by_pair, 2, edges[0] * R + edges[1]),
+            (*sizes[:2], edges.shape[1], *self.shape[3:], 1),
+        )
+        return reshape(moves, *sizes[:2], edges.shape[1], -1), edges
+
+    def _drivers(self) -> Drivers:
+        """All but the initial state and the curves."""
+        case, biology, U = self.case, self.biology, len(self.recruitment.units)
+        seasons, (moves, edges) = case.labels["season"], self._moves()
+        time = [
+            [
+                p.spawning_time if s in p.spawning_seasons(seasons) else -1
+                for p in case.populations.values()
+            ]
+            for s in seasons
+        ]
+        shocks = biology.each(
+            lambda life: (
+                arrays.constant(0)
+                if life.spec.survival_deviations is None
+                else life.spec.survival_deviations
+            )
+        )
+        # The deviation of a year acts on the fish that reach its start.
+        later = np.minimum(np.arange(self.shape[YEAR]) + 1, self.shape[YEAR] - 1)
+        shocks = pick(pick(shocks, SEASON, 0), YEAR, later)
+        if shape_of(shocks)[YEAR] > 1:
+            shocks = shocks * along(YEAR, np.arange(self.shape[YEAR]) < self.shape[YEAR] - 1)
+        return Drivers(
+            initial=np.zeros((self.shape[AREA], np.prod(self.shape[3:]))),
+            past_spawners=np.zeros((case.ages[0], U)),
+            natural=self.flatten(self.natural),
+            shock=self.flatten(arrays.exp(shocks))[:, 0],
+            selectivity=self.by_link("dead"),
+            landing=self.by_link("retained", weighed=None),
+            demand=self._demand[0],
+            moves=moves,
+            fecundity=self.flatten(biology.each(Life.spawning_output)),
+            spawning_time=np.array(time, dtype=float),
+            curve=None,
+            table=None,
+            deviation=self.recruitment.deviation,
+            settlement=self.recruitment.settlement(),
+            entry=self._entry,
+            unit=self.recruitment.membership(),
+            solved=self._demand[1],
+            link_fishery=self.fisheries.link_fishery,
+            link_area=self.fisheries.link_area,
+            edges=edges,
+            midseason=[case.harvest == "midseason"],
+        )
+
+    def _started(self, x: Drivers) -> Drivers:
+        """Add the curves, and the initial state, from the biology of the first year."""
+        recruitment, specs = (
+            self.recruitment,
+            [self._populations[u.population] for u in self.recruitment.units],
+        )
+        state = unfished = PerRecruit(x, np.zeros(self.fisheries.shape[1:]))
+        recruits = pt.as_tensor(recruitment.unfished)[0]
+        self.unfished_ssb = self._by_area(scaled(unfished.ssb, recruits)[None])
+        curve, table = recruitment.curves(pt.as_tensor(recruitment.unfished) @ unfished.spawners)
+        x = x._replace(curve=curve, table=table)
+
+        rates = {
+            name: fleet.initial_f * self.biology.durations for name, fleet in self._fleets.items()
+        }
+        f = self.fisheries.by_fishery(rates, 1)[0]
+        if not arrays.is_fixed(f) or f.any():
+            state = PerRecruit(x, f)
+            on_curve = np.array([spec.initial_on_curve for spec in specs])
+            recruits = (
+                pt.where(on_curve, state.recruits(), recruits) if on_curve.any() else recruits
+            )
+        recruits = recruits * join([reshape(spec.initial_recruitment, 1) for spec in specs], 0)
+        catch = scaled(state.catch(), recruits).sum(axis=-1)
+        self.initial = Initial(catch, self._by_area(scaled(state.ssb, recruits)[None]))
+
+        A, U = self.shape[AGE], len(specs)
+        strength = arrays.exp(pick(recruitment.of_cohorts, 0, range(A - 1, -1, -1))).T * (
+            np.arange(A) > 0
+        )
+        older = reshape(state.numbers[:, 0], U, self.shape[AREA], -1, A) * strength[:, None, None]
+        past = broadcast(scaled(state.spawners, recruits)[None], shape_of(x.past_spawners))
+        return x._replace(
+            initial=reshape(scaled(older, recruits), *shape_of(x.initial)), past_spawners=past
+        )
+
+    def _newcomers(self) -> Tensor:
+        """The share of each year's plus group that has just joined it."""
+        last = self.shape[AGE] - 1
+        alive = pick(self.numbers * self.survival, SEASON, self.shape[SEASON] - 1)
+        joining, staying = (total(pick(alive, AGE, a), AREA, MORPH) for a in (last - 1, last))
+        before = np.maximum(np.arange(self.shape[YEAR]) - 1, 0)
+        return pick(joining / (joining + staying + 1e-300), YEAR, before)
+
+    def _by_area(self, by_season: Tensor) -> Tensor:
+        """From [year, season, area, population]."""
+        yearly = by_season.sum(axis=1, keepdims=True)
+        return reshape(yearly, *shape_of(yearly), 1, 1, 1, 1, 1)
+
+    def rate(self, fleet: str) -> Tensor:
+        """Fully selected F over each season."""
+        return self.fisheries.by_area(self.history.rate, fleet)
+
+    @cached_property
+    def pressure(self) -> Tensor:
+        """F × selectivity, over all fleets."""
+        return sum(self.rate(name) * self.catchers[name].at_age("dead") for name in self._fleets)
+
+    @cached_property
+    def ssb(self) -> Tensor:
+        return self._by_area(self.history.spawning_biomass)
+
+    @cached_property
+    def counted_as_spawners(self) -> Any:
+        return (self.drivers.unit >= 0).any(axis=0).reshape(1, 1, *self.shape[2:4], 1, 1, 1, 1, 1)
+
+    @cached_property
+    def recruits(self) -> Tensor:
+        """Those that enter each area and population."""
+        settlement = pt.as_tensor(self.drivers.settlement)
+        shares = reshape(settlement, *shape_of(settlement)[:4], self.shape[POPULATION], -1).sum(
+            axis=-1
+        )
+        return self._by_area((shares * self.history.recruits[:, None, :, None, None]).sum(axis=2))
+
+    @cached_property
+    def biomass(self) -> Tensor:
+        """At the start of the year."""
+        weighed = pick(self.numbers, SEASON, 0) * pick(self.biology.weight_at_age(0.0), SEASON, 0)
+        return total(weighed, SEX, MORPH, AGE)
+
+    @cached_property
+    def catch_by_link(self) -> Tensor:
+        """[year, season, link, population]: the weight retained."""
+        x, history = self.drivers, self.history
+        exposed = (history.numbers * history.fate[:, :, mortality.EXPOSURE])[:, :, x.link_area]
+        caught = exposed * self.by_link("retained", True) * history.rate[:, :, x.link_fishery, None]
+        Y, S, _, P = self.shape[:4]
+        return caught.reshape((Y, S, len(x.link_area), P, int(np.prod(self.shape[4:])))).sum(
+            axis=-1
+        )
+
+    @cached_property
+    def catch(self) -> Tensor:
+        """The weight retained, by all fleets."""
+        in_area = np.equal.outer(self.drivers.link_area, np.arange(self.shape[AREA]))
+        return self._by_area((self.catch_by_link[:, :, :, None] * in_area[:, :, None]).sum(axis=2))

@@ -1,0 +1,25 @@
+"""One module for each kind of data: its table, its options, its prediction and its error."""
+
+from bayesmas.observations import (
+    catch,
+    compositions,
+    discards,
+    index,
+    kin,
+    numbers,
+    sizes,
+    studies,
+    tags,
+)
+
+__all__ = [
+    "catch",
+    "compositions",
+    "discards",
+    "index",
+    "kin",
+    "numbers",
+    "sizes",
+    "studies",
+    "tags",
+]

@@ -1,0 +1,107 @@
+"""Catch: what drives the fishing where F is solved, and data where it is not (MAS 63 and 64)."""
+
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from bayesmas.case.arrays import Tensor, exp
+from bayesmas.case.rows import KEY, YEAR, Column, Frame, Layout, Reader
+from bayesmas.case.series import Series
+from bayesmas.case.spec import default
+from bayesmas.errors import InputError
+from bayesmas.observations.errors import LOGNORMAL, Observation
+from bayesmas.observations.sampling import Places, standard_error
+
+SHORTFALL_SD = 0.05
+"""On the log scale: how hard a catch that cannot be taken counts against the parameters."""
+_COLUMNS = {"fleet": KEY, "season": KEY, "area": KEY, "catch": Column(required=True)}
+_COLUMNS |= {"se": Column(), "cv": Column()}
+
+
+class _Landed(Series):
+    OWNER: ClassVar[str] = "fleet"
+
+    se: float | None = default(None, ge=0)
+    """Of the log, for rows that give none. By default 0 where F is solved, and otherwise 0.05."""
+    bias_correction: bool = True
+    """Whether the true catch is the mean of the observation, not its median."""
+
+    def _with_errors(self, rows: Frame, reader: Reader, exact: bool) -> Frame:
+        default = (0.0 if exact else 0.05) if self.se is None else self.se
+        se = standard_error(rows, reader, "catch", logged=True, required=False).fillna(default)
+        if not exact:
+            reader.complain(rows[(se == 0) & (rows.catch > 0)], "se must be above zero here.")
+        return rows.assign(se=se)
+
+    def count(self, prepared: Frame) -> int:
+        return int((prepared.catch > 0).sum())
+
+    def tabulate(self, source: Any, observation: Observation, values: Any) -> Frame:
+        """A catch from which F is solved stays as it is, unless it could not be taken."""
+        catch = source.rows.catch.to_numpy(copy=True)
+        same = np.isclose(values, catch[catch > 0], rtol=1e-6, atol=0)
+        catch[catch > 0] = np.where(same, catch[catch > 0], values)
+        return source.rows.assign(catch=catch)
+
+    def _fitted(self, rows: Frame, expected: Tensor) -> Observation:
+        se = rows.se.to_numpy()
+        median = expected * np.exp(-0.5 * self.bias_correction * se**2)
+        return Observation(rows, rows.catch.to_numpy(), median, LOGNORMAL, (se,))
+
+
+class Catch(_Landed):
+    """The retained catch. A fleet in several areas whose rows name none has one F in them all."""
+
+    LAYOUT: ClassVar[Layout] = Layout(_COLUMNS | {"year": YEAR}, "catch")
+    kind: Literal["catch"] = "catch"
+    units: Literal["weight", "numbers"] = "weight"
+
+    def prepare(self, rows: Frame, reader: Reader, tables: Any, gear: Any) -> Frame:
+        solved = tables.case.fleets[gear].fishing.SOLVED
+        if solved and (not self.use or self.weight != 1):
+            raise InputError(
+                'F is solved from this catch. To weight it, set fishing = "estimated".'
+            )
+        if (rows.area != "").any():
+            reader.complain(rows[rows.area == ""], 'other rows of "{fleet}" give an area.')
+        return self._with_errors(rows, reader, exact=solved)
+
+    def true_catch(self, source: Any, parameters: Any) -> Tensor:
+        """For each row: the catch to be taken, which is the observed one unless it has an error."""
+        rows = source.prepared
+        uncertain = ((rows.se > 0) & (rows.catch > 0)).to_numpy()
+        if not uncertain.any():
+            return rows.catch.to_numpy()
+        z = parameters.noise(f"{source.path}.errors", rows[uncertain])
+        se = rows.se.to_numpy() * uncertain
+        shift = se * z[np.cumsum(uncertain) - 1] + 0.5 * self.bias_correction * se**2
+        return rows.catch.to_numpy() * exp(shift)
+
+    def observe(self, source: Any, stock: Any) -> Observation:
+        rows = source.prepared[source.prepared.catch > 0].reset_index(drop=True)
+        cells = stock.fisheries.cells(source.gear, rows)
+        taken = stock.history.catch[cells]
+        if not stock.case.fleets[source.gear].fishing.SOLVED:
+            return self._fitted(rows, taken)
+        catch, sd = rows.catch.to_numpy(), np.full(len(rows), SHORTFALL_SD)
+        share = taken / stock.drivers.demand[cells]
+        return Observation(rows, catch, catch * share, LOGNORMAL, (sd,), is_data=False)
+
+
+class EquilibriumCatch(_Landed):
+    """The steady catch before the first year, in the units of the fleet's catch."""
+
+    LAYOUT: ClassVar[Layout] = Layout(_COLUMNS, "catch")
+    kind: Literal["equilibrium_catch"] = "equilibrium_catch"
+
+    def prepare(self, rows: Frame, reader: Reader, tables: Any, gear: Any) -> Frame:
+        if self.use and self.count(rows) and tables.case.fleets[gear].initial_f == 0:
+            raise InputError("an equilibrium catch needs an initial_f: give the fleet's a prior.")
+        return self._with_errors(rows, reader, exact=False)
+
+    def observe(self, source: Any, stock: Any) -> Observation:
+        rows = source.prepared[source.prepared.catch > 0].reset_index(drop=True)
+        season = Places.of(rows.assign(year=np.nan), stock.case).season
+        links = stock.fisheries.links
+        inside = [[f == source.gear and cell in ("", a) for f, a in links] for cell in rows.area]
+        return self._fitted(rows, (stock.initial.catch[season] * np.array(inside)).sum(axis=1))

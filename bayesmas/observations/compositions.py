@@ -1,0 +1,283 @@
+"""Compositions of a catch or survey: by age, length, weight, sex or population."""
+
+from dataclasses import replace
+from typing import Annotated, Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import PlainValidator
+
+from bayesmas.case import arrays
+from bayesmas.case.arrays import AGE, LENGTH, MORPH, POPULATION, SEX, TO, Tensor, along, total
+from bayesmas.case.axes import edges, midpoints
+from bayesmas.case.outline import needs_lengths
+from bayesmas.case.rows import KEY, REQUIRED_KEY, Column, Frame, Layout, Reader
+from bayesmas.case.series import Series
+from bayesmas.case.spec import default
+from bayesmas.case.table import label
+from bayesmas.errors import InputError, refuse
+from bayesmas.observations.ageing import ageing_matrices, as_read
+from bayesmas.observations.counts import add_up
+from bayesmas.observations.errors import Observation
+from bayesmas.observations.likelihoods import Likelihood, LogisticNormalLikelihood
+from bayesmas.observations.pooling import JOINT, Samples, arrange
+from bayesmas.observations.sampling import SORTED, Haul, Places, check_parts, sample
+
+_FLOOR = 1e-12
+"""Added to expected proportions, so that one that underflows has a finite log."""
+
+
+def _layout(column: str | None, **extra: Column) -> Layout:
+    columns = SORTED | {"sex": KEY, "sample_size": Column(), "proportion": Column(required=True)}
+    bins = {column: REQUIRED_KEY} if column else {}
+    return Layout(columns | bins | extra, "proportion", wide=column or "year")
+
+
+class _Context:
+    """What a likelihood needs to know of the samples."""
+
+    def __init__(self, series: "_Composition", source: Any, stock: Any) -> None:
+        samples: Samples = source.prepared
+        self._source, self._stock = source, stock
+        self.mask, self.stated = samples.mask, samples.rows.sample_size.to_numpy()
+        self.sizes = series.likelihood.sizes(self.stated)
+        areas = stock.case.gears[source.gear].areas
+        self.places = Places.of(samples.rows, stock.case, areas[0] if areas else None)
+        by_sex = self.mask.reshape(len(self.mask), -1, len(samples.bins))
+        self.first = (by_sex & (by_sex.cumsum(axis=2) == 1)).reshape(self.mask.shape)
+
+    def noise(self) -> Tensor:
+        row, cell = np.nonzero(self.mask)
+        cells = self._source.prepared.rows.iloc[row].assign(cell=cell)
+        return self._stock.parameters.noise(f"{self._source.path}.effects", cells)
+
+
+class _Composition(Series):
+    """Values may be counts, proportions or percentages. A bin without a row is zero."""
+
+    BINS: ClassVar[str | None] = None
+
+    likelihood: Annotated[Likelihood, PlainValidator(Likelihood.choose)] = default("multinomial")
+    size_multiplier: float = default(1.0, gt=0)
+    """Multiplies the sample sizes."""
+    joint_sexes: bool = True
+    """Whether the female and male rows of a sample sum to one together."""
+    constant: float = default(0.0, ge=0)
+    """Added to every observed and expected proportion, before they are rescaled."""
+    tail_compression: float | None = default(None, ge=0, lt=0.5)
+    """Merge each tail inward while it holds no more than this observed proportion."""
+    combine_top: int = default(0, ge=0)
+    """Merge this many of the last bins into the one before them."""
+    combine_sexes_below: int = default(0, ge=0)
+    """In joint samples, this many of the first bins are not told apart by sex."""
+
+    def _bins(self, rows: Frame, reader: Reader, case: Any) -> tuple[Any, ...]:
+        return (0,)
+
+    def _expected(self, samples: Samples, source: Any, stock: Any) -> Tensor:
+        """[sample, sex, bin], in any units."""
+        raise NotImplementedError
+
+    def prepare(self, rows: Frame, reader: Reader, tables: Any, gear: Any) -> Samples:
+        check_parts(rows, reader, tables.case.gears[gear])
+        bins = self._bins(rows, reader, tables.case)
+        rows = rows[rows[self.BINS].isin(bins)] if self.BINS else rows
+        samples = arrange(rows, reader, self.BINS, bins, self, tables.case.labels["sex"])
+        if isinstance(self.likelihood, LogisticNormalLikelihood) and not self.constant:
+            zeros = ((samples.proportions == 0) & samples.mask).any(axis=1)
+            message = "a logistic-normal cannot have a zero. Set constant or tail_compression."
+            reader.complain(samples.rows[zeros], message)
+        return samples
+
+    def count(self, prepared: Samples) -> int:
+        return len(prepared.rows)
+
+    def for_simulation(self) -> dict[str, Any]:
+        options = {"tail_compression": None, "combine_top": 0, "combine_sexes_below": 0}
+        positive = isinstance(self.likelihood, LogisticNormalLikelihood)
+        return options | {"constant": self.constant or 1e-9 if positive else 0.0}
+
+    def tabulate(self, source: Any, observation: Observation, values: Any) -> Frame:
+        samples: Samples = source.prepared
+        which, cell = np.nonzero(samples.mask)
+        rows, (sex, place) = samples.rows.iloc[which], np.divmod(cell, len(samples.bins))
+        return rows.assign(
+            sex=rows.sex.where(rows.sex != JOINT, np.array(["female", "male"])[sex]),
+            sample_size=rows.sample_size / self.size_multiplier,
+            proportion=values[which, cell],
+            **({self.BINS: np.array(samples.bins, dtype=object)[place]} if self.BINS else {}),
+        )
+
+    def observe(self, source: Any, stock: Any) -> Observation:
+        samples, context = source.prepared, _Context(self, source, stock)
+        mask, (count, width) = context.mask, context.mask.shape
+        counted = np.flatnonzero(samples.target >= 0)
+        cell = (samples.target + width * np.arange(count)[:, None, None]).ravel()[counted]
+        fish = arrays.broadcast(self._expected(samples, source, stock), samples.target.shape)
+        fish = arrays.pick(arrays.reshape(fish, -1), 0, counted)
+        pooled = arrays.reshape(add_up(fish, cell, mask.size), count, width)
+
+        def padded(values: Tensor, constant: float) -> Tensor:
+            rescale = 1 / (1 + constant * mask.sum(axis=1, keepdims=True))
+            return values * (rescale / (total(values, 1) + 1e-300)) + mask * constant * rescale
+
+        shares, n = padded(pooled, self.constant + _FLOOR), context.sizes[:, None]
+        error, arguments = self.likelihood.error(context)
+        bins = [label(name) for name in samples.bins]
+        if width > len(bins):
+            bins = [
+                f"{sex} {name}" if self.BINS else sex for sex in ("female", "male") for name in bins
+            ]
+        return Observation(
+            samples.rows,
+            padded(samples.proportions, self.constant) * n,
+            self.likelihood.shift(shares, context) * n,
+            error,
+            (context.sizes, *arguments),
+            tuple(bins),
+            reported={"effective_size": self.likelihood.effective_size(context, shares)},
+        )
+
+
+class _Binned(_Composition):
+    bins: tuple[float, ...] | None = None
+    """The lower edges. By default, those in the table."""
+    tails: bool = True
+    """Whether the first and last bins also count the fish beyond them."""
+
+    def _bins(self, rows: Frame, reader: Reader, case: Any) -> tuple[Any, ...]:
+        given = rows[self.BINS]
+        bins = tuple(sorted(set(given if self.bins is None else self.bins)))
+        reader.complain(
+            rows[~given.isin(bins)], f"{self.BINS} {{{self.BINS}}} is not among the bins."
+        )
+        if len(bins) == 1:
+            raise InputError("a composition needs two or more bins.")
+        return bins or (0, 1)
+
+    def _rebinned(self, haul: Haul, bounds: Tensor) -> Tensor:
+        """The catch between lengths that lie along `to`, spread evenly within each length bin."""
+        model = edges(haul.biology.case.lengths)
+        lower, width = along(LENGTH, model[:-1]), along(LENGTH, np.diff(model))
+        below = arrays.library(bounds).clip((bounds - lower) / width, 0, 1)
+        last = arrays.shape_of(below)[TO] - 1
+        if self.tails:
+            inner = arrays.pick(below, TO, range(1, last))
+            below = arrays.join([arrays.constant(0), inner, arrays.constant(1)], TO)
+        share = arrays.pick(below, TO, range(1, last + 1)) - arrays.pick(below, TO, range(last))
+        return total(arrays.contract(haul.at_length(), haul.take(share), LENGTH), POPULATION)
+
+
+class AgeCompositions(_Binned):
+    """Ages. With `length_from` or `length_to`, a row is conditional on those lengths."""
+
+    BINS: ClassVar[str | None] = "age"
+    LAYOUT: ClassVar[Layout] = _layout("age", ageing_error=KEY, length_from=KEY, length_to=KEY)
+    kind: Literal["age_compositions"] = "age_compositions"
+    ageing_error: bool | str = True
+    """Use the table "ageing_error" if there is one; or the name of another; or none."""
+
+    def prepare(self, rows: Frame, reader: Reader, tables: Any, gear: Any) -> Samples:
+        case = tables.case
+        beyond = (rows.age > case.ages[1]) | ((rows.age < case.ages[0]) & (rows.proportion > 0))
+        samples = super().prepare(rows, reader, tables, gear)
+        matrices = ageing_matrices(
+            samples.rows, reader, tables, self.ageing_error, np.array(samples.bins), self.tails
+        )
+        reached = (
+            dict(zip(samples.bins, matrices.any(axis=(0, 1)), strict=True)) if len(matrices) else {}
+        )
+        lost = beyond & (rows.proportion > 0) & ~rows.age.map(reached).fillna(True).astype(bool)
+        message = (
+            f"no fish of ages {case.ages[0]} to {case.ages[1]} is read as age {{age}}. Pool it."
+        )
+        reader.complain(rows[lost], message)
+        if samples.rows[["length_from", "length_to"]].notna().any(axis=None):
+            refuse(needs_lengths(case))
+            empty = ~self._within(samples.rows, case).any(axis=1)
+            reader.complain(samples.rows[empty], "no length bin has its middle in this range.")
+        return replace(samples, ageing=matrices)
+
+    def _within(self, rows: Frame, case: Any) -> Any:
+        """[sample, length bin]"""
+        middle = midpoints(case.lengths)
+        low, high = rows.length_from.to_numpy()[:, None], rows.length_to.to_numpy()[:, None]
+        return ~((middle < low) | (middle >= high))
+
+    def _expected(self, samples: Samples, source: Any, stock: Any) -> Tensor:
+        rows = samples.rows
+        conditional = rows[["length_from", "length_to"]].notna().any(axis=None)
+        within = self._within(rows, stock.case) if conditional else None
+
+        def measure(haul: Haul) -> Tensor:
+            return haul.at_age_within(within) if conditional else haul.at_age()
+
+        return as_read(sample(stock, source.gear, rows, measure), samples.ageing)
+
+
+class LengthCompositions(_Binned):
+    """Lengths. The bins need not be those of the model."""
+
+    BINS: ClassVar[str | None] = "length"
+    LAYOUT: ClassVar[Layout] = _layout("length")
+    kind: Literal["length_compositions"] = "length_compositions"
+
+    def check(self, case: Any, owner: Any) -> list[str]:
+        return needs_lengths(case)
+
+    def _bounds(self, samples: Samples, stock: Any) -> Tensor:
+        return along(TO, edges(samples.bins))
+
+    def _expected(self, samples: Samples, source: Any, stock: Any) -> Tensor:
+        bounds = self._bounds(samples, stock)
+        fish = sample(stock, source.gear, samples.rows, lambda haul: self._rebinned(haul, bounds))
+        return arrays.reshape(fish, len(samples.rows), -1, len(samples.bins))
+
+
+class WeightCompositions(LengthCompositions):
+    """Weights of single fish, which the allometry turns into lengths."""
+
+    BINS: ClassVar[str | None] = "weight"
+    LAYOUT: ClassVar[Layout] = _layout("weight")
+    kind: Literal["weight_compositions"] = "weight_compositions"  # type: ignore[assignment]
+
+    def check(self, case: Any, owner: Any) -> list[str]:
+        allometric = all(hasattr(p.weight, "length_of") for p in case.populations.values())
+        return needs_lengths(case) + ["this needs allometric weight."] * (not allometric)
+
+    def _bounds(self, samples: Samples, stock: Any) -> Tensor:
+        weights = super()._bounds(samples, stock) + 1e-300
+        return stock.biology.each(lambda life: life.spec.weight.length_of(weights))
+
+
+class SexRatio(_Composition):
+    """The shares of females and males."""
+
+    LAYOUT: ClassVar[Layout] = _layout(None, sex=REQUIRED_KEY)
+    kind: Literal["sex_ratio"] = "sex_ratio"
+    joint_sexes: Literal[True] = True
+
+    def prepare(self, rows: Frame, reader: Reader, tables: Any, gear: Any) -> Samples:
+        refuse(["a sex ratio needs sexes = 2."] * (tables.case.sexes == 1))
+        return super().prepare(rows, reader, tables, gear)
+
+    def _expected(self, samples: Samples, source: Any, stock: Any) -> Tensor:
+        fish = sample(stock, source.gear, samples.rows, Haul.at_age)
+        return arrays.reshape(total(fish, POPULATION, MORPH, AGE), len(samples.rows), 2, 1)
+
+
+class StockCompositions(_Composition):
+    """The share of each population, as from genetics or otoliths."""
+
+    BINS: ClassVar[str | None] = "population"
+    LAYOUT: ClassVar[Layout] = _layout("population")
+    kind: Literal["stock_compositions"] = "stock_compositions"
+
+    def _bins(self, rows: Frame, reader: Reader, case: Any) -> tuple[Any, ...]:
+        refuse(["a stock composition needs several populations."] * (len(case.populations) == 1))
+        return tuple(case.populations)
+
+    def _expected(self, samples: Samples, source: Any, stock: Any) -> Tensor:
+        fish = total(sample(stock, source.gear, samples.rows, Haul.at_age), MORPH, AGE)
+        return arrays.reshape(
+            fish.swapaxes(POPULATION, SEX), len(samples.rows), -1, len(samples.bins)
+        )

@@ -1,0 +1,48 @@
+"""Discards: the part of a fleet's catch that is not retained, alive or dead."""
+
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from bayesmas.case.arrays import Tensor
+from bayesmas.case.rows import Column, Frame, Layout, Reader
+from bayesmas.case.series import SAMPLED, Series
+from bayesmas.case.spec import default
+from bayesmas.observations.errors import NormalError, Observation
+from bayesmas.observations.sampling import Haul, check_parts, in_all, sample, standard_error
+
+
+class Discards(Series):
+    """An amount over a season, or a fraction of the whole catch. A cv is of the observation."""
+
+    OWNER: ClassVar[str] = "fleet"
+    LAYOUT: ClassVar[Layout] = Layout(
+        SAMPLED | {"discards": Column(required=True), "se": Column(), "cv": Column()}, "discards"
+    )
+    kind: Literal["discards"] = "discards"
+    units: Literal["weight", "numbers"] = "weight"
+    fraction: bool = False
+    error: Literal["lognormal", "normal"] = "lognormal"
+    df: float | None = default(None, gt=0)
+    """Makes the error Student's t."""
+
+    def prepare(self, rows: Frame, reader: Reader, tables: Any, gear: Any) -> Frame:
+        logged = self.error == "lognormal"
+        check_parts(rows.assign(part="discarded")[:1], reader, tables.case.gears[gear])
+        reader.complain(rows[logged & (rows.discards == 0)], 'a zero needs error = "normal".')
+        reader.complain(rows[self.fraction & (rows.discards > 1)], "a fraction is at most one.")
+        return rows.assign(
+            se=standard_error(rows, reader, "discards", logged=logged, required=True)
+        )
+
+    def observe(self, source: Any, stock: Any) -> Observation:
+        rows = source.prepared
+
+        def caught(part: str) -> Tensor:
+            measure = Haul.weighed if self.units == "weight" else Haul.at_age
+            over_season = rows.assign(part=part, timing=np.full(len(rows), -1.0))
+            return in_all(sample(stock, source.gear, over_season, measure))
+
+        expected = caught("discarded") / (caught("whole") + 1e-300 if self.fraction else 1)
+        error = NormalError(self.error == "lognormal", self.df)
+        return Observation(rows, rows.discards.to_numpy(), expected, error, (rows.se.to_numpy(),))

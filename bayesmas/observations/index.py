@@ -1,0 +1,145 @@
+"""Indices of abundance, from surveys or as catch per unit effort (MAS 67 to 70)."""
+
+from typing import Annotated, Any, ClassVar, Literal
+
+import numpy as np
+
+from bayesmas.case import arrays
+from bayesmas.case.arrays import AREA, POPULATION, Tensor, exp, log, pt, total
+from bayesmas.case.parameter import Domain, NonNegative, Over, Parameter, Positive
+from bayesmas.case.rows import KEY, Column, Frame, Layout, Reader
+from bayesmas.case.series import Series
+from bayesmas.case.spec import default
+from bayesmas.errors import InputError
+from bayesmas.observations.errors import TINY, Error, GammaError, NormalError, Observation
+from bayesmas.observations.sampling import TIMED, Haul, Places, in_all, sample, standard_error
+
+_OF_RECRUITS = ("recruitment_deviation", "log_recruitment_deviation")
+
+
+class Index(Series):
+    """catchability × abundance ^ `power`, summed over a row's areas before the power is taken."""
+
+    LAYOUT: ClassVar[Layout] = Layout(
+        TIMED
+        | {"population": KEY, "index": Column(required=True, domain=Domain())}
+        | {"se": Column(), "cv": Column()},
+        "index",
+    )
+    kind: Literal["index"] = "index"
+    units: Literal[
+        "biomass",
+        "numbers",
+        "ssb",
+        "depletion",
+        "recruitment",
+        "recruitment_deviation",
+        "log_recruitment_deviation",
+        "ssb_with_deviation",
+        "f",
+    ] = "biomass"
+    catchability: Positive = default(
+        {"prior": "lognormal", "median": "catchability_scale", "sigma": 3}
+    )
+    analytic: bool = False
+    """Use the best-fitting catchability in each draw, instead of estimating it."""
+    power: Parameter = 1.0
+    offset: Parameter = 0.0
+    """Added to abundance."""
+    error: Literal["lognormal", "normal", "student_t", "gamma"] = "lognormal"
+    """Student's t is on the log scale. A normal error with a cv scales with the prediction."""
+    df: float = default(4.0, gt=0)
+    bias_correction: bool = False
+    """For lognormal errors: the prediction is the mean of the index, not its median."""
+    extra_se: Annotated[NonNegative, Over("year", "season")] = 0.0
+    extra_adds_to: Literal["variance", "se"] = "variance"
+
+    def prepare(self, rows: Frame, reader: Reader, tables: Any, gear: Any) -> Frame:
+        stated = self.model_fields_set
+        if self.analytic and (self.error == "gamma" or self.catchability != Index().catchability):
+            raise InputError("analytic takes no catchability, and no gamma error.")
+        if self.df != 4 and self.error != "student_t":
+            raise InputError('df applies only to error = "student_t".')
+        if "bias_correction" in stated and self.bias_correction and self.error != "lognormal":
+            raise InputError("bias_correction applies only to lognormal errors.")
+        if self.units == "f" and gear not in tables.case.fleets:
+            raise InputError('units = "f" is for a fleet.')
+        if self.error != "normal":
+            message = "the index is {index}, but must be above zero. Leave a missing year blank."
+            reader.complain(rows[rows["index"] <= 0], message)
+        elif self.analytic:
+            reader.complain(rows[rows.cv.notna()], "an analytic catchability needs se, not cv.")
+        logged = self.error in ("lognormal", "student_t")
+        exact = self.extra_se == 0
+        se = standard_error(rows.assign(one=1.0), reader, "one", logged=logged, required=exact)
+        return rows.assign(se=se.fillna(0), relative=rows.cv.notna() & (self.error == "normal"))
+
+    def typical_catchability(self, rows: Frame, recruits: float, weight: float) -> float:
+        """Rough, and in the units of the data."""
+        by_units = {"numbers": 3 * recruits, "recruitment": recruits, "f": 0.1}
+        by_units |= dict.fromkeys(("biomass", "ssb", "ssb_with_deviation"), 3 * recruits * weight)
+        return float(abs(rows["index"]).mean() or 1) / by_units.get(self.units, 1)
+
+    def _abundance(self, haul: Haul, stock: Any, gear: str) -> Tensor:
+        if self.units in ("biomass", "numbers"):
+            return haul.weighed() if self.units == "biomass" else haul.at_age()
+        if self.units == "f":
+            return haul.take(stock.rate(gear) / stock.biology.durations)
+        if self.units == "ssb_with_deviation":
+            return haul.take(stock.ssb * exp(stock.recruitment.by_area))
+        if self.units in _OF_RECRUITS:
+            deviation = haul.take(stock.recruitment.by_area)
+            return exp(deviation) if self.units == "recruitment_deviation" else deviation
+        return haul.take(stock.recruits if self.units == "recruitment" else stock.ssb)
+
+    def observe(self, source: Any, stock: Any) -> Observation:
+        rows, case, gear = source.prepared, stock.case, source.gear
+        places = Places.of(rows, case, (case.gears[gear].areas or case.areas)[0])
+        named = [[cell in ("", name) for name in case.populations] for cell in rows.population]
+        counted = np.reshape(named, (len(rows), 1, 1, -1, 1, 1, 1, 1, 1)).astype(float)
+        q = arrays.constant(1) if self.analytic else self.catchability
+        by_area = arrays.shape_of(q)[AREA] > 1
+
+        def summed(measure: Any) -> Tensor:
+            return in_all(sample(stock, gear, rows, measure) * counted)
+
+        def abundance(haul: Haul) -> Tensor:
+            found = total(self._abundance(haul, stock, gear), *range(POPULATION + 1, arrays.TO))
+            return found * haul.take(q) ** (1 / haul.take(self.power)) if by_area else found
+
+        expected = summed(abundance)
+        if self.units == "depletion":
+            expected = expected / summed(lambda haul: haul.take(stock.unfished_ssb))
+        elif self.units in (*_OF_RECRUITS, "f"):
+            expected = expected / summed(lambda haul: pt.ones_like(haul.take(stock.ssb)))
+        expected = (expected + places.vector(self.offset)) ** places.vector(self.power)
+        expected = expected if by_area else expected * places.vector(q)
+
+        se, extra, observed = (
+            rows.se.to_numpy(),
+            places.vector(self.extra_se),
+            rows["index"].to_numpy(),
+        )
+        sd = se + extra if self.extra_adds_to == "se" else (se**2 + extra**2) ** 0.5
+        if self.bias_correction:
+            expected = expected * exp(-0.5 * sd**2)
+        reported = {}
+        if self.analytic:
+            reported["catchability"] = best = self._best_catchability(observed, expected, sd)
+            expected = expected * best
+        sd = sd * arrays.where(rows.relative.to_numpy(), abs(expected) + TINY, 1.0)
+        return Observation(rows, observed, expected, self._error(), (sd,), reported=reported)
+
+    def _best_catchability(self, observed: Any, abundance: Tensor, sd: Tensor) -> Tensor:
+        weight = sd**-2
+        if self.error == "normal":
+            return (weight * observed * abundance).sum() / (weight * abundance**2).sum()
+        return exp((weight * (log(observed) - log(abundance + TINY))).sum() / weight.sum())
+
+    def _error(self) -> Error:
+        if self.error == "gamma":
+            return GammaError()
+        return NormalError(self.error != "normal", self.df if self.error == "student_t" else None)
+
+    def unused_fields(self) -> tuple[str, ...]:
+        return ("catchability",) if self.analytic else ()

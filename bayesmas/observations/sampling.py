@@ -1,0 +1,162 @@
+"""The fish that a fleet or survey sampled, for each row of a table."""
+
+from collections.abc import Callable
+from functools import reduce
+from operator import mul
+from typing import Any
+
+import numpy as np
+
+from bayesmas.case import arrays
+from bayesmas.case.arrays import AGE, LENGTH, MORPH, TO, YEAR, Tensor, pick, reshape, shape_of
+from bayesmas.case.axes import positions
+from bayesmas.case.parameter import Domain
+from bayesmas.case.rows import KEY, Column, Frame, Reader
+from bayesmas.case.series import SAMPLED, areas_of
+from bayesmas.observations.counts import add_up
+
+TIMED = SAMPLED | {"timing": Column(key=True, domain=Domain(0, 1))}
+"""A row's `timing` overrides that of its gear."""
+SORTED = TIMED | {"part": KEY}
+"""`part` is "retained" (the default), "discarded" or "whole"."""
+
+
+class Places:
+    """A list of (year, season, area), by position."""
+
+    def __init__(self, year: Any, season: Any, area: Any) -> None:
+        self.year, self.season, self.area = year, season, area
+
+    @classmethod
+    def of(cls, rows: Frame, case: Any, default_area: str | None = None) -> "Places":
+        """A row that covers several areas is placed in the first."""
+        default = (default_area or case.areas[0],)
+        areas = [areas_of(cell, default)[0] for cell in rows.get("area", [""] * len(rows))]
+        seasons = [
+            cell or case.labels["season"][0] for cell in rows.get("season", [""] * len(rows))
+        ]
+        years = np.nan_to_num(rows.year.to_numpy() - case.years[0]).astype(int)
+        return cls(years, positions(seasons, case.seasons), positions(areas, case.areas))
+
+    def take(self, array: Tensor) -> Tensor:
+        """The array at each place, which is then its first axis."""
+        shape = shape_of(array)
+        flat = np.ravel_multi_index((self.year, self.season, self.area), shape[:3], mode="clip")
+        return pick(reshape(array, -1, 1, 1, *shape[3:]), YEAR, flat)
+
+    def vector(self, array: Tensor) -> Tensor:
+        """As `take`, for an array that varies along nothing else."""
+        return arrays.broadcast(reshape(self.take(array), -1), [len(self.year)])
+
+
+class Haul(Places):
+    """Places that share a timing and a part of the catch. Results keep the axes of a case."""
+
+    def __init__(self, stock: Any, gear: str, timing: float | None, part: str, where: Frame):
+        super().__init__(*(where[name].to_numpy() for name in ("year", "season", "area")))
+        self.row = where.row.to_numpy()
+        self.catcher, self.biology = stock.catchers[gear], stock.biology
+        self.timing, self.part = 0.5 if timing is None else timing, part
+        if timing is None:
+            # A closed fleet still has a composition: that of a vanishing catch.
+            effort = self.take(stock.rate(gear)) + 1e-100
+            self.fish = self.take(stock.numbers) * self.take(stock.exposure) * effort
+        elif timing == 0:
+            self.fish = self.take(stock.numbers)
+        else:
+            self.fish = self.take(stock.numbers) * arrays.exp(-timing * self.take(stock.total))
+
+    def at_age(self, *factors: Tensor) -> Tensor:
+        """The numbers caught, each weighted by the product of `factors`."""
+        selected = self.catcher.factors(self.part)
+        return self.fish * self.take(self.biology.average(self.timing, *selected, *factors))
+
+    def weighed(self) -> Tensor:
+        return self.fish * self.take(self.catcher.at_age(self.part, self.timing, weighed=True))
+
+    def _split(self) -> tuple[Tensor, Tensor]:
+        """The product of the gear's factors at age, and of those at length."""
+        factors = self.catcher.factors(self.part)
+        groups = ([f for f in factors if (shape_of(f)[LENGTH] > 1) == i] for i in (False, True))
+        at_age, at_length = (reduce(mul, group, arrays.constant(1)) for group in groups)
+        return at_age, at_length
+
+    def at_length(self) -> Tensor:
+        """The numbers caught, summed over morphs and ages."""
+        at_age, at_length = self._split()
+        fish, key = self.fish * self.take(at_age), self.take(self.biology.key(self.timing))
+        if shape_of(at_length)[AGE] > 1:
+            key, at_length = key * self.take(at_length), arrays.constant(1)
+
+        def merged(array: Tensor) -> Tensor:
+            array = arrays.stretch(array, MORPH, shape_of(fish)[MORPH])
+            return reshape(array, *shape_of(array)[:MORPH], 1, -1, *shape_of(array)[LENGTH:])
+
+        return arrays.contract(merged(fish), merged(key), AGE) * self.take(at_length)
+
+    def at_age_within(self, within: Any) -> Tensor:
+        """The numbers caught in some length bins: those that `within` marks, for each row."""
+        at_age, at_length = self._split()
+        joint = self.biology.key(self.timing) * at_length
+        sizes = shape_of(joint)
+        flat = np.ravel_multi_index((self.year, self.season, self.area), sizes[:3], mode="clip")
+        wanted, place = np.unique(np.c_[flat, within[self.row]], axis=0, return_inverse=True)
+        which, bins = np.nonzero(wanted[:, 1:])
+        by_length = reshape(joint, -1, *sizes[3:TO]).transpose(0, 5, 1, 2, 3, 4)
+        cells = pick(
+            reshape(by_length, -1, 1, 1, *sizes[3:LENGTH], 1, 1),
+            YEAR,
+            wanted[which, 0] * sizes[LENGTH] + bins,
+        )
+        share = pick(add_up(cells, which, len(wanted)), YEAR, place.ravel())
+        return self.fish * self.take(at_age) * share
+
+
+def sample(stock: Any, gear: str, rows: Frame, measure: Callable[[Haul], Tensor]) -> Tensor:
+    """A measure of the fish sampled, summed over each row's areas. Rows are the first axis."""
+    import pandas as pd
+
+    case, spec = stock.case, stock.case.gears[gear]
+    places = Places.of(rows, case)
+    timings = rows.timing.fillna(-1 if spec.timing is None else spec.timing)
+    parts = rows.get("part", pd.Series("", rows.index)).replace("", "retained")
+    where = pd.DataFrame(
+        [
+            (i, places.year[i], places.season[i], case.areas.index(area), timing, part)
+            for i, (cell, timing, part) in enumerate(zip(rows.area, timings, parts, strict=True))
+            for area in areas_of(cell, spec.areas or case.areas)
+        ],
+        columns=["row", "year", "season", "area", "timing", "part"],
+    )
+    hauls = [
+        Haul(stock, gear, None if timing < 0 else float(timing), part, group)
+        for (timing, part), group in where.groupby(["timing", "part"])
+    ]
+    measured = [arrays.stretch(measure(haul), YEAR, len(haul.row)) for haul in hauls]
+    return add_up(arrays.join(measured, YEAR), np.concatenate([h.row for h in hauls]), len(rows))
+
+
+def in_all(array: Tensor) -> Tensor:
+    """One sum for each row."""
+    return reshape(array, shape_of(array)[0], -1).sum(axis=1)
+
+
+def of_sex(array: Tensor, rows: Frame, case: Any) -> Tensor:
+    """Leave only the sex that each row names, if it names one."""
+    kept = [[cell in ("", sex) for sex in case.labels["sex"]] for cell in rows.sex]
+    return array * np.reshape(kept, (len(rows), 1, 1, 1, -1, 1, 1, 1, 1)).astype(float)
+
+
+def check_parts(rows: Frame, reader: Reader, gear: Any) -> None:
+    if (gear.retention, gear.retention_at_length) == (1.0, 1.0):
+        reader.complain(rows[rows.part == "discarded"], '"{fleet}" has no retention to discard by.')
+
+
+def standard_error(rows: Frame, reader: Reader, value: str, *, logged: bool, required: bool) -> Any:
+    """From a column of se or of cv. On the log scale, se = √log(1 + cv²)."""
+    reader.complain(rows[rows.se.notna() & rows.cv.notna()], "give se or cv, not both.")
+    from_cv = np.sqrt(np.log1p(rows.cv**2)) if logged else rows.cv * abs(rows[value])
+    errors = rows.se.fillna(from_cv)
+    if required:
+        reader.complain(rows[~(errors > 0)], "give an se or a cv that is above zero.")
+    return errors

@@ -1,0 +1,5 @@
+"""Growth, maturity, mortality, recruitment, selectivity and fishing: each formula once."""
+
+from bayesmas.processes import curves, domes, fishing, growth, mortality, recruitment, weight
+
+__all__ = ["curves", "domes", "fishing", "growth", "mortality", "recruitment", "weight"]

@@ -1,0 +1,44 @@
+"""The ways to find a fleet's fishing mortality."""
+
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from bayesmas.case.arrays import Tensor
+from bayesmas.case.components import Fishing
+from bayesmas.case.parameter import NonNegative, Positive
+from bayesmas.case.spec import default
+
+
+class Solved(Fishing):
+    """The F that takes the catch. A season without a row of catch has no fishing."""
+
+    SOLVED: ClassVar[bool] = True
+    kind: Literal["solved"] = "solved"
+
+
+class Estimated(Fishing):
+    """F is a parameter, and the catch is data. A catch of zero closes the fleet."""
+
+    kind: Literal["estimated"] = "estimated"
+    f: NonNegative = default(
+        {"prior": "lognormal", "median": 0.05, "sigma": 2, "by": ["year", "season", "area"]}
+    )
+    """Fully selected, as a yearly rate."""
+
+    def rate(self, duration: Tensor) -> Tensor:
+        return self.f * duration
+
+
+class Effort(Fishing):
+    """F over a season is catchability × effort. The catch, if any, is data."""
+
+    kind: Literal["effort"] = "effort"
+    effort: NonNegative
+    catchability: Positive
+
+    def rate(self, duration: Tensor) -> Tensor:
+        return self.catchability * self.effort
+
+    def check(self, case: Any, owner: Any) -> list[str]:
+        return ["effort is zero throughout."] * (not np.any(self.effort != 0))

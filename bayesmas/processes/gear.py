@@ -1,0 +1,56 @@
+"""What a fleet or survey catches, keeps and kills, for each fish in the water."""
+
+from typing import Any
+
+from bayesmas.case import arrays
+from bayesmas.case.arrays import Tensor
+from bayesmas.processes import curves
+from bayesmas.processes.life import Biology
+
+
+class Catcher:
+    """One gear. `gears` are all of them, with parameters as arrays, as one may mirror another."""
+
+    def __init__(self, name: str, gears: dict[str, Any], biology: Biology) -> None:
+        self.name, self.spec, self.biology, self._gears = name, gears[name], biology, gears
+
+    def _curve(self, field: str, owner: str | None = None) -> Tensor:
+        curve = getattr(self._gears[owner or self.name], field, arrays.constant(1))
+        x = self.biology.lengths if field.endswith("_at_length") else self.biology.ages
+        if isinstance(curve, curves.Mirror):
+            return curves.finish(curve, self._curve(field, curve.fleet), x)
+        if isinstance(curve, curves.SpawningOutput):
+            females = arrays.along(arrays.SEX, [1, 0][: self.biology.case.sexes])
+            return curves.finish(curve, self.biology.each(lambda life: life.output()) * females, x)
+        return curves.at(curve, x)
+
+    def _pair(self, field: str) -> list[Tensor]:
+        return self.biology.remember(
+            (self.name, field), lambda: [self._curve(field), self._curve(f"{field}_at_length")]
+        )
+
+    def factors(self, part: str) -> list[Tensor]:
+        """Arrays at age or at length, whose product is the share caught that is of this part.
+
+        The part is "whole", "retained", "discarded" or "dead".
+        """
+        selected, kept = self._pair("selectivity"), self._pair("retention")
+        if part in ("whole", "retained"):
+            return selected + (kept if part == "retained" else [])
+        thrown = 1 - kept[0] * kept[1]
+        if part == "discarded":
+            return [*selected, thrown]
+        dying = self._pair("discard_mortality")
+        if arrays.is_fixed(*dying) and all((share == 1).all() for share in dying):
+            return selected
+        return [*selected, 1 - thrown * (1 - dying[0] * dying[1])]
+
+    def weight(self, timing: float) -> Tensor:
+        return self.biology.weight(timing) if self.spec.weight is None else self.spec.weight
+
+    def at_age(self, part: str, timing: float = 0.5, *, weighed: bool = False) -> Tensor:
+        weight = [self.weight(timing)] if weighed else []
+        return self.biology.remember(
+            (self.name, part, timing, weighed),
+            lambda: self.biology.average(timing, *self.factors(part), *weight),
+        )

@@ -1,0 +1,121 @@
+"""The size, mortality and spawning output of the fish of each population."""
+
+from collections.abc import Callable, Hashable
+from functools import reduce
+from operator import mul
+from typing import Any
+
+import numpy as np
+
+from bayesmas.case import arrays
+from bayesmas.case.arrays import AGE, LENGTH, POPULATION, SEASON, SEX, Tensor, along, join, shape_of
+from bayesmas.case.axes import midpoints
+from bayesmas.case.components import Fecundity, Mortality, Weight
+from bayesmas.processes import curves
+
+
+class _Sized:
+    """Fish with ages and perhaps lengths. A timing is a fraction of each season."""
+
+    def __init__(self, case: Any) -> None:
+        self.case = case
+        self.ages = along(AGE, case.labels["age"])
+        self.lengths = along(LENGTH, midpoints(case.lengths)) if case.lengths else None
+        durations = np.array(list(case.seasons.values()))
+        self.durations = along(SEASON, durations / durations.sum())
+        self._remembered: dict[Hashable, Any] = {}
+
+    def remember(self, key: Hashable, make: Callable[[], Any]) -> Any:
+        if key not in self._remembered:
+            self._remembered[key] = make()
+        return self._remembered[key]
+
+    def key(self, timing: float) -> Tensor:
+        raise NotImplementedError
+
+    def average(self, timing: float, *factors: Tensor) -> Tensor:
+        """The mean, over the lengths at each age, of a product of things at age or at length."""
+        at_length = [factor for factor in factors if shape_of(factor)[LENGTH] > 1]
+        at_age = [factor for factor in factors if shape_of(factor)[LENGTH] == 1]
+        if at_length:
+            at_age.append(arrays.contract(self.key(timing), reduce(mul, at_length), LENGTH))
+        return reduce(mul, at_age)
+
+
+class Life(_Sized):
+    """One population, whose parameters are arrays.
+
+    `newcomers` is the share of each year's plus group that has just joined it, where known.
+    """
+
+    def __init__(self, case: Any, spec: Any, newcomers: Tensor | None = None) -> None:
+        super().__init__(case)
+        self.spec, self.newcomers = spec, newcomers
+
+    def elapsed(self, timing: float) -> Tensor:
+        """The fraction of the year gone."""
+        return self.durations.cumsum(axis=SEASON) - (1 - timing) * self.durations
+
+    def size(self, timing: float) -> tuple[Tensor, Tensor]:
+        return self.remember(("size", timing), lambda: self.spec.growth.size(self, timing))
+
+    def key(self, timing: float) -> Tensor:
+        return self.remember(("key", timing), lambda: self.spec.growth.key(self, timing))
+
+    def weight(self, timing: float) -> Tensor:
+        """At length where the case has length bins and an allometry; otherwise at age."""
+        if isinstance(self.spec.weight, Weight):
+            return self.spec.weight.of_fish(self, timing, self.lengths)
+        return self.spec.weight
+
+    def natural_mortality(self) -> Tensor:
+        rate = self.spec.natural_mortality
+        return rate.at_age(self) if isinstance(rate, Mortality) else rate
+
+    def maturity(self) -> list[Tensor]:
+        """Its factors at age and at length."""
+        pairs = (self.spec.maturity, self.ages), (self.spec.maturity_at_length, self.lengths)
+        return [curves.at(curve, x) for curve, x in pairs if curve is not None]
+
+    def fecundity(self) -> Tensor:
+        """The output of a mature fish."""
+        timing, fecundity = self.spec.spawning_time, self.spec.fecundity
+        if not isinstance(fecundity, Fecundity):
+            return self.weight(timing) if fecundity is None else fecundity
+        return fecundity.of_fish(
+            self.weight(timing),
+            lambda: self.size(timing)[0] if self.lengths is None else self.lengths,
+        )
+
+    def output(self) -> Tensor:
+        """What one fish of either sex adds to spawning, mature or not. Age 0 adds nothing."""
+        mean = self.average(self.spec.spawning_time, *self.maturity(), self.fecundity())
+        return mean * (self.ages > 0)
+
+    def spawning_output(self) -> Tensor:
+        """What one fish adds to the spawning biomass in each season."""
+        seasons = self.case.labels["season"]
+        shares = self.spec.spawning or {seasons[0]: 1.0}
+        share = along(SEASON, [shares.get(name, 0) / sum(shares.values()) for name in seasons])
+        counted = [1, self.spec.spawners == "both"][: self.case.sexes]
+        return self.output() * (share * along(SEX, counted))
+
+
+class Biology(_Sized):
+    """All populations together."""
+
+    def __init__(self, case: Any, lives: list[Life]) -> None:
+        super().__init__(case)
+        self.lives = lives
+
+    def each(self, function: Callable[[Life], Tensor]) -> Tensor:
+        return join([function(life) for life in self.lives], POPULATION)
+
+    def key(self, timing: float) -> Tensor:
+        return self.remember(("key", timing), lambda: self.each(lambda life: life.key(timing)))
+
+    def weight(self, timing: float) -> Tensor:
+        return self.remember(("weight", timing), lambda: self.each(lambda x: x.weight(timing)))
+
+    def weight_at_age(self, timing: float) -> Tensor:
+        return self.average(timing, self.weight(timing))
