@@ -1,0 +1,38 @@
+"""Bayesian stock assessment of fish metapopulations.
+
+Names are imported when first used, so that importing the package is quick.
+"""
+
+import importlib
+from typing import Any
+
+_PUBLIC = {
+    "errors": "FitWarning InputError",
+    "case.case": "Case",
+    "case.components": "Covariate Curve Fleet Population Recruitment Survey",
+    "case.description": "describe",
+    "case.parameter": "Deviations Effect Parameter Positive Proportion Varying",
+    "case.priors": (
+        "Beta Cauchy Dirichlet Exponential Gamma HalfNormal LKJ LogNormal MaximumAge Mixture "
+        "MultivariateNormal Normal StudentT Uniform"
+    ),
+    "formats.case_file": "save",
+    "formats.library": "models",
+    "formats.loading": "load",
+    "model.build": "build",
+    "inference.fit": "Fit open_fit",
+    "inference.fitting": "fit",
+}
+_HOMES = {name: module for module, names in _PUBLIC.items() for name in names.split()}
+__all__ = sorted(_HOMES)
+__version__ = "0.1.0"
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bayesmas' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"bayesmas.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

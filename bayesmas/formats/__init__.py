@@ -1,0 +1,1 @@
+"""Reading and writing files: cases, tables, and other programs' models."""

@@ -1,0 +1,19 @@
+"""The `bayesmas` command. Each command imports what it needs, so that the others start quickly."""
+
+import importlib
+import pkgutil
+import sys
+
+from bayesmas.cli.app import BAD_INPUT, app, plain_warnings
+from bayesmas.errors import InputError
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for module in pkgutil.iter_modules(__path__):  # Each adds its commands to the application.
+        importlib.import_module(f"{__name__}.{module.name}")
+    try:
+        with plain_warnings():
+            app(arguments, prog_name="bayesmas")
+    except InputError as error:
+        print(error, file=sys.stderr)
+        sys.exit(BAD_INPUT)

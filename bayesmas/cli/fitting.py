@@ -1,0 +1,46 @@
+"""The command that fits a case."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import bayesmas as bm
+from bayesmas.cli.app import NOT_CONVERGED, CaseArgument, Data, Overwrite, Seed, app, tell
+
+
+@app.command()
+def fit(
+    case: CaseArgument,
+    method: Annotated[str, typer.Option(help="nuts, map or mle.")] = "nuts",
+    out: Annotated[Path | None, typer.Option(help="By default, results/NAME.")] = None,
+    seed: Seed = None,
+    data: Data = None,
+    draws: Annotated[
+        int | None, typer.Option(help="Take exactly this many, in each chain.")
+    ] = None,
+    max_draws: Annotated[int | None, typer.Option(help="Give up at this many.")] = None,
+    chains: int | None = None,
+    tune: Annotated[int | None, typer.Option(help="Warm-up draws in each chain.")] = None,
+    target_accept: Annotated[float | None, typer.Option(help="Higher means smaller steps.")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Fit a case, and write the results. The exit status is 3 if it did not converge."""
+    from bayesmas.formats.writing import check_writable, file_name
+    from bayesmas.inference.fit import RESULT_FILES
+
+    loaded = bm.load(case, data=data)
+    out = out or Path("results") / file_name(loaded.name)
+    check_writable(out, RESULT_FILES, overwrite)
+    sampler = {
+        "max_draws": max_draws,
+        "chains": chains,
+        "tune": tune,
+        "target_accept": target_accept,
+    }
+    result = bm.fit(loaded, method=method, seed=seed, draws=draws, **sampler)
+    result.write(out, overwrite=overwrite)
+    tell("Notice", result.run["notices"])
+    typer.echo(f"{result.verdict()}\nResults are in {out}.")
+    if not result.converged:
+        raise typer.Exit(NOT_CONVERGED)

@@ -1,0 +1,178 @@
+"""Case files: TOML with its tables in files beside it, or JSON with them inside."""
+
+import json
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from bayesmas.case.case import FORMAT_VERSION, Case, equal_seasons
+from bayesmas.case.spec import plain
+from bayesmas.errors import InputError, refuse
+from bayesmas.formats.grid import Grid, read_grid
+from bayesmas.formats.tables import read_table
+from bayesmas.formats.text import find_file, read_text
+from bayesmas.formats.writing import Staging, file_name, write_csv
+
+FILE = "case.toml"
+DEEPEST = 40
+
+
+def read_case(path: Path, data: Path | None = None) -> Case:
+    """`data` is the folder of the tables, if they are not beside the file."""
+    fields = _parse(read_text(path), path.name, path.suffix.casefold() == ".json")
+    problems: list[str] = []
+    folder, tables = data or path.parent, fields.get("tables", {})
+    stored = (
+        [name for name, entry in tables.items() if _is_file(entry)]
+        if isinstance(tables, dict)
+        else []
+    )
+    for name in stored:
+        entry = {"file": tables[name]} if isinstance(tables[name], str) else tables[name]
+        try:
+            if set(entry) - {"file", "sheet"} or not all(
+                isinstance(v, str) for v in entry.values()
+            ):
+                raise InputError(
+                    f"{path.name}: tables.{name} takes only a file and a sheet, as text."
+                )
+            tables[name] = read_table(_locate(folder, entry["file"]), entry.get("sheet"))
+        except InputError as error:
+            problems += error.problems
+    refuse(problems)
+    if not _read_grids(fields, folder) and not stored and data:
+        raise InputError(f"{path.name} names no files of tables, so {data} would not be read.")
+    try:
+        return Case(
+            **{"name": path.parent.resolve().name if path.stem == "case" else path.stem} | fields
+        )
+    except InputError as error:
+        sources = tuple(tables[name].source for name in stored)
+        located = (p if p.startswith(sources) else f"{path.name}: {p}" for p in error.problems)
+        raise InputError(*located) from None
+
+
+def _is_file(entry: Any) -> bool:
+    return isinstance(entry, str) or (
+        isinstance(entry, dict) and isinstance(entry.get("file"), str)
+    )
+
+
+def _locate(folder: Path, name: str) -> Path:
+    return Path(name) if Path(name).is_absolute() else find_file(folder, name)
+
+
+def _read_grids(fields: dict[str, Any], folder: Path) -> bool:
+    """A covariate with a `grid` gets a table of its own, so that the case is whole without it."""
+    environment = fields.get("environment")
+    entries = environment.items() if isinstance(environment, dict) else ()
+    gridded = {
+        name: entry for name, entry in entries if isinstance(entry, dict) and "grid" in entry
+    }
+    for name, entry in gridded.items():
+        try:
+            if {"table", "column"} & entry.keys() or name in fields.setdefault("tables", {}):
+                raise InputError("a covariate from a grid has no table or column.")
+            grid, seasons = Grid(**entry.pop("grid")), equal_seasons(fields.get("seasons", {}))
+            fields["tables"][name] = read_grid(grid, _locate(folder, grid.file), name, seasons)
+        except (InputError, TypeError) as error:
+            raise InputError(f"environment.{name}.grid: {error}") from None
+        entry["table"] = name
+    return bool(gridded)
+
+
+def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(result := dict(pairs)) < len(pairs):
+        keys = [key for key, _ in pairs]
+        raise ValueError(f'the key "{next(k for k in keys if keys.count(k) > 1)}" is given twice')
+    return result
+
+
+def _parse(text: str, source: str, is_json: bool) -> dict[str, Any]:
+    try:
+        fields = json.loads(text, object_pairs_hook=_no_repeats) if is_json else tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{source}: the nesting is deeper than the limit of {DEEPEST}.") from None
+    except ValueError as error:
+        raise InputError(
+            f"{source}: this is not valid {'JSON' if is_json else 'TOML'}: {error}."
+        ) from None
+    if not isinstance(fields, dict):
+        raise InputError(f"{source}: a case is a table of keys.")
+    level: list[Any] = [fields]
+    for _ in range(DEEPEST):
+        inside = (item.values() if isinstance(item, dict) else item for item in level)
+        level = [item for items in inside for item in items if isinstance(item, dict | list)]
+    refuse([f"{source}: the nesting is deeper than the limit of {DEEPEST}."] * bool(level))
+    return fields
+
+
+def _fields(case: Case, defaults: bool = False) -> dict[str, Any]:
+    return {"format_version": FORMAT_VERSION, "name": case.name} | plain(case, defaults=defaults)
+
+
+def to_json(case: Case, *, defaults: bool = False) -> str:
+    """With `defaults`, every option is stated, so that it means the same in any later release."""
+    tables = {name: table.columns for name, table in case.tables.items()}
+    return json.dumps(_fields(case, defaults) | {"tables": tables}, allow_nan=False)
+
+
+def from_json(text: str) -> Case:
+    return Case(**_parse(text, "The stored case", is_json=True))
+
+
+def save(case: Case, path: str | Path, *, overwrite: bool = False) -> None:
+    """Write a case: to a .json file, to a .toml file with CSV tables beside it, or to a folder."""
+    path = Path(path)
+    if path.suffix.casefold() == ".json":
+        with Staging(path.parent, [path.name], overwrite) as staging:
+            (staging / path.name).write_text(to_json(case) + "\n", encoding="utf-8")
+        return
+    path = path if path.suffix.casefold() == ".toml" else path / FILE
+    files: dict[str, str] = {}
+    for name in case.tables:
+        stem = file_name(name)
+        while f"{stem}.csv".casefold() in map(str.casefold, files.values()):
+            stem += "_"
+        files[name] = f"{stem}.csv"
+    with Staging(path.parent, [*files.values(), path.name], overwrite) as staging:
+        for name, table in case.tables.items():
+            write_csv(table.columns or {"note": ()}, staging / files[name])
+        text = _toml(_fields(case) | {"tables": files})
+        (staging / path.name).write_text(text, encoding="utf-8")
+
+
+def _key(name: str) -> str:
+    return tomli_w.dumps({name: 0}).rpartition(" = ")[0]
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return (
+            f"{{ {', '.join(f'{_key(k)} = {_inline(v)}' for k, v in value.items())} }}"
+            if value
+            else "{}"
+        )
+    if isinstance(value, list):
+        return f"[{', '.join(map(_inline, value))}]"
+    return tomli_w.dumps({"x": value}).partition(" = ")[2].strip()
+
+
+def _toml(fields: Mapping[str, Any], path: tuple[str, ...] = ()) -> str:
+    """As a person would write it: a table is inline if it fits on a line, and a section if not."""
+    lines, sections = [], []
+    for name, value in fields.items():
+        line = f"{_key(name)} = {_inline(value)}"
+        if (
+            isinstance(value, Mapping)
+            and value
+            and (len(line) > 100 or (not path and name != "seasons"))
+        ):
+            sections.append(_toml(value, (*path, name)))
+        else:
+            lines.append(line)
+    heading = [f"\n[{'.'.join(map(_key, path))}]"] if path and lines else []
+    return "".join(f"{line}\n" for line in heading + lines) + "".join(sections)

@@ -1,0 +1,142 @@
+"""NUTS chains from nutpie, which run only as far as they are asked to.
+
+Each chain has a thread, which waits once it has the draws asked for. So a result depends on the
+seed, and not on how the threads were scheduled.
+"""
+
+import contextlib
+import ctypes
+import sys
+import threading
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import nutpie
+from nutpie.compiled_pyfunc import from_pyfunc
+
+from bayesmas.engine.tape import Floats, Tape
+
+_STATISTICS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "logp": "lp",
+    "depth": "tree_depth",
+    "n_steps": "n_steps",
+    "step_size": "step_size",
+    "mean_tree_accept": "acceptance_rate",
+    "maxdepth_reached": "reached_max_treedepth",
+}
+"""nutpie's names for the statistics that are kept, and ArviZ's."""
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Chains move in z, where x = origin + lower z. They start from rows of `starts`, in z."""
+
+    origin: Floats
+    lower: Floats
+    starts: Floats
+
+    def points(self, z: Floats) -> Floats:
+        return self.origin + z @ self.lower.T
+
+
+class Chains:
+    """A context in which the chains run. `options` are nutpie's."""
+
+    def __init__(self, tape: Tape, frame: Frame, chains: int, tune: int, **options: Any) -> None:
+        self._tape, self._frame, self._chains, self._tune = tape, frame, chains, tune
+        self._steps: Counter[int] = Counter()
+        """By thread: the draws so far, with those of tuning."""
+        self._wanted, self._waiting, self._turn = tune, 0, threading.Condition()
+        size = frame.origin.size
+        model = from_pyfunc(
+            size,
+            self._density,
+            lambda *_: self._keep,
+            [np.dtype("float64")],
+            [(size,)],
+            ["z"],
+            make_initial_point_fn=self._first_point,
+        )
+        options |= {"blocking": False, "progress_bar": False, "save_warmup": False}
+        self._sampler = nutpie.sample(model, chains=chains, cores=chains, tune=tune, **options)
+
+    def _first_point(self, seed: int) -> Floats:
+        """nutpie does not say which chain asks, so the chain's seed picks its start."""
+        rng, starts = np.random.default_rng(seed), self._frame.starts
+        return starts[rng.integers(len(starts))] + 0.01 * rng.standard_normal(starts.shape[1])
+
+    def _density(self) -> Callable[[Floats], tuple[float, Floats]]:
+        gradient, steps = self._tape.whitened(self._frame.origin, self._frame.lower), self._steps
+
+        def patient(z: Floats) -> tuple[float, Floats]:
+            thread = threading.get_ident()
+            if thread not in steps:
+                with self._turn:
+                    steps[thread] = 0
+                # Python would otherwise make and destroy this thread's state for every gradient.
+                ctypes.pythonapi.PyGILState_Ensure()
+            # A chain waits here, at the start of its next draw, as nutpie then holds no lock.
+            if steps[thread] >= self._wanted:
+                with self._turn:
+                    self._waiting += 1
+                    self._turn.notify_all()
+                    self._turn.wait_for(lambda: steps[thread] < self._wanted)
+                    self._waiting -= 1
+            return gradient(z)
+
+        return patient
+
+    def _keep(self, z: Floats) -> dict[str, Floats]:
+        self._steps[threading.get_ident()] += 1
+        return {"z": np.array(z)}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: Any) -> None:
+        self._want(sys.maxsize)
+        with contextlib.suppress(Exception):
+            self._sampler.cancel()
+
+    def _want(self, steps: int) -> None:
+        with self._turn:
+            self._wanted = steps
+            self._turn.notify_all()
+
+    def _all_wait(self) -> bool:
+        return self._waiting == self._chains and min(self._steps.values()) >= self._wanted
+
+    def advance(self, draws: int, report: Callable[[int, int], None]) -> None:
+        """Wait until each chain has this many draws. `report` hears of steps done, and to do."""
+        self._want(self._tune + draws)
+        while True:
+            with self._turn:
+                if self._turn.wait_for(self._all_wait, timeout=0.2):
+                    return
+                done = self._steps.total()
+            report(done, self._wanted * self._chains)
+            with contextlib.suppress(TimeoutError):
+                self._sampler.wait(timeout=0.001)  # This raises whatever has stopped a chain.
+                raise RuntimeError("The sampler stopped early.")
+
+    def halt(self) -> int:
+        """Stop the chains where they are, and say how many draws they all have."""
+        self._want(0)
+        with self._turn:
+            self._turn.wait_for(self._all_wait, timeout=30)
+            return max(min(self._steps.values(), default=0) - self._tune, 0)
+
+    def draws(self, count: int) -> tuple[Floats, dict[str, Any]]:
+        """z and the sampler's statistics, by chain and draw, while the chains wait."""
+        trace = self._sampler.inspect().isel(draw=slice(count), missing_dims="ignore")
+        found = trace["sample_stats"]
+        statistics = {ours: found[theirs].to_numpy() for theirs, ours in _STATISTICS.items()}
+        statistics = {
+            k: np.asarray(v.tolist()) if v.dtype == object else v for k, v in statistics.items()
+        }
+        return trace["posterior"]["z"].to_numpy(), statistics

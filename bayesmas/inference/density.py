@@ -1,0 +1,131 @@
+"""A model's log density, as a fast function of one unconstrained vector."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.distribution import support_point
+from pymc.logprob.transforms import IntervalTransform
+
+from bayesmas.engine.tape import Floats, Tape, fold
+from bayesmas.errors import InputError
+from bayesmas.model.variables import Unknown
+
+
+def unknowns_of(model: pm.Model) -> dict[str, Unknown]:
+    """Every free variable, with those that a user added to the model as priors."""
+    known = dict(model.assessment.unknowns)
+    values = {unknown.variable: unknown.start for unknown in known.values()}
+    for variable in model.free_RVs:
+        if not variable.dtype.startswith("float"):
+            raise InputError(f"{variable.name} is discrete. Sum it out, or use pm.sample.")
+        if variable.name not in known:
+            given = model.rvs_to_initial_values[variable]
+            start = support_point(variable) if given is None or isinstance(given, str) else given
+            values[variable] = np.asarray(fold([start], values)[0], dtype=float)
+            known[variable.name] = Unknown(variable, values[variable], "prior")
+    return {variable.name: known[variable.name] for variable in model.free_RVs}
+
+
+def element_names(name: str, labels: list[Any]) -> list[str]:
+    cells = itertools.product(*labels)
+    return [f"{name}[{', '.join(map(str, cell))}]" if cell else name for cell in cells]
+
+
+class Density:
+    """What a method maximises or samples.
+
+    `nuts` has the Jacobian of the transforms. The others are densities on the natural scale,
+    and `mle` leaves out the priors.
+    """
+
+    def __init__(self, model: pm.Model, method: str) -> None:
+        self.model, self.method, self.unknowns = model, method, unknowns_of(model)
+        if not self.unknowns:
+            raise InputError("Nothing in this case is estimated. Give some parameter a prior.")
+        self._example = self._transformed({n: u.start for n, u in self.unknowns.items()})
+        ends = np.cumsum([0, *(value.size for value in self._example.values())])
+        self.slices = {name: slice(*ends[i : i + 2]) for i, name in enumerate(self.unknowns)}
+        kept = [u.variable for u in self.unknowns.values() if method != "mle" or u.role != "prior"]
+        terms = kept + model.observed_RVs + model.potentials
+        logp = model.logp(terms, jacobian=method == "nuts") if terms else pt.zeros(())
+        self.tape = Tape(self._example, [logp])
+        self.start = self.tape.start
+
+    def _transformed(self, natural: Mapping[str, Any]) -> dict[Any, Floats]:
+        known = {u.variable: np.asarray(natural[n], dtype=float) for n, u in self.unknowns.items()}
+        values = {}
+        for variable in list(known):
+            transform = self.model.rvs_to_transforms[variable]
+            free = transform.forward(variable, *variable.owner.inputs) if transform else variable
+            values[self.model.rvs_to_values[variable]] = fold([free], known)[0]
+        return values
+
+    def unconstrain(self, natural: Mapping[str, Any]) -> Floats:
+        """The vector for these values. What is missing, or on a bound, takes its start."""
+        given = {name: natural.get(name, u.start) for name, u in self.unknowns.items()}
+        x = np.concatenate([value.ravel() for value in self._transformed(given).values()])
+        return np.where(np.isfinite(x), x, self.start)
+
+    @cached_property
+    def _natural(self) -> Tape:
+        return Tape(self._example, self.model.replace_rvs_by_values(self.model.free_RVs))
+
+    def natural(self, x: Floats) -> dict[str, Floats]:
+        """Each variable on its own scale. Leading axes of x run over points."""
+        return dict(zip(self.unknowns, self._natural(x), strict=True))
+
+    def each(self, function: Any) -> Any:
+        """For each coordinate, a property of the unknown that it belongs to."""
+        sizes = [where.stop - where.start for where in self.slices.values()]
+        return np.repeat([function(unknown) for unknown in self.unknowns.values()], sizes)
+
+    @cached_property
+    def names(self) -> list[str]:
+        """Of the coordinates. Shares have one fewer than their labels."""
+        names = []
+        for name, value in zip(self.unknowns, self._example.values(), strict=True):
+            dims = self.model.named_vars_to_dims.get(name) or [None] * value.ndim
+            labels = [self.model.coords.get(dimension) for dimension in dims]
+            own = [(given or range(n))[:n] for given, n in zip(labels, value.shape, strict=True)]
+            names += element_names(name, own)
+        return names
+
+    @cached_property
+    def transformed(self) -> Any:
+        return self.each(lambda u: self.model.rvs_to_transforms[u.variable] is not None)
+
+    @cached_property
+    def between_bounds(self) -> Any:
+        """Whether each coordinate is a logit."""
+
+        def bounded(unknown: Unknown) -> bool:
+            transform = self.model.rvs_to_transforms[unknown.variable]
+            if isinstance(transform, IntervalTransform):
+                return None not in transform.args_fn(*unknown.variable.owner.inputs)
+            return transform is not None and transform.name != "log"
+
+        return self.each(bounded)
+
+    @cached_property
+    def scale(self) -> Floats:
+        """A step that is neither tiny nor huge for each coordinate."""
+        return np.where(self.transformed, 1.0, np.maximum(1.0, 0.1 * abs(self.start)))
+
+    def check_start(self, x: Floats) -> None:
+        value, gradient = self.tape.gradient(x)
+        if math.isfinite(value) and np.isfinite(gradient).all():
+            return
+        variables = self.model.basic_RVs + self.model.potentials
+        terms = Tape(self._example, [term.sum() for term in self.model.logp(sum=False)])(x)
+        broken = [v.name for v, term in zip(variables, terms, strict=True) if not np.isfinite(term)]
+        broken = broken or [self.names[i] for i in np.flatnonzero(~np.isfinite(gradient))[:5]]
+        raise InputError(
+            f"At the starting values, the log density of {', '.join(broken)} or its slope is not "
+            "finite. Give the parameters behind it other priors, or a start."
+        )

@@ -1,0 +1,56 @@
+"""Working out any quantity of a model at many values of its parameters."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+
+from bayesmas.case.arrays import Tensor
+from bayesmas.engine.tape import Floats, Tape
+from bayesmas.inference.density import unknowns_of
+
+
+class Evaluation:
+    """Named tensors of a model, as a function of its free variables on their natural scales."""
+
+    def __init__(self, model: pm.Model, tensors: Mapping[Any, Tensor]) -> None:
+        self._names = list(tensors)
+        self._starts = {name: unknown.start for name, unknown in unknowns_of(model).items()}
+        example = {model[name]: start for name, start in self._starts.items()}
+        self._tape = Tape(example, [pt.as_tensor(tensor) for tensor in tensors.values()])
+
+    def __call__(self, values: Mapping[str, Any]) -> dict[Any, Floats]:
+        """Leading axes run over points. A variable without a value takes its start."""
+        given = {name: np.asarray(values[name]) for name in self._starts if name in values}
+        leading = np.broadcast_shapes(
+            *(array.shape[: array.ndim - self._starts[name].ndim] for name, array in given.items())
+        )
+        columns = [
+            np.broadcast_to(given.get(name, start), leading + start.shape).reshape(*leading, -1)
+            for name, start in self._starts.items()
+        ]
+        x = np.concatenate([np.zeros((*leading, 0)), *columns], axis=-1)
+        return dict(zip(self._names, self._tape(x), strict=True))
+
+
+def labels_of(model: pm.Model, name: str, unknowns: Any) -> list[Any]:
+    """Along each axis of a variable."""
+    shape = unknowns[name].start.shape if name in unknowns else model[name].type.shape
+    dims = model.named_vars_to_dims.get(name) or [None] * len(shape)
+    return [model.coords.get(d) or range(size) for d, size in zip(dims, shape, strict=True)]
+
+
+def dataset(model: pm.Model, arrays: Mapping[str, Any], leading: tuple[str, ...]) -> xr.Dataset:
+    """Label arrays of the model's variables. One of fewer axes has the first of its variable's."""
+    variables = {}
+    for name, array in arrays.items():
+        stated = model.named_vars_to_dims.get(name) or ()
+        own = range(array.ndim - len(leading))
+        dims = [(stated[i] if i < len(stated) else None) or f"{name}_dim_{i}" for i in own]
+        variables[name] = ([*leading, *dims], array)
+    result = xr.Dataset(variables)
+    labels = {d: list(model.coords.get(d) or range(size)) for d, size in result.sizes.items()}
+    return result.assign_coords(labels)

@@ -1,0 +1,171 @@
+"""The result of a fit, and its files."""
+
+import json
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesmas.case.case import Case
+from bayesmas.errors import InputError
+from bayesmas.formats import case_file
+from bayesmas.formats.writing import Staging, write_csv
+from bayesmas.inference.summaries import tidy
+
+FORMAT_VERSION = 1
+FILE = "fit.nc"
+RESULT_FILES = (FILE, "timeseries.csv", "parameters.csv", "run.json")
+
+
+class Fit:
+    """Draws of a case's parameters and results, from its posterior or its normal approximation.
+
+    `tree` is the `xarray.DataTree` that ArviZ takes. It holds the whole case too.
+    """
+
+    def __init__(self, tree: xr.DataTree) -> None:
+        self.tree = tree
+
+    @classmethod
+    def of(cls, groups: Mapping[str, xr.Dataset], run: dict[str, Any], model: Any) -> Self:
+        case = model.assessment.case
+        tree = xr.DataTree.from_dict(dict(groups))
+        tree.attrs = {
+            "bayesmas_format_version": FORMAT_VERSION,
+            "seed": str(run["seed"]),
+            "run": json.dumps(_finite(run), allow_nan=False),
+            "case": case_file.to_json(case, defaults=True),
+        }
+        result = cls(tree)
+        vars(result).update(case=case, model=model)
+        return result
+
+    @cached_property
+    def case(self) -> Case:
+        """The case that was fitted."""
+        return case_file.from_json(self.tree.attrs["case"])
+
+    @cached_property
+    def model(self) -> Any:
+        """The PyMC model. From a file it is rebuilt from the case, without what a user added."""
+        from bayesmas.model.build import build
+
+        return build(self.case, method=self.method)
+
+    @property
+    def run(self) -> dict[str, Any]:
+        """The record of the run, as in run.json."""
+        return dict(json.loads(self.tree.attrs["run"]))
+
+    @property
+    def method(self) -> str:
+        return str(self.run["method"])
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.run["converged"])
+
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons to doubt the results."""
+        return list(self.run["warnings"])
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        return self.tree["posterior"].to_dataset()
+
+    @property
+    def estimate(self) -> xr.Dataset:
+        """Every variable at the mode, or its posterior median."""
+        if "mode" in self.tree:
+            return self.tree["mode"].to_dataset()
+        return self.posterior.median(("chain", "draw"))
+
+    def matched(self, like: xr.Dataset) -> dict[str, Any]:
+        """This fit's estimates of the variables in `like`, which gives those that it lacks."""
+        estimate, values = self.estimate, {}
+        for name, wanted in like.data_vars.items():
+            if name in estimate and estimate[name].ndim == wanted.ndim:
+                pairs = zip(estimate[name].dims, wanted.dims, strict=True)
+                own = estimate[name].reindex({a: wanted[b].to_numpy() for a, b in pairs}).to_numpy()
+                values[str(name)] = np.where(np.isnan(own), wanted, own)
+        return values
+
+    def timeseries(self) -> pd.DataFrame:
+        """Yearly results by population and area, and in total, with 90% intervals."""
+        return tidy(self.tree["timeseries"].to_dataset())
+
+    def parameters(self) -> pd.DataFrame:
+        """Each estimated number, with its 90% interval."""
+        return self.tree["parameters"].to_dataset().to_dataframe().reset_index()
+
+    def verdict(self) -> str:
+        """Whether it converged, in a sentence."""
+        run = self.run
+        if "max_gradient" in run:
+            detail = f"largest gradient {run['max_gradient'] or 0:.1g}"
+        else:
+            detail = (
+                f"R-hat at most {run['max_r_hat'] or math.inf:.3f}, bulk ESS at least "
+                f"{run['min_ess_bulk']:.0f}, {run['divergences']} of {run['draws']} draws divergent"
+            )
+        return f"{'Converged' if self.converged else 'NOT CONVERGED'} ({self.method}): {detail}."
+
+    def __repr__(self) -> str:
+        return f"<Fit of {self.run['n_parameters']} parameters. {self.verdict()}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.tree,)
+
+    def _write_tree(self, path: Path) -> None:
+        self.tree.to_netcdf(path, engine="h5netcdf")
+
+    def save(self, path: str | Path, *, overwrite: bool = False) -> None:
+        """Write one NetCDF file, which `open_fit` reads."""
+        path = Path(path)
+        with Staging(path.parent, [path.name], overwrite) as staging:
+            self._write_tree(staging / path.name)
+
+    def write(self, folder: str | Path, *, overwrite: bool = False) -> None:
+        """Write fit.nc, timeseries.csv, parameters.csv and run.json."""
+        run = self.run
+        run["warnings"] += run.pop("notices")
+        with Staging(Path(folder), RESULT_FILES, overwrite) as staging:
+            self._write_tree(staging / FILE)
+            write_csv(self.timeseries(), staging / "timeseries.csv")
+            write_csv(self.parameters(), staging / "parameters.csv")
+            (staging / "run.json").write_text(json.dumps(run, indent=2) + "\n", encoding="utf-8")
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN or infinity."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def open_fit(path: str | Path) -> Fit:
+    """Read a fit from its NetCDF file, or from the results folder that holds it."""
+    path = Path(path) / FILE if Path(path).is_dir() else Path(path)
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such file.")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf") as opened:
+            tree = opened.load()
+    except (OSError, ValueError, KeyError, RuntimeError):
+        raise InputError(f"{path}: this is not a fit, or the file is damaged.") from None
+    version = tree.attrs.get("bayesmas_format_version")
+    if not isinstance(version, int | np.integer):
+        raise InputError(f"{path}: this NetCDF file is not a fit from bayesmas.")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: this fit has format version {version}, and this bayesmas reads up to "
+            f"{FORMAT_VERSION}. Upgrade bayesmas to open it."
+        )
+    return Fit(tree)

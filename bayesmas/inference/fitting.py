@@ -1,0 +1,246 @@
+"""`fit`: from a case or a model to a `Fit`."""
+
+import math
+import secrets
+import time
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from bayesmas.case.case import Case
+from bayesmas.engine.tape import Floats
+from bayesmas.errors import FitWarning, InputError, refuse, suggest
+from bayesmas.inference import cautions, laplace, nuts, summaries, whitening
+from bayesmas.inference.density import Density
+from bayesmas.inference.evaluation import dataset
+from bayesmas.inference.fit import Fit
+from bayesmas.inference.groups import DRAWS, Groups
+from bayesmas.inference.progress import Report, progress_bar
+from bayesmas.model.build import METHODS, build
+
+APPROXIMATE_DRAWS = 1000
+_RESULTS = ("ssb", "biomass", "recruitment", "catch", "unfished_ssb", "f")
+
+
+def fit(
+    case: Case | pm.Model,
+    *,
+    method: str = "nuts",
+    seed: int | None = None,
+    draws: int | None = None,
+    max_draws: int | None = None,
+    chains: int | None = None,
+    tune: int | None = None,
+    target_accept: float | None = None,
+    start: Fit | Mapping[str, Any] | None = None,
+    progress: bool = True,
+) -> Fit:
+    """Fit a case, or a model from `build` to which you may have added.
+
+    `nuts` samples the posterior with `chains` (4) chains until they have converged, or have
+    `max_draws` (5,000) draws each; `draws` fixes the number instead. `map` finds the posterior
+    mode on the natural scale, and `mle` does without the priors; both then take `draws` (1,000)
+    from the normal approximation. `start` is an earlier fit, or values by parameter name.
+    Whatever is doubtful about the result is in its `warnings`, and is issued as a `FitWarning`.
+    """
+    options = {
+        "max_draws": max_draws,
+        "chains": chains,
+        "tune": tune,
+        "target_accept": target_accept,
+    }
+    given = {name: value for name, value in options.items() if value is not None}
+    refuse(_bad_options(method, seed, draws, given))
+    seed = secrets.randbelow(2**31) if seed is None else int(seed)
+    rng, clock = np.random.default_rng(seed), _Clock()
+    # BLAS threads would only compete with the chains, and make results depend on their number.
+    with progress_bar(progress) as report, threadpool_limits(1):
+        report("Building the model", 0, None)
+        with clock("compile"):
+            density = Density(_model(case, method), method)
+            x = starting_point(density, start)
+            density.check_start(x)
+        if method == "nuts":
+            settings = nuts.Settings(draws=draws, **given)  # type: ignore[arg-type]
+            tree, run = _sampled(density, x, settings, rng, clock, report)
+        else:
+            report("Finding the mode", 0, None)
+            with clock("optimise"):
+                estimate = laplace.approximate(density, laplace.climb(density, x))
+            report("Working out the results", 0, None)
+            tree, run = optimised(density, estimate, draws or APPROXIMATE_DRAWS, rng)
+            run["warnings"] += laplace.joint_mode_warnings(density)
+    run = {"method": method, "seed": seed, **run, "seconds": clock.seconds()}
+    for warning in run["warnings"]:
+        warnings.warn(warning, FitWarning, stacklevel=2)
+    run["notices"] = list(cautions.notices(density.model, method))
+    return Fit.of(tree, run, density.model)
+
+
+class _Clock:
+    def __init__(self) -> None:
+        self._began = time.perf_counter()
+        self._spent = dict.fromkeys(("compile", "optimise", "sample"), 0.0)
+
+    @contextmanager
+    def __call__(self, stage: str) -> Iterator[None]:
+        began = time.perf_counter()
+        yield
+        self._spent[stage] += time.perf_counter() - began
+
+    def seconds(self) -> dict[str, float]:
+        spent = self._spent | {"total": time.perf_counter() - self._began}
+        return {stage: round(seconds, 3) for stage, seconds in spent.items()}
+
+
+def _bad_options(method: str, seed: Any, draws: Any, sampler: dict[str, Any]) -> Iterator[str]:
+    if method not in METHODS:
+        yield f'The method "{method}" is not known. {suggest(method, METHODS)}'
+    elif method != "nuts":
+        yield from (f'{name} applies only to the method "nuts".' for name in sampler)
+    if draws is not None and "max_draws" in sampler:
+        yield "Give draws or max_draws, not both."
+    least = {"seed": 0, "draws": 4, "max_draws": 4, "chains": 2, "tune": 10}
+    for name, value in (sampler | {"seed": seed, "draws": draws}).items():
+        if name == "target_accept":
+            if not 0 < value < 1:
+                yield "target_accept must be between 0 and 1."
+        elif value is not None and not (
+            isinstance(value, int | np.integer) and value >= least[name]
+        ):
+            yield f"{name} must be a whole number, and at least {least[name]}."
+
+
+def _model(case: Case | pm.Model, method: str) -> pm.Model:
+    if not isinstance(case, pm.Model):
+        return build(case, method=method)
+    if not hasattr(case, "assessment"):
+        raise InputError("This model was not made by bayesmas.build.")
+    ramped = any(p.recruitment.bias_ramp for p in case.assessment.case.populations.values())
+    if ramped and (case.assessment.method in ("map", "mle")) != (method in ("map", "mle")):
+        raise InputError(f'This case has a bias ramp, so build it with method="{method}".')
+    return case
+
+
+def starting_point(density: Density, start: Fit | Mapping[str, Any] | None) -> Floats:
+    """From another fit, values are matched by name and label; the rest keep their own starts."""
+    if start is None:
+        return density.start
+    own = {name: unknown.start for name, unknown in density.unknowns.items()}
+    if isinstance(start, Fit):
+        return density.unconstrain(start.matched(dataset(density.model, own, ())))
+    refuse(f'start: "{n}" is not estimated. {suggest(n, own)}' for n in start if n not in own)
+    try:
+        values = {
+            n: np.broadcast_to(np.asarray(v, dtype=float), own[n].shape) for n, v in start.items()
+        }
+    except (TypeError, ValueError) as error:
+        raise InputError(f"start: the values do not fit the parameters ({error}).") from None
+    x = density.unconstrain(values)
+    reached = density.natural(x)
+    refuse(
+        f"start: {n} is outside its bounds."
+        for n in values
+        if not np.allclose(reached[n], values[n])
+    )
+    return x
+
+
+def _parameter_names(model: pm.Model) -> list[str]:
+    derived = [v.name for v in model.deterministics if v.name not in _RESULTS]
+    return [v.name for v in model.free_RVs] + [
+        n for n in derived if not n.endswith(".effective_size")
+    ]
+
+
+def _tree(
+    groups: Groups, natural: dict[str, Floats], rng: np.random.Generator
+) -> dict[str, xr.Dataset]:
+    posterior = groups.values(natural)
+    tree = {
+        "posterior": posterior,
+        "log_likelihood": groups.log_likelihood(natural),
+        "posterior_predictive": groups.predictive(posterior, rng),
+        "observed_data": dataset(groups.model, groups.observed, ()),
+    }
+    if (prior := groups.prior(rng)) is not None:
+        tree["prior"] = groups.values(prior)
+        tree["prior_predictive"] = groups.predictive(tree["prior"], rng)
+    return {name: group for name, group in tree.items() if group.data_vars}
+
+
+def _sampled(
+    density: Density,
+    x: Floats,
+    settings: nuts.Settings,
+    rng: np.random.Generator,
+    clock: _Clock,
+    report: Report,
+) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
+    report("Finding the mode", 0, None)
+    with clock("optimise"):
+        frame = whitening.from_mode(density, x, rng)
+    with clock("sample"):
+        result = nuts.sample(density, frame, settings, rng, report)
+    report("Working out the results", 0, None)
+    return sampled(density, result, rng)
+
+
+def sampled(
+    density: Density, result: nuts.Sample, rng: np.random.Generator
+) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
+    """The groups and the record of a run, from a sampler's draws."""
+    model, natural = density.model, density.natural(result.points)
+    tree = _tree(Groups(model), natural, rng)
+    tree["sample_stats"] = dataset(model, result.statistics, DRAWS)
+    yearly = summaries.quantities(tree["posterior"])
+    series = summaries.labelled(summaries.of_draws(yearly.to_numpy()), yearly, 2)
+    tree["timeseries"] = series.to_dataset("statistic")
+    tree["parameters"] = summaries.parameter_table(tree["posterior"], _parameter_names(model), None)
+    return tree, {
+        "converged": result.converged,
+        "complete": result.complete,
+        "n_parameters": density.start.size,
+        "warnings": [*result.warnings(), *cautions.about_fishing(model, natural, sampled=True)],
+        "draws": math.prod(result.points.shape[:2]),
+        "divergences": result.divergences,
+        "max_r_hat": result.max_r_hat,
+        "min_ess_bulk": result.min_ess_bulk,
+    }
+
+
+def optimised(
+    density: Density, estimate: laplace.Estimate, draws: int, rng: np.random.Generator
+) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
+    """The groups and the record of a run, from an optimiser's estimate."""
+    model, root = density.model, estimate.root
+    groups, names, at_mode = Groups(model), _parameter_names(model), density.natural(estimate.point)
+    z = rng.standard_normal((1, draws, root.shape[1]))
+    tree = _tree(groups, density.natural(estimate.point + z @ estimate.root_for_draws.T), rng)
+    tree["mode"] = groups.values(at_mode, ())
+    tree["laplace"] = xr.Dataset(
+        {"point": ("coordinate", estimate.point), "root": (("coordinate", "direction"), root)},
+        {"coordinate": density.names},
+    )
+    nearby = groups.values(
+        density.natural(summaries.delta_points(estimate.point, root)), ("point",)
+    )
+    yearly = summaries.quantities(nearby)
+    series = summaries.labelled(summaries.of_delta_points(yearly.to_numpy(), root), yearly, 1)
+    tree["timeseries"] = series.to_dataset("statistic")
+    errors = summaries.of_delta_points(summaries.flattened(nearby, names, 1), root)
+    tree["parameters"] = summaries.parameter_table(tree["posterior"], names, errors)
+    return tree, {
+        "converged": estimate.converged,
+        "complete": True,
+        "n_parameters": density.start.size,
+        "warnings": [*estimate.warnings, *cautions.about_fishing(model, at_mode, sampled=False)],
+        "max_gradient": estimate.max_gradient,
+        "log_density": estimate.value,
+    }

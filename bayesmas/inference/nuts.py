@@ -1,0 +1,158 @@
+"""Sampling with NUTS until the chains have converged, or a limit is reached."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bayesmas.engine.tape import Floats
+from bayesmas.inference.chains import Chains, Frame
+from bayesmas.inference.convergence import LARGEST_R_HAT, LEAST_ESS, MOST_DIVERGENT, r_hat_and_ess
+from bayesmas.inference.density import Density, element_names
+from bayesmas.inference.evaluation import Evaluation, labels_of
+from bayesmas.inference.whitening import from_draws
+
+FIRST_LOOK = 250
+"""Draws a chain after which a poor start is given up, for a better frame or smaller steps."""
+_MOST_RESTARTS = 2
+_TOLERABLE_DIVERGENT = 0.003
+
+
+@dataclass(frozen=True)
+class Settings:
+    chains: int = 4
+    tune: int = 200
+    draws: int | None = None
+    max_draws: int = 5000
+    target_accept: float = 0.9
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Arrays lead with [chain, draw]."""
+
+    points: Floats
+    statistics: dict[str, Any]
+    max_r_hat: float
+    min_ess_bulk: float
+    worst: str
+    complete: bool = True
+
+    @property
+    def divergences(self) -> int:
+        return int(self.statistics["diverging"].sum())
+
+    @property
+    def divergent_share(self) -> float:
+        return float(self.statistics["diverging"].mean())
+
+    @property
+    def mixed(self) -> bool:
+        return bool(self.max_r_hat <= LARGEST_R_HAT and self.min_ess_bulk >= LEAST_ESS)
+
+    @property
+    def converged(self) -> bool:
+        return self.complete and self.mixed and self.divergent_share <= MOST_DIVERGENT
+
+    def warnings(self) -> Iterator[str]:
+        count = self.points.shape[1]
+        if not self.complete:
+            yield f"Incomplete: sampling was interrupted after {count} draws a chain."
+        if not self.mixed:
+            yield (
+                f"Not converged after {count} draws a chain: R-hat is up to {self.max_r_hat:.3f} "
+                f"(at most {LARGEST_R_HAT} is needed) and bulk ESS down to {self.min_ess_bulk:.0f} "
+                f"(at least {LEAST_ESS}). The slowest is {self.worst}. Allow more draws, or give "
+                "it a tighter prior."
+            )
+        if self.divergences:
+            verdict = "Not converged: " if self.divergent_share > MOST_DIVERGENT else ""
+            yield (
+                f"{verdict}{self.divergences} of the transitions ({self.divergent_share:.2%}) "
+                "diverged, so part of the posterior may be missed. Raise target_accept, tighten "
+                "the priors of scales, or switch centred for deviations."
+            )
+        if (deep := self.statistics["reached_max_treedepth"].mean()) > 0.05:
+            yield f"{deep:.0%} of the draws took the most steps allowed, so sampling was slow."
+
+
+class Judge:
+    """Works out R-hat and ESS over all parameters and spawning biomass."""
+
+    def __init__(self, density: Density) -> None:
+        model, self._density = density.model, density
+        ssb = model["ssb"]
+        totals = {"ssb": ssb} | (
+            {"total ssb": ssb.sum(axis=(1, 2))} if ssb.type.shape[1:] != (1, 1) else {}
+        )
+        self._ssb = Evaluation(model, totals)
+        self._names = [
+            n
+            for v in [*density.unknowns, "ssb"]
+            for n in element_names(v, labels_of(model, v, density.unknowns))
+        ]
+        self._names += element_names("ssb", [model.coords["year"]]) * (len(totals) - 1)
+
+    def __call__(self, points: Floats, statistics: dict[str, Any], complete: bool = True) -> Sample:
+        natural = self._density.natural(points)
+        watched = [*natural.values(), *self._ssb(natural).values()]
+        r_hat, ess = r_hat_and_ess(
+            np.concatenate([a.reshape(*a.shape[:2], -1) for a in watched], axis=2)
+        )
+        if np.isnan(ess).all():  # Stuck chains, or too few draws to tell.
+            return Sample(points, statistics, np.inf, 0.0, self._names[0], complete)
+        worst = self._names[int(np.nanargmin(ess))]
+        return Sample(
+            points, statistics, float(np.nanmax(r_hat)), float(np.nanmin(ess)), worst, complete
+        )
+
+
+def _looks(settings: Settings) -> list[int]:
+    """The numbers of draws at which to judge the chains."""
+    last = settings.draws or settings.max_draws
+    looks = [FIRST_LOOK]
+    while looks[-1] < last:
+        looks.append(last if settings.draws else max(looks[-1] + 250, int(1.25 * looks[-1])))
+    return [min(look, last) for look in looks]
+
+
+def sample(
+    density: Density,
+    frame: Frame,
+    settings: Settings,
+    rng: np.random.Generator,
+    report: Callable[[str, int, int], None],
+) -> Sample:
+    """An interruption keeps the draws so far, if there are any."""
+    judge, looks, accept = Judge(density), _looks(settings), settings.target_accept
+    for attempt in range(_MOST_RESTARTS + 1):
+        options = {
+            "draws": looks[-1] + 3,
+            "seed": int(rng.integers(2**32)),
+            "target_accept": accept,
+        }
+        with Chains(density.tape, frame, settings.chains, settings.tune, **options) as chains:
+            try:
+                for count in looks:
+                    chains.advance(count, partial(report, "Sampling" + " again" * bool(attempt)))
+                    z, statistics = chains.draws(count)
+                    result = judge(frame.points(z), statistics)
+                    diverging = result.divergent_share > _TOLERABLE_DIVERGENT and accept < 0.99
+                    slow = (
+                        count == FIRST_LOOK and result.min_ess_bulk < 0.1 * count * settings.chains
+                    )
+                    early = count <= 2 * FIRST_LOOK and count < looks[-1]
+                    if attempt < _MOST_RESTARTS and early and (diverging or slow):
+                        break
+                    if count == looks[-1] or (result.mixed and not settings.draws):
+                        return result
+            except KeyboardInterrupt:
+                if (count := chains.halt()) < 4:
+                    raise
+                z, statistics = chains.draws(count)
+                return judge(frame.points(z), statistics, complete=False)
+        frame = from_draws(density, frame, z)
+        accept = 1 - (1 - accept) / 3 if diverging else accept
+    raise AssertionError("The last attempt always returns.")

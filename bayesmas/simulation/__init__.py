@@ -1,0 +1,1 @@
+"""Operating models: simulated data, and tests of estimators and strategies on them."""

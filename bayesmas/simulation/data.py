@@ -1,0 +1,100 @@
+"""Simulated data: a case's own tables, with each observation drawn anew from the model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesmas.case.case import Case
+from bayesmas.case.rows import JOINER
+from bayesmas.errors import refuse, suggest
+from bayesmas.inference import summaries
+from bayesmas.inference.evaluation import Evaluation, dataset
+from bayesmas.model.build import assemble
+from bayesmas.model.variables import safe
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """A case with simulated data, and the values of every variable that gave them."""
+
+    case: Case
+    values: xr.Dataset
+
+    def truth(self) -> pd.DataFrame:
+        """The true yearly results, in the rows of a fit's time series."""
+        return summaries.tidy(summaries.quantities(self.values).to_dataset(name="value"))
+
+
+class Simulator:
+    """Draws any number of data sets for one case, whose rows say what is sampled and how well."""
+
+    def __init__(self, case: Case) -> None:
+        self.case = case
+        changes = {
+            f"{source.path}.{option}": value
+            for source in case.outline.sources
+            for option, value in source.series.for_simulation().items()
+            if getattr(source.series, option) != value
+        }
+        self.model = assemble(case.replace(changes) if changes else case, "nuts", centred=False)
+        self._observations = self.model.assessment.observations
+        tensors = {
+            (name, i): tensor
+            for name, observation in self._observations.items()
+            for i, tensor in enumerate((observation.expected, *observation.arguments))
+        }
+        self._evaluate = Evaluation(
+            self.model, tensors | {v.name: v for v in self.model.deterministics}
+        )
+
+    def draw(self, rng: np.random.Generator, values: Mapping[str, Any] | None = None) -> Simulation:
+        """Parameters without a value take their starts, and random effects are drawn."""
+        unknowns, values = self.model.assessment.unknowns, dict(values or {})
+        refuse(
+            f'"{n}" is not estimated. {suggest(n, unknowns)}' for n in values if n not in unknowns
+        )
+        for name, unknown in unknowns.items():
+            random = rng.standard_normal(unknown.start.shape) if unknown.role == "process" else None
+            given = values.get(name, unknown.start if random is None else random)
+            values[name] = np.broadcast_to(np.asarray(given, dtype=float), unknown.start.shape)
+        found = self._evaluate(values)
+        drawn = {
+            name: o.error.draw(rng, *(found[name, i] for i in range(1 + len(o.arguments))))
+            if o.is_data
+            else found[name, 0]
+            for name, o in self._observations.items()
+        }
+        derived = {v.name: found[v.name] for v in self.model.deterministics}
+        return Simulation(self.with_data(drawn), dataset(self.model, values | derived, ()))
+
+    def with_data(self, drawn: Mapping[str, Any]) -> Case:
+        """The case with these values for its observed variables. Other series stay as they are."""
+        outline, parts = self.model.assessment.case.outline, dict[str, list[pd.DataFrame]]()
+        for source in outline.sources:
+            rows, name = source.rows, safe(source.name)
+            if name in drawn:
+                rows = source.series.tabulate(source, self._observations[name], drawn[name])
+            columns = [column for column in source.series.LAYOUT.columns if column in rows]
+            parts.setdefault(source.series.table_name, []).append(rows[columns])
+        tables = {name: _without_blank_columns(pd.concat(frames)) for name, frames in parts.items()}
+        for name, covariate in self.case.environment.items():
+            if covariate.process:
+                rows = self._observations[f"{name}.observed"].rows
+                own = self.case.tables[covariate.table]
+                table = tables.setdefault(covariate.table, own.to_frame().set_axis(own.numbers))
+                column = (covariate.column or name).casefold()
+                table.loc[rows.row, column] = drawn[f"{name}.observed"]
+        return self.case.replace(
+            {f"tables.{name}": table.reset_index(drop=True) for name, table in tables.items()}
+        )
+
+
+def _without_blank_columns(rows: pd.DataFrame) -> pd.DataFrame:
+    rows = rows.map(
+        lambda cell: cell.replace(JOINER, "+") or None if isinstance(cell, str) else cell
+    )
+    return rows.dropna(axis=1, how="all") if len(rows) else rows
