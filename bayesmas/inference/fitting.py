@@ -21,8 +21,8 @@ from bayesmas.inference.density import Density
 from bayesmas.inference.evaluation import dataset
 from bayesmas.inference.fit import Fit
 from bayesmas.inference.groups import DRAWS, Groups
-from bayesmas.inference.progress import Report, progress_bar
 from bayesmas.model.build import METHODS, build
+from bayesmas.progress import Report, progress_bar
 
 APPROXIMATE_DRAWS = 1000
 _RESULTS = ("ssb", "biomass", "recruitment", "catch", "unfished_ssb", "f")
