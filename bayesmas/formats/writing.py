@@ -75,5 +75,5 @@ def write_csv(columns: Any, path: Path) -> None:
     names, cells = zip(*((name, list(column)) for name, column in columns.items()), strict=True)
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(names)
+        writer.writerow(map(_text, names))
         writer.writerows(map(_text, row) for row in zip(*cells, strict=True))

@@ -26,7 +26,9 @@ class Simulation:
 
     def truth(self) -> pd.DataFrame:
         """The true yearly results, in the rows of a fit's time series."""
-        return summaries.tidy(summaries.quantities(self.values).to_dataset(name="value"))
+        return summaries.tidy(summaries.quantities(self.values).to_dataset(name="value"))[
+            ["quantity", "population", "area", "year", "value"]
+        ]
 
 
 class Simulator:
