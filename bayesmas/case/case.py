@@ -1,7 +1,7 @@
 """The case: everything that an assessment states, as one immutable, validated object."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
@@ -156,7 +156,7 @@ class Case(Spec):
     __str__ = __repr__
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _from_plain, (plain(self),)
+        return _from_plain, (plain(self), tuple(_own_kinds(self)))
 
     def replace(self, changes: Mapping[str, Any]) -> Self:
         """A new case, with the values at the dotted paths replaced. None removes a key.
@@ -173,8 +173,19 @@ class Case(Spec):
         return type(self)(**data)
 
 
-def _from_plain(data: dict[str, Any]) -> Case:
+def _from_plain(data: dict[str, Any], _kinds: Any) -> Case:
+    """Receiving a user's own classes is what defines them in a worker process."""
     return Case(**data)
+
+
+def _own_kinds(value: Any) -> Iterator[type]:
+    if isinstance(value, Spec):
+        if not type(value).__module__.startswith("bayesmas."):
+            yield type(value)
+        value = dict(value)
+    value = tuple(value.values()) if isinstance(value, Mapping) else value
+    for item in value if isinstance(value, tuple) else ():
+        yield from _own_kinds(item)
 
 
 def _share_biology(fields: dict[str, Any]) -> dict[str, Any]:

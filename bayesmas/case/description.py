@@ -91,7 +91,7 @@ def priors(case: Case) -> Iterator[tuple[str, str]]:
             yield name, f"is {_SCALE_NOTES[name]}"
 
 
-def gaps_in_catch(case: Case) -> Iterator[str]:
+def _gaps_in_catch(case: Case) -> Iterator[str]:
     """Years without a catch mean something, so they are pointed out."""
     for name, fleet in case.fleets.items():
         source = case.outline.catches.get(name)
@@ -105,14 +105,21 @@ def gaps_in_catch(case: Case) -> Iterator[str]:
             yield f'The fleet "{name}" has no catch row in {when}, so there {meaning}.'
 
 
+def notices(case: Case) -> Iterator[str]:
+    """How the case was understood, where a user might think otherwise."""
+    yield from case.notices
+    yield from _gaps_in_catch(case)
+    for source in case.outline.sources:
+        yield from (f"{source.name}: {n}" for n in source.series.notices(source.prepared, case))
+
+
 def sections(case: Case) -> dict[str, list[tuple[str, str]]]:
     """Under each heading, pairs of a name and its description."""
-    notices = [("", notice) for notice in (*case.notices, *gaps_in_catch(case))]
     found = {
         "Structure": structure(case),
         "Data": data(case),
         "Priors": priors(case),
-        "Notices": notices,
+        "Notices": (("", notice) for notice in notices(case)),
     }
     return {title: rows for title, lines in found.items() if (rows := list(lines))}
 

@@ -1,6 +1,6 @@
 """The base of every kind of data: its options, and how its rows are read."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, ClassVar
 
 from pydantic import BeforeValidator, PlainValidator
@@ -49,6 +49,10 @@ class Series(Kind):
     def prepare(self, rows: Frame, reader: Reader, tables: Any, gear: Any) -> Any:
         """Check the rows against the case, and put them in the form that `observe` takes."""
         return rows
+
+    def notices(self, prepared: Any, case: Any) -> Iterable[str]:
+        """What the user should know of how the rows were read, such as any that are left out."""
+        return ()
 
     def count(self, prepared: Any) -> int:
         """The number of observations."""

@@ -23,7 +23,7 @@ from bayesmas.dynamics.mortality import (
     decide,
     decide_adjoint,
 )
-from bayesmas.engine.jit import loop
+from bayesmas.engine.jit import part
 from bayesmas.engine.kernel import Array
 from bayesmas.engine.machine import fill
 
@@ -52,7 +52,7 @@ class Fisheries(NamedTuple):
     midseason: int
 
 
-@loop
+@part
 def _press(s: Season, links: Fisheries) -> None:
     K = s.selectivity.shape[1]
     fill(s.fate[PRESSURE], 0.0)
@@ -63,7 +63,7 @@ def _press(s: Season, links: Fisheries) -> None:
             phi[k] += F * v[k]
 
 
-@loop
+@part
 def _linearise(s: Season, links: Fisheries, slopes: Array, per_f: Array) -> None:
     """The catch for each unit of F, and slopes[f, g] = ∂C[f] / ∂F[g]."""
     K = s.selectivity.shape[1]
@@ -90,7 +90,7 @@ def _linearise(s: Season, links: Fisheries, slopes: Array, per_f: Array) -> None
             slopes[f, links.fishery[j]] += s.rate[f] * total
 
 
-@loop
+@part
 def _constraint_slopes(s: Season, links: Fisheries, slopes: Array, a: Array) -> None:
     """The slopes of the equations above by log F, with the identity where F is not solved."""
     for f in range(s.rate.size):
@@ -101,7 +101,7 @@ def _constraint_slopes(s: Season, links: Fisheries, slopes: Array, a: Array) -> 
         a[f, f] += 4.0 * (s.rate[f] / LARGEST_F) ** 4 if active else 1.0
 
 
-@loop
+@part
 def _guess(s: Season, links: Fisheries) -> None:
     """F from the catch as a share u of the fish at mid-season: about u / (1 - u / 2)."""
     K = s.selectivity.shape[1]
@@ -118,7 +118,7 @@ def _guess(s: Season, links: Fisheries) -> None:
         s.rate[f] = guess if links.solved[f] else s.demand[f]
 
 
-@loop
+@part
 def fish(s: Season, links: Fisheries, slopes: Array, a: Array, step: Array) -> None:
     """Fill the rates, catches and fates by Newton's method in log F. The rest is scratch."""
     _guess(s, links)
@@ -148,7 +148,7 @@ def fish(s: Season, links: Fisheries, slopes: Array, a: Array, step: Array) -> N
                 s.rate[f] = min(s.rate[f] * math.exp(scale * step[f]), LARGEST_F)
 
 
-@loop
+@part
 def fish_adjoint(
     s: Season, d: Season, links: Fisheries, slopes: Array, a: Array, multiplier: Array
 ) -> None:

@@ -1,13 +1,8 @@
 """Small linear systems inside kernels."""
 
-from bayesmas.engine.jit import loop, view
+from bayesmas.engine.jit import loop
 from bayesmas.engine.kernel import Array
-
-
-@view
-def at(array: Array, index: int) -> Array:
-    """`array[index]`, where an axis of size one stands for every index."""
-    return array[min(index, array.shape[0] - 1)]
+from bayesmas.engine.views import at  # noqa: F401
 
 
 @loop

@@ -10,7 +10,6 @@ from typing import Annotated, NamedTuple
 
 from bayesmas.dynamics.curve import log_recruits
 from bayesmas.dynamics.fishing import Fisheries, Season, fish, fish_adjoint
-from bayesmas.dynamics.linear import at
 from bayesmas.dynamics.mortality import SURVIVAL, TOTAL
 from bayesmas.dynamics.step import (
     grow_older,
@@ -20,9 +19,10 @@ from bayesmas.dynamics.step import (
     spawn,
     spawn_adjoint,
 )
-from bayesmas.engine.jit import loop, view
+from bayesmas.engine.jit import loop, part
 from bayesmas.engine.kernel import Array, Kernel
 from bayesmas.engine.machine import copy, fill
+from bayesmas.engine.views import at, flat, flat_rows
 
 NEVER, EARLY, LATE = 0, 1, 2
 """When in a season recruits enter: before the fishing is solved, or after."""
@@ -78,22 +78,21 @@ class History(NamedTuple):
     vector: Annotated[Array, "F"]
 
 
-@view
+@part
 def _season(x: Drivers, out: History, y: int, s: int) -> Season:
-    size = x.initial.size
     return Season(
-        out.numbers[y, s].reshape(size),
-        at(at(x.natural, y), s).reshape(size),
+        flat(out.numbers[y, s]),
+        flat(at(at(x.natural, y), s)),
         at(at(x.selectivity, y), s),
         at(at(x.landing, y), s),
         x.demand[y, s],
-        out.fate[y, s].reshape(6, size),
+        flat_rows(out.fate[y, s]),
         out.rate[y, s],
         out.catch[y, s],
     )
 
 
-@loop
+@part
 def _spawn(x: Drivers, out: History, y: int, s: int, stage: int) -> None:
     """Spawning at the very start of a season is EARLY: it need not wait for the fishing."""
     _, R, P = x.unit.shape
@@ -109,7 +108,7 @@ def _spawn(x: Drivers, out: History, y: int, s: int, stage: int) -> None:
                 out.spawning_biomass[y, s, r, p] = biomass
 
 
-@loop
+@part
 def _spawn_adjoint(
     x: Drivers, out: History, dx: Drivers, dout: History, y: int, s: int, stage: int
 ) -> None:
@@ -128,13 +127,13 @@ def _spawn_adjoint(
                 spawn_adjoint(N, Z, fecundity[r, a:b], time, dN, dZ, dfecundity[r, a:b], dS)
 
 
-@view
+@part
 def _parents(x: Drivers, out: History, y: int) -> Array:
     lag = x.past_spawners.shape[0]
     return x.past_spawners[y] if y < lag else out.spawners[y - lag]
 
 
-@loop
+@part
 def _enter(x: Drivers, out: History, y: int, s: int, stage: int) -> None:
     _, _, U, R, J = x.settlement.shape
     A, N = x.initial.shape[1] // J, out.numbers[y, s]
@@ -148,7 +147,7 @@ def _enter(x: Drivers, out: History, y: int, s: int, stage: int) -> None:
                     N[r, j * A] += recruits * share[r, j]
 
 
-@loop
+@part
 def _enter_adjoint(
     x: Drivers, out: History, dx: Drivers, dout: History, y: int, s: int, stage: int
 ) -> None:
@@ -176,8 +175,8 @@ def _project(x: Drivers, out: History) -> None:
     size, A = x.initial.size, x.initial.shape[1] // x.settlement.shape[4]
     # Recruits that spawn at once must have entered; recruits of age 0 wait for their parents.
     enter_first = x.past_spawners.shape[0] > 0
-    fill(out.spawning_biomass.reshape(out.spawning_biomass.size), 0.0)
-    copy(out.numbers[0, 0].reshape(size), x.initial.reshape(size))
+    fill(flat(out.spawning_biomass), 0.0)
+    copy(flat(out.numbers[0, 0]), flat(x.initial))
     for y in range(Y):
         fill(out.spawners[y], 0.0)
         fill(out.recruits[y], 0.0)
@@ -194,9 +193,9 @@ def _project(x: Drivers, out: History) -> None:
             after = out.numbers[y, s + 1] if s + 1 < S else out.survivors[y]
             moves = at(at(x.moves, y), s)
             move(after, out.numbers[y, s], out.fate[y, s, SURVIVAL], moves, x.edges)
-        following = (out.numbers[y + 1, 0] if y + 1 < Y else out.final).reshape(size)
-        grow_older(following, out.survivors[y].reshape(size), A)
-        shock = at(x.shock, y).reshape(size)
+        following = flat(out.numbers[y + 1, 0] if y + 1 < Y else out.final)
+        grow_older(following, flat(out.survivors[y]), A)
+        shock = flat(at(x.shock, y))
         for i in range(size):
             following[i] *= shock[i]
 
@@ -207,10 +206,10 @@ def _project_adjoint(x: Drivers, out: History, dx: Drivers, dout: History) -> No
     size, A = x.initial.size, x.initial.shape[1] // x.settlement.shape[4]
     enter_first = x.past_spawners.shape[0] > 0
     for y in range(Y - 1, -1, -1):
-        dfollowing = (dout.numbers[y + 1, 0] if y + 1 < Y else dout.final).reshape(size)
-        shock, dshock = at(x.shock, y).reshape(size), at(dx.shock, y).reshape(size)
-        scratch = dout.survivors[y].reshape(size)
-        grow_older(scratch, out.survivors[y].reshape(size), A)
+        dfollowing = flat(dout.numbers[y + 1, 0] if y + 1 < Y else dout.final)
+        shock, dshock = flat(at(x.shock, y)), flat(at(dx.shock, y))
+        scratch = flat(dout.survivors[y])
+        grow_older(scratch, flat(out.survivors[y]), A)
         for i in range(size):
             dshock[i] += dfollowing[i] * scratch[i]
             dfollowing[i] *= shock[i]
@@ -237,7 +236,7 @@ def _project_adjoint(x: Drivers, out: History, dx: Drivers, dout: History) -> No
                     season, dseason = _season(x, out, y, s), _season(dx, dout, y, s)
                     matrices = dout.matrices
                     fish_adjoint(season, dseason, links, matrices[0], matrices[1], dout.vector)
-    dinitial, dfirst = dx.initial.reshape(size), dout.numbers[0, 0].reshape(size)
+    dinitial, dfirst = flat(dx.initial), flat(dout.numbers[0, 0])
     for i in range(size):
         dinitial[i] += dfirst[i]
 

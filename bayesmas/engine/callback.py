@@ -72,7 +72,7 @@ def record_callback(
                 place += slope
 
     def remember(offsets: list[int]) -> list[int]:
-        starts.extend(offsets)
+        starts[:] = offsets
         return [0]
 
     routines = Routine(forward), Routine(adjoint)

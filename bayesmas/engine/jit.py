@@ -11,9 +11,9 @@ from typing import Any
 import numba
 from pytensor.link.numba.cache import compile_numba_function_src
 
-_OPTIONS = {"error_model": "numpy", "_nrt": True}
 # Without numba's runtime nothing can allocate or count references, which keeps loops tight.
-_INNER = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+_OPTIONS = {"error_model": "numpy", "_nrt": False}
+_INNER = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _LOCK = threading.RLock()
 
 ROUTINE = numba.void(
@@ -35,9 +35,9 @@ def scalar[F: Callable[..., Any]](function: F) -> F:
     return numba.njit(fastmath={"contract"}, forceinline=True, **_INNER)(function)
 
 
-def view[F: Callable[..., Any]](function: F) -> F:
-    """Compile a function that returns parts of arrays, which numba allows only with its runtime."""
-    return numba.njit(forceinline=True, **(_INNER | _OPTIONS))(function)
+def part[F: Callable[..., Any]](function: F) -> F:
+    """A piece of a kernel, pasted into its caller: passing all of its arrays would cost more."""
+    return numba.njit(inline="always")(function)
 
 
 @cache

@@ -30,6 +30,7 @@ from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
 from bayesmas.engine.jit import ROUTINE, entry_point
+from bayesmas.engine.views import view
 
 Array = Any
 """A NumPy array inside a kernel, and a PyTensor variable outside it."""
@@ -106,13 +107,13 @@ class Kernel[Inputs: tuple[Any, ...], Outputs: tuple[Any, ...]]:
                     rank = len(declared.axes)
                     shape = "".join(f"n[{position + 1 + i}], " for i in range(rank))
                     base = "n" if declared.integer else buffer
-                    views.append(f"carray(advance({base}, n[{position}]), ({shape}))")
+                    views.append(f"view({base}, n[{position}], ({shape}))")
                     position += 1 + rank
                 arguments.append(f"{kind}({', '.join(views)})")
         call = f"{self.name}_{name}"
         source = f"def entry(values, adjoints, n):\n    {call}({', '.join(arguments)})"
         names = {"Inputs": self._types[0], "Outputs": self._types[1], call: self._functions[name]}
-        names |= {"carray": numba.carray, "advance": advance}
+        names["view"] = view
         return entry_point(source, names, self._home, routine=True)
 
 
@@ -128,12 +129,6 @@ def _static_shape(tensor: Any) -> Shape:
     if None in tensor.type.shape:
         raise ValueError(f"A kernel needs the shape of {tensor}, but it is {tensor.type.shape}")
     return tuple(tensor.type.shape)
-
-
-@numba.extending.intrinsic
-def advance(_: Any, pointer: Any, offset: Any) -> Any:
-    """Pointer arithmetic."""
-    return pointer(pointer, offset), lambda c, builder, s, args: builder.gep(args[0], [args[1]])
 
 
 class KernelOp(Op):

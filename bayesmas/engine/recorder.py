@@ -57,9 +57,13 @@ class Recorder:
 
     def tabulate(self, integers: Any) -> int:
         """Add integers to the table, and say where they start."""
-        self.table.append(np.asarray(integers, dtype=np.int64).ravel())
-        self._table_size += self.table[-1].size
-        return self._table_size - self.table[-1].size
+        flat = np.asarray(integers, dtype=np.int64).ravel()
+        key = ("table", flat.tobytes())
+        if key not in self._known:
+            self._known[key] = self._table_size
+            self.table.append(flat)
+            self._table_size += flat.size
+        return self._known[key]
 
     def _constant(self, values: NDArray[Any]) -> int:
         flat = np.asarray(values, dtype=np.float64).ravel()
@@ -173,10 +177,16 @@ class Recorder:
     ) -> tuple[Places, ...]:
         """Call routines on `inputs`. `arguments` gives their integers from the arrays' starts."""
         starts = [self.start(value) for value in inputs]
-        first = self.size
-        outputs = [self.reserve(math.prod(shape)) for shape in shapes]
-        listed = self.tabulate(arguments(starts + outputs))
-        self.program.append((Code.CALL, first, self.size - first, listed, *routines))
+        offsets = np.cumsum([0, *map(math.prod, shapes)]).tolist()
+        key = (routines, np.asarray(arguments(starts + offsets[:-1])).tobytes())
+        new = key not in self._known
+        first = self._known.setdefault(key, self.size)
+        outputs = [first + offset for offset in offsets[:-1]]
+        if new:
+            listed = self.tabulate(arguments(starts + outputs))
+            self.program.append(
+                (Code.CALL, self.reserve(offsets[-1]), offsets[-1], listed, *routines)
+            )
         return tuple(span(at, shape) for at, shape in zip(outputs, shapes, strict=True))
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from bayesmas.case.description import gaps_in_catch
+from bayesmas.case import description
 from bayesmas.inference.evaluation import Evaluation
 
 _SHORT = 0.999
@@ -15,8 +15,7 @@ _SHORT = 0.999
 def notices(model: pm.Model, method: str) -> Iterator[str]:
     """How the case was understood."""
     case, at_mode = model.assessment.case, method in ("map", "mle")
-    yield from case.notices
-    yield from gaps_in_catch(case)
+    yield from description.notices(case)
     recruitments = [population.recruitment for population in case.populations.values()]
     if not at_mode and any(recruitment.sum_to_zero for recruitment in recruitments):
         yield "Recruitment deviations are independent here: they sum to zero only for map and mle."

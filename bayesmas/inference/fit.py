@@ -33,7 +33,9 @@ class Fit:
 
     @classmethod
     def of(cls, groups: Mapping[str, xr.Dataset], run: dict[str, Any], model: Any) -> Self:
-        case = model.assessment.case
+        case, own = model.assessment.case, model.assessment.names
+        terms = model.basic_RVs + model.potentials
+        run = run | {"added": [term.name for term in terms if term.name not in own]}
         tree = xr.DataTree.from_dict(dict(groups))
         tree.attrs = {
             "bayesmas_format_version": FORMAT_VERSION,
@@ -110,10 +112,10 @@ class Fit:
         if "max_gradient" in run:
             detail = f"largest gradient {run['max_gradient'] or 0:.1g}"
         else:
-            detail = (
-                f"R-hat at most {run['max_r_hat'] or math.inf:.3f}, bulk ESS at least "
-                f"{run['min_ess_bulk']:.0f}, {run['divergences']} of {run['draws']} draws divergent"
-            )
+            r_hat, ess = run["max_r_hat"] or math.inf, run["min_ess_bulk"]
+            detail = f"R-hat at most {r_hat:.3f}, bulk ESS at least {ess:.0f}"
+            if self.method == "nuts":
+                detail += f", {run['divergences']} of {run['draws']} draws divergent"
         return f"{'Converged' if self.converged else 'NOT CONVERGED'} ({self.method}): {detail}."
 
     def __repr__(self) -> str:

@@ -67,7 +67,10 @@ def curvature_along(gradient: Gradient, x: Floats, directions: Floats) -> Floats
     return np.nan_to_num((change + change.T) / 2, posinf=0, neginf=0)
 
 
-def _descend(gradient: Gradient, x: Floats, directions: Floats, iterations: int) -> Floats:
+def descend(
+    gradient: Gradient, x: Floats, directions: Floats, iterations: int, precision: float = 1e-5
+) -> Floats:
+    """L-BFGS, until the slope along each of the directions is below `precision`."""
     best = [-gradient(x)[0], np.zeros(directions.shape[1])]
     first = best[0]
 
@@ -81,12 +84,12 @@ def _descend(gradient: Gradient, x: Floats, directions: Floats, iterations: int)
             best[:] = -value, u.copy()
         return -value - first, -slope @ directions
 
-    options = {"maxiter": iterations, "maxcor": 15, "ftol": 1e-15, "gtol": 1e-5, "maxls": 30}
+    options = {"maxiter": iterations, "maxcor": 15, "ftol": 1e-15, "gtol": precision, "maxls": 30}
     scipy.optimize.minimize(objective, best[1], jac=True, method="L-BFGS-B", options=options)
     return x + directions @ best[1]
 
 
-def _polish(gradient: Gradient, x: Floats, root: Floats) -> Floats:
+def polish(gradient: Gradient, x: Floats, root: Floats) -> Floats:
     """Newton steps for as long as they shrink the gradient, which rounding hides from L-BFGS."""
     value, slope = gradient(x)
     for _ in range(12):
@@ -108,11 +111,12 @@ def find_mode(
     *,
     tolerance: float = 1e-6,
     curvature: Floats | None = None,
+    precision: float = 1e-5,
 ) -> Mode:
     """Climb until no coordinate's gradient is above `tolerance`, or nothing more is gained.
 
     The columns of `basis` are orthogonal. `curvature`, from a nearby problem, saves
-    working one out at the start.
+    working one out at the start. Newton steps take over at a whitened gradient of `precision`.
     """
     if not basis.size:
         return Mode(start, gradient(start)[0], 0.0, basis, np.zeros((0, 0)))
@@ -122,14 +126,14 @@ def find_mode(
     x, before, stalled = start, (-np.inf, np.inf), 0
     for _ in range(_MOST_ROUNDS):
         forward, backward = _whitening(curvature, _RIDGE)
-        x = _descend(gradient, x, basis @ forward, 100 + basis.shape[1])
+        x = descend(gradient, x, basis @ forward, 100 + basis.shape[1], precision)
         curvature = backward.T @ curvature_along(gradient, x, basis @ forward) @ backward
-        polished = _polish(gradient, x, basis @ _whitening(curvature, 1e-9)[0])
+        polished = polish(gradient, x, basis @ _whitening(curvature, 1e-9)[0])
         moved = abs(backward @ ((polished - x) @ basis / (basis**2).sum(axis=0))).max()
         x, (value, slope) = polished, gradient(polished)
         largest = float(abs(unit @ (slope @ unit)).max())
         stalled += value - before[0] < 1e-8 and largest > 0.5 * before[1]
-        if (largest < tolerance and moved < 1e-2) or stalled > 1:
+        if (largest < tolerance and moved < max(1e-2, 10 * precision)) or stalled > 1:
             break
         before = value, largest
     return Mode(x, float(value), largest, basis, curvature)

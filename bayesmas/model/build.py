@@ -31,6 +31,8 @@ class Assessment:
     unknowns: dict[str, Unknown]
     observations: dict[str, Observation]
     """By the name of the observed variable."""
+    names: frozenset[str]
+    """Of all variables that the case gave, as opposed to those that a user added."""
 
     @property
     def expected(self) -> dict[str, Tensor]:
@@ -67,7 +69,8 @@ def assemble(case: Case, method: str, *, centred: bool = True) -> pm.Model:
         for name in (name for name, spec in case.environment.items() if spec.process):
             observations[f"{name}.observed"] = observation = _covariate(name, parameters)
             _observe(variables, f"{name}.observed", observation, 1.0)
-    model.assessment = Assessment(case, method, stock, variables.unknowns, observations)
+    names = frozenset(model.named_vars)
+    model.assessment = Assessment(case, method, stock, variables.unknowns, observations, names)
     return model
 
 
