@@ -1,0 +1,62 @@
+"""One coherent set of parameter values from a fit, and the model's terms there."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from bayesmas.engine.tape import Floats, fold
+from bayesmas.errors import InputError
+from bayesmas.inference.evaluation import Evaluation
+from bayesmas.inference.fit import Fit
+
+JOINT_MODES = ("map", "mle")
+
+
+def is_sampled(fit: Fit) -> bool:
+    return "mode" not in fit.tree
+
+
+def whole_model(fit: Fit) -> pm.Model:
+    """The model that was fitted, which a file does not hold if the user added to it."""
+    if lost := [name for name in fit.run.get("added", ()) if name not in fit.model.named_vars]:
+        raise InputError(
+            f"This fit's model had {', '.join(lost)} added to it, which its file does not hold. "
+            "Fit the extended model again, and use that fit."
+        )
+    return fit.model
+
+
+def centre(model: pm.Model, draws: Mapping[str, Any]) -> dict[str, Floats]:
+    """The mean of [chain, draw] on the scale without bounds.
+
+    Medians taken one by one would not do: shares would not sum to one.
+    """
+    transforms = {v: model.rvs_to_transforms[v] for v in model.free_RVs}
+    free = {v: t.forward(v, *v.owner.inputs) if t else v for v, t in transforms.items()}
+    known: dict[Any, Any] = {}
+    for variable, values in Evaluation(model, free)(draws).items():
+        mean, transform = values.mean(axis=(0, 1)), transforms[variable]
+        if transform:
+            mean = fold([transform.backward(mean, *variable.owner.inputs)], known)[0]
+        known[variable] = np.asarray(mean)
+    return {variable.name: known[variable] for variable in transforms}
+
+
+def point_of(fit: Fit) -> dict[str, Floats]:
+    """The free variables at the mode, or at the centre of the posterior."""
+    if is_sampled(fit):
+        return centre(fit.model, fit.posterior)
+    estimate = fit.estimate
+    return {v.name: estimate[v.name].to_numpy() for v in fit.model.free_RVs}
+
+
+def log_densities(model: pm.Model, variables: Any, values: Mapping[str, Any]) -> dict[str, Floats]:
+    """Of each element of these variables or potentials, on the natural scale."""
+    terms = {}
+    for variable in variables:
+        value = model.rvs_to_values[variable] if variable in model.observed_RVs else variable
+        is_potential = variable in model.potentials
+        terms[variable.name] = variable if is_potential else pm.logp(variable, value, False)
+    return Evaluation(model, terms)(values) if terms else {}
