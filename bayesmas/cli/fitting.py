@@ -12,7 +12,9 @@ from bayesmas.cli.app import NOT_CONVERGED, CaseArgument, Data, Overwrite, Seed,
 @app.command()
 def fit(
     case: CaseArgument,
-    method: Annotated[str, typer.Option(help="nuts, map or mle.")] = "nuts",
+    method: Annotated[
+        str, typer.Option(help="nuts, map, mle, marginal, metropolis or gibbs.")
+    ] = "nuts",
     out: Annotated[Path | None, typer.Option(help="By default, results/NAME.")] = None,
     seed: Seed = None,
     data: Data = None,

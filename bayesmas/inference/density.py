@@ -16,6 +16,8 @@ from bayesmas.engine.tape import Floats, Tape, fold
 from bayesmas.errors import InputError
 from bayesmas.model.variables import Unknown
 
+SAMPLERS = ("nuts", "metropolis", "gibbs")
+
 
 def unknowns_of(model: pm.Model) -> dict[str, Unknown]:
     """Every free variable, with those that a user added to the model as priors."""
@@ -40,8 +42,8 @@ def element_names(name: str, labels: list[Any]) -> list[str]:
 class Density:
     """What a method maximises or samples.
 
-    `nuts` has the Jacobian of the transforms. The others are densities on the natural scale,
-    and `mle` leaves out the priors.
+    The samplers have the Jacobian of the transforms. The others are densities on the natural
+    scale, and `mle` leaves out the priors.
     """
 
     def __init__(self, model: pm.Model, method: str) -> None:
@@ -53,7 +55,7 @@ class Density:
         self.slices = {name: slice(*ends[i : i + 2]) for i, name in enumerate(self.unknowns)}
         kept = [u.variable for u in self.unknowns.values() if method != "mle" or u.role != "prior"]
         terms = kept + model.observed_RVs + model.potentials
-        logp = model.logp(terms, jacobian=method == "nuts") if terms else pt.zeros(())
+        logp = model.logp(terms, jacobian=method in SAMPLERS) if terms else pt.zeros(())
         self.tape = Tape(self._example, [logp])
         self.start = self.tape.start
 
@@ -95,6 +97,11 @@ class Density:
             own = [(given or range(n))[:n] for given, n in zip(labels, value.shape, strict=True)]
             names += element_names(name, own)
         return names
+
+    @cached_property
+    def random(self) -> Any:
+        """Whether each coordinate is a random effect."""
+        return self.each(lambda unknown: unknown.role == "process")
 
     @cached_property
     def transformed(self) -> Any:

@@ -16,11 +16,12 @@ from threadpoolctl import threadpool_limits
 from bayesmas.case.case import Case
 from bayesmas.engine.tape import Floats
 from bayesmas.errors import FitWarning, InputError, refuse, suggest
-from bayesmas.inference import cautions, laplace, nuts, summaries, whitening
-from bayesmas.inference.density import Density
+from bayesmas.inference import cautions, laplace, metropolis, nuts, summaries, whitening
+from bayesmas.inference.density import SAMPLERS, Density
 from bayesmas.inference.evaluation import dataset
 from bayesmas.inference.fit import Fit
 from bayesmas.inference.groups import DRAWS, Groups
+from bayesmas.inference.optimise import optimise
 from bayesmas.model.build import METHODS, build
 from bayesmas.progress import Report, progress_bar
 
@@ -44,9 +45,12 @@ def fit(
     """Fit a case, or a model from `build` to which you may have added.
 
     `nuts` samples the posterior with `chains` (4) chains until they have converged, or have
-    `max_draws` (5,000) draws each; `draws` fixes the number instead. `map` finds the posterior
-    mode on the natural scale, and `mle` does without the priors; both then take `draws` (1,000)
-    from the normal approximation. `start` is an earlier fit, or values by parameter name.
+    `max_draws` (5,000) draws each; `draws` fixes the number instead. `metropolis` and `gibbs` do
+    the same by random walks, for teaching. `map` finds the posterior mode on the natural scale,
+    `mle` does without the priors, and `marginal` first integrates the random effects out by
+    Laplace's method; each then takes `draws` (1,000) from the normal approximation.
+
+    `start` is an earlier fit, or values by parameter name.
     Whatever is doubtful about the result is in its `warnings`, and is issued as a `FitWarning`.
     """
     options = {
@@ -66,13 +70,13 @@ def fit(
             density = Density(_model(case, method), method)
             x = starting_point(density, start)
             density.check_start(x)
-        if method == "nuts":
+        if method in SAMPLERS:
             settings = nuts.Settings(draws=draws, **given)  # type: ignore[arg-type]
             tree, run = _sampled(density, x, settings, rng, clock, report)
         else:
             report("Finding the mode", 0, None)
             with clock("optimise"):
-                estimate = laplace.approximate(density, laplace.climb(density, x))
+                estimate = optimise(density, x)
             report("Working out the results", 0, None)
             tree, run = optimised(density, estimate, draws or APPROXIMATE_DRAWS, rng)
             run["warnings"] += laplace.joint_mode_warnings(density)
@@ -103,7 +107,11 @@ def _bad_options(method: str, seed: Any, draws: Any, sampler: dict[str, Any]) ->
     if method not in METHODS:
         yield f'The method "{method}" is not known. {suggest(method, METHODS)}'
     elif method != "nuts":
-        yield from (f'{name} applies only to the method "nuts".' for name in sampler)
+        for name in sampler:
+            if name == "target_accept":
+                yield 'target_accept applies only to the method "nuts".'
+            elif method not in SAMPLERS:
+                yield f'{name} applies only to the method "nuts" and the other samplers.'
     if draws is not None and "max_draws" in sampler:
         yield "Give draws or max_draws, not both."
     least = {"seed": 0, "draws": 4, "max_draws": 4, "chains": 2, "tune": 10}
@@ -187,7 +195,8 @@ def _sampled(
     with clock("optimise"):
         frame = whitening.from_mode(density, x, rng)
     with clock("sample"):
-        result = nuts.sample(density, frame, settings, rng, report)
+        sample = nuts.sample if density.method == "nuts" else metropolis.sample
+        result = sample(density, frame, settings, rng, report)
     report("Working out the results", 0, None)
     return sampled(density, result, rng)
 
@@ -207,6 +216,7 @@ def sampled(
         "converged": result.converged,
         "complete": result.complete,
         "n_parameters": density.start.size,
+        "n_random_effects": int(density.random.sum()),
         "warnings": [*result.warnings(), *cautions.about_fishing(model, natural, sampled=True)],
         "draws": math.prod(result.points.shape[:2]),
         "divergences": result.divergences,
@@ -240,6 +250,7 @@ def optimised(
         "converged": estimate.converged,
         "complete": True,
         "n_parameters": density.start.size,
+        "n_random_effects": int(density.random.sum()),
         "warnings": [*estimate.warnings, *cautions.about_fishing(model, at_mode, sampled=False)],
         "max_gradient": estimate.max_gradient,
         "log_density": estimate.value,

@@ -1,4 +1,4 @@
-"""The optimisers, `map` and `mle`: an estimate, and the normal approximation about it."""
+"""A mode, found phase by phase, and the normal approximation about it."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from bayesmas.engine.tape import Floats
-from bayesmas.inference.density import Density
-from bayesmas.inference.mode import Mode, find_mode, free_basis
+from bayesmas.inference.density import SAMPLERS, Density
+from bayesmas.inference.mode import Gradient, Mode, find_mode, free_basis
 
 LARGEST_GRADIENT = 1e-4
 _AT_BOUND = 9.0
@@ -41,21 +41,25 @@ def listed(names: Any, most: int = 5) -> str:
 def climb(density: Density, start: Floats, held: Any = False) -> Mode:
     """Find the mode, freeing parameters phase by phase."""
     phases = density.each(lambda unknown: unknown.phase)
-    sums = density.method != "nuts"
+    sums = density.method in ("map", "mle")
     for name, mask in density.model.assessment.stock.recruitment.zero_sums if sums else ():
         start = start.copy()
         members = start[density.slices[name]]
         members[mask.ravel()] -= members[mask.ravel()].mean()
     for phase in np.unique(phases):
         basis = free_basis(density, held | (phases > phase), zero_sums=sums)
-        tolerance = 1e-6 if sums and phase == phases.max() else 1e-2
+        tolerance = 1e-2 if density.method in SAMPLERS or phase < phases.max() else 1e-6
         mode = find_mode(density.tape.gradient, start, basis, tolerance=tolerance)
         start = mode.point
     return mode
 
 
-def approximate(density: Density, mode: Mode) -> Estimate:
-    """The normal approximation at a mode, and all that is doubtful about it."""
+def approximate(density: Density, mode: Mode, gradient: Gradient | None = None) -> Estimate:
+    """The normal approximation at a mode, and all that is doubtful about it.
+
+    `gradient` is that of what was maximised, if it was not the density itself.
+    """
+    gradient = gradient or density.tape.gradient
     x, basis, names, warnings = mode.point, mode.basis, np.array(density.names), []
     owner = abs(basis).argmax(axis=0)
     curved = abs(mode.curvature.diagonal())
@@ -83,7 +87,7 @@ def approximate(density: Density, mode: Mode) -> Estimate:
             f"not to be trusted. Fix, or give a prior to, one of {listed(culprits)}."
         )
     if not mode.max_gradient < LARGEST_GRADIENT:
-        steepest = names[np.argmax(abs(density.tape.gradient(x)[1] @ basis @ basis.T))]
+        steepest = names[np.argmax(abs(gradient(x)[1] @ basis @ basis.T))]
         warnings.append(
             f"Not converged: the largest gradient is {mode.max_gradient:.2g}, for {steepest}. "
             "Try other starting values, phases, or a tighter prior on it."
@@ -104,5 +108,5 @@ def joint_mode_warnings(density: Density) -> list[str]:
     scales = [name for name, unknown in density.unknowns.items() if unknown.is_scale]
     return [
         f"A joint mode is a biased estimate of {listed(scales)}, which set the spread of random "
-        "effects. Fix them, or use another method."
-    ] * bool(scales)
+        "effects. Fix them, or use the method marginal or nuts."
+    ] * bool(scales and density.method != "marginal")

@@ -56,22 +56,30 @@ def of_draws(draws: Floats) -> Floats:
     return np.stack([median, flat.std(axis=0, ddof=1), lower, upper])
 
 
+def _steps(root: Floats) -> Floats:
+    return DELTA_STEP / np.maximum(abs(root).max(axis=0, initial=0), 1.0)
+
+
 def delta_points(point: Floats, root: Floats) -> Floats:
     """The estimate, then a small step either way along each column of the covariance's root."""
-    longest = np.maximum(abs(root).max(axis=0, initial=0), 1.0)
-    steps = DELTA_STEP * (root / longest).T
+    steps = (root * _steps(root)).T
     return np.vstack([point, point + steps, point - steps])
 
 
-def of_delta_points(values: Floats, root: Floats) -> Floats:
-    """[statistic, ...] by the delta method. Positive estimates get lognormal intervals."""
-    estimate, (above, below) = values[0], np.split(values[1:], 2)
-    longest = np.maximum(abs(root).max(axis=0, initial=0), 1.0)
-    sd = np.sqrt(np.tensordot(longest**2, ((above - below) / (2 * DELTA_STEP)) ** 2, 1))
+def slopes(values: Floats, root: Floats) -> Floats:
+    """[column, ...]: the change along each column of the root, from values at `delta_points`."""
+    above, below = np.split(values[1:], 2)
+    return ((above - below).T / (2 * _steps(root))).T
+
+
+def of_delta_points(values: Floats, root: Floats, *, positive: bool = True) -> Floats:
+    """[statistic, ...] by the delta method. If `positive`, intervals above zero are lognormal."""
+    estimate, sd = values[0], np.linalg.norm(slopes(values, root), axis=0)
+    logged = positive & (estimate > 0)
     with np.errstate(all="ignore"):
         factor = np.exp(Z_90 * sd / estimate)
-        lower = np.where(estimate > 0, estimate / factor, estimate - Z_90 * sd)
-        upper = np.where(estimate > 0, estimate * factor, estimate + Z_90 * sd)
+        lower = np.where(logged, estimate / factor, estimate - Z_90 * sd)
+        upper = np.where(logged, estimate * factor, estimate + Z_90 * sd)
     return np.stack([estimate, sd, lower, upper])
 
 

@@ -1,0 +1,69 @@
+"""The estimate of any optimiser, without draws."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bayesmas.engine.tape import Floats
+from bayesmas.errors import InputError
+from bayesmas.inference import laplace
+from bayesmas.inference.density import Density
+from bayesmas.inference.marginal import Conditional, Marginal
+from bayesmas.inference.mode import Mode, descend, find_mode, free_basis
+
+OPTIMISERS = ("map", "mle", "marginal")
+_NEAR, _PRECISION = 0.1, 1e-3
+"""In standard deviations from the maximum: where a phase ends, and where Newton steps take over."""
+_ROUNDS, _ITERATIONS = 8, 12
+
+
+def optimise(density: Density, start: Floats, held: Any = False) -> laplace.Estimate:
+    """By the density's method, phase by phase. The `held` coordinates keep their starts."""
+    random = density.random & ~np.asarray(held)
+    if density.method == "marginal" and random.any():
+        return _marginal_estimate(density, start, random, held)
+    return laplace.approximate(density, laplace.climb(density, start, held))
+
+
+def _marginal_estimate(density: Density, x: Floats, random: Any, held: Any) -> laplace.Estimate:
+    """The random effects are integrated out in every phase."""
+    marginal = Marginal(density.tape.gradient, random, density.scale)
+    phases = density.each(lambda unknown: unknown.phase)
+    basis = free_basis(density, True)
+    for phase in np.unique(phases[~(random | held)]):
+        basis = free_basis(density, held | random | (phases > phase))
+        x = _approach(marginal, x, basis)
+    rough = marginal.rough_curvature(_conditional(marginal, x), basis)
+    options = {"tolerance": laplace.LARGEST_GRADIENT, "precision": _PRECISION}
+    mode = find_mode(marginal.gradient, x, basis, curvature=rough, **options)
+    estimate = laplace.approximate(density, mode, marginal.gradient)
+    found = _conditional(marginal, mode.point)
+    # The random effects vary about their mode, and their mode moves with the fixed effects.
+    root, root_for_draws = (
+        np.hstack([found.shift @ own[~random], found.root])
+        for own in (estimate.root, estimate.root_for_draws)
+    )
+    return replace(estimate, point=found.point, root=root, root_for_draws=root_for_draws)
+
+
+def _approach(marginal: Marginal, x: Floats, basis: Floats) -> Floats:
+    """Come near the maximum in short climbs, as the curvature changes greatly on the way."""
+    found = _conditional(marginal, x)
+    for _ in range(_ROUNDS):
+        rough = Mode(x, found.value, np.nan, basis, marginal.rough_curvature(found, basis))
+        before = found.value
+        x = descend(marginal.gradient, x, rough.root(ridge=1), _ITERATIONS, _NEAR)
+        found = _conditional(marginal, x)
+        if found.value - before < 3:
+            break
+    return found.point
+
+
+def _conditional(marginal: Marginal, x: Floats) -> Conditional:
+    if (found := marginal.at(x)) is None:
+        raise InputError(
+            "The random effects have no smooth mode at these values of the other parameters, so "
+            'Laplace\'s approximation does not apply. Give other starts, or use the method "nuts".'
+        )
+    return found
