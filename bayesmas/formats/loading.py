@@ -14,8 +14,9 @@ type Source = str | Path
 def load(source: Source | Sequence[Source], *, data: Source | None = None) -> Case:
     """Read a library model by name, a case file or its folder, or another program's model.
 
-    Those are a Stock Synthesis 3.30 folder, or an ASAP 3 file; several ASAP files become the
-    populations of one case. `data` is a folder to read a case file's tables from.
+    Those are a Stock Synthesis 3.30 folder, an ICES folder of Lowestoft files, or an ASAP 3 file;
+    several ASAP files become the populations of one case. `data` is a folder to read a case
+    file's tables from.
     """
     paths = [Path(source)] if isinstance(source, str | Path) else [Path(item) for item in source]
     if not paths:
@@ -53,7 +54,11 @@ def _imported(paths: list[Path]) -> Case:
             from bayesmas.formats.ss3.importer import import_folder
 
             return import_folder(paths[0])
-        raise InputError(f"{paths[0]}: this folder has no {FILE} and no starter.ss.")
+        from bayesmas.formats.ices import folder, importer
+
+        if folder.is_ices(paths[0]):
+            return importer.import_folder(paths[0])
+        raise InputError(f"{paths[0]}: this folder has no {FILE}, starter.ss or Lowestoft files.")
     from bayesmas.formats.asap.importer import import_files
 
     return import_files(paths)

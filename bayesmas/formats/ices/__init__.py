@@ -1,0 +1,1 @@
+"""ICES assessment data in the Lowestoft format."""
