@@ -43,6 +43,8 @@ class Index(Series):
     )
     analytic: bool = False
     """Use the best-fitting catchability in each draw, instead of estimating it."""
+    analytic_mean: bool = False
+    """Raise that catchability by half the harmonic mean of the variances, from median to mean."""
     power: Parameter = 1.0
     offset: Parameter = 0.0
     """Added to abundance."""
@@ -58,6 +60,8 @@ class Index(Series):
         stated = self.model_fields_set
         if self.analytic and (self.error == "gamma" or self.catchability != Index().catchability):
             raise InputError("analytic takes no catchability, and no gamma error.")
+        if self.analytic_mean and (not self.analytic or self.error == "normal"):
+            raise InputError("analytic_mean needs analytic, and errors on the log scale.")
         if self.df != 4 and self.error != "student_t":
             raise InputError('df applies only to error = "student_t".')
         if "bias_correction" in stated and self.bias_correction and self.error != "lognormal":
@@ -101,7 +105,7 @@ class Index(Series):
         by_area = arrays.shape_of(q)[AREA] > 1
 
         def summed(measure: Any) -> Tensor:
-            return in_all(sample(stock, gear, rows, measure) * counted)
+            return in_all(sample(stock, gear, rows, measure, per_effort=True) * counted)
 
         def abundance(haul: Haul) -> Tensor:
             found = total(self._abundance(haul, stock, gear), *range(POPULATION + 1, arrays.TO))
@@ -134,7 +138,8 @@ class Index(Series):
         weight = sd**-2
         if self.error == "normal":
             return (weight * observed * abundance).sum() / (weight * abundance**2).sum()
-        return exp((weight * (log(observed) - log(abundance + TINY))).sum() / weight.sum())
+        ratios = weight * (log(observed) - log(abundance + TINY)) + 0.5 * self.analytic_mean
+        return exp(ratios.sum() / weight.sum())
 
     def _error(self) -> Error:
         if self.error == "gamma":

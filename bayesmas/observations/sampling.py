@@ -52,15 +52,18 @@ class Places:
 class Haul(Places):
     """Places that share a timing and a part of the catch. Results keep the axes of a case."""
 
-    def __init__(self, stock: Any, gear: str, timing: float | None, part: str, where: Frame):
+    def __init__(
+        self, stock: Any, gear: str, timing: float | None, part: str, where: Frame, per_effort: bool
+    ) -> None:
         super().__init__(*(where[name].to_numpy() for name in ("year", "season", "area")))
         self.row = where.row.to_numpy()
         self.catcher, self.biology = stock.catchers[gear], stock.biology
         self.timing, self.part = 0.5 if timing is None else timing, part
         if timing is None:
-            # A closed fleet still has a composition: that of a vanishing catch.
-            effort = self.take(stock.rate(gear)) + 1e-100
-            self.fish = self.take(stock.numbers) * self.take(stock.exposure) * effort
+            self.fish = self.take(stock.numbers) * self.take(stock.exposure)
+            if not per_effort:
+                # A closed fleet still has a composition: that of a vanishing catch.
+                self.fish = self.fish * (self.take(stock.rate(gear)) + 1e-100)
         elif timing == 0:
             self.fish = self.take(stock.numbers)
         else:
@@ -112,8 +115,18 @@ class Haul(Places):
         return self.fish * self.take(at_age) * share
 
 
-def sample(stock: Any, gear: str, rows: Frame, measure: Callable[[Haul], Tensor]) -> Tensor:
-    """A measure of the fish sampled, summed over each row's areas. Rows are the first axis."""
+def sample(
+    stock: Any,
+    gear: str,
+    rows: Frame,
+    measure: Callable[[Haul], Tensor],
+    *,
+    per_effort: bool = False,
+) -> Tensor:
+    """A measure of the fish sampled, summed over each row's areas. Rows are the first axis.
+
+    Over a whole season it is of the catch, or with `per_effort` of the catch for each unit of F.
+    """
     import pandas as pd
 
     case, spec = stock.case, stock.case.gears[gear]
@@ -129,7 +142,7 @@ def sample(stock: Any, gear: str, rows: Frame, measure: Callable[[Haul], Tensor]
         columns=["row", "year", "season", "area", "timing", "part"],
     )
     hauls = [
-        Haul(stock, gear, None if timing < 0 else float(timing), part, group)
+        Haul(stock, gear, None if timing < 0 else float(timing), part, group, per_effort)
         for (timing, part), group in where.groupby(["timing", "part"])
     ]
     measured = [arrays.stretch(measure(haul), YEAR, len(haul.row)) for haul in hauls]

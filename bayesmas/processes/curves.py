@@ -9,16 +9,11 @@ from bayesmas.case import arrays
 from bayesmas.case.arrays import AGE, LENGTH, SEX, Tensor, exp, shape_of, sigmoid
 from bayesmas.case.components import Curve
 from bayesmas.case.parameter import NonNegative, Parameter, Positive, Proportion
-from bayesmas.errors import suggest
+from bayesmas.errors import InputError, suggest
 
 
 def axis_of(x: Tensor) -> int:
     return LENGTH if shape_of(x)[LENGTH] > 1 else AGE
-
-
-def peak_at_one(logarithm: Tensor, x: Tensor) -> Tensor:
-    logarithm = arrays.stretch(logarithm, axis_of(x), x.size)
-    return exp(logarithm - logarithm.max(axis=axis_of(x), keepdims=True))
 
 
 def finish(curve: Curve, values: Tensor, x: Tensor) -> Tensor:
@@ -61,7 +56,22 @@ class Values(Curve):
         return self.values
 
 
-class Steps(Curve):
+class _Logged(Curve):
+    reference: tuple[float, float] | None = None
+    """Make the geometric mean over these ages or lengths one, instead of the largest value."""
+
+    def _scaled(self, logarithm: Tensor, x: Tensor) -> Tensor:
+        axis = axis_of(x)
+        logarithm = arrays.stretch(logarithm, axis, x.size)
+        if self.reference is None:
+            return exp(logarithm - logarithm.max(axis=axis, keepdims=True))
+        inside = (x >= self.reference[0]) & (x <= self.reference[1])
+        if not inside.any():
+            raise InputError(f"No age or length is within the reference {list(self.reference)}.")
+        return exp(logarithm - arrays.total(logarithm * (inside / inside.sum()), axis))
+
+
+class Steps(_Logged):
     """The log changes by `steps` from each age or length to the next. The largest value is one."""
 
     kind: Literal["steps"] = "steps"
@@ -69,10 +79,10 @@ class Steps(Curve):
 
     def curve(self, x: Tensor) -> Tensor:
         steps = arrays.stretch(self.steps, axis_of(x), x.size)
-        return peak_at_one(steps.cumsum(axis=axis_of(x)), x)
+        return self._scaled(steps.cumsum(axis=axis_of(x)), x)
 
 
-class Spline(Curve):
+class Spline(_Logged):
     """The log joins `values` at `knots`, and is level beyond them. The largest value is one."""
 
     kind: Literal["spline"] = "spline"
@@ -100,7 +110,7 @@ class Spline(Curve):
         pieces = (
             term * weight.reshape(x.shape) for term, weight in zip(terms, basis.T, strict=True)
         )
-        return peak_at_one(sum(pieces), x)
+        return self._scaled(sum(pieces), x)
 
 
 class Mirror(Curve):

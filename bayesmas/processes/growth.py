@@ -48,6 +48,8 @@ class _Schnute(Spread):
     """If false, each year's lengths lie on that year's curve."""
     plus_group: Literal["none", "equilibrium", "abundance", "linear"] = "none"
     """How much the plus group's older members raise its mean length."""
+    plus_group_start: Literal["none", "equilibrium", "linear"] = "equilibrium"
+    """With "abundance", how much they do in the first year."""
     plus_group_mortality: Size = 0.2
     oldest_age: int | None = None
     """In the plus group; by default, three times its age."""
@@ -120,6 +122,10 @@ class _Schnute(Spread):
                 columns.append(self._grown(life, at(columns[-1]), 1.0, at, carried))
         return join(columns, AGE), join(young, AGE), carried
 
+    @property
+    def _plus_rule(self) -> str:
+        return self.plus_group_start if self.plus_group == "abundance" else self.plus_group
+
     def _plus_group(self, life: Any, g: Tensor, guard: bool) -> Tensor:
         """MAS appendix 5, from the g of those who have just joined."""
         A = life.case.ages[1]
@@ -127,10 +133,10 @@ class _Schnute(Spread):
         def last(parameter: Tensor) -> Tensor:
             return pick(parameter, AGE, life.ages.size - 1)
 
-        oldest = 2 * A if self.plus_group == "linear" else self.oldest_age or 3 * A
+        oldest = {"none": A, "linear": 2 * A}.get(self._plus_rule, self.oldest_age or 3 * A)
         extra = along(LENGTH, range(oldest - A + 1))
         weights = exp(-self.plus_group_mortality * extra)
-        if self.plus_group == "linear":
+        if self._plus_rule == "linear":
             lengths = self._backward(g + (self.asymptote() - g) * extra / A)
         else:
             lengths = self._backward(self._grown(life, g, extra, last, guard))
@@ -169,7 +175,7 @@ class _Schnute(Spread):
             return ["age_old must be above age_young."]
         if self.oldest_age is not None and not case.ages[1] <= self.oldest_age <= 1000:
             return ["oldest_age must be from the age of the plus group to 1000."]
-        if self.plus_group == "linear" and not hasattr(self, "rate"):
+        if self._plus_rule == "linear" and not hasattr(self, "rate"):
             return ['plus_group = "linear" needs a curve with an asymptote.']
         return []
 

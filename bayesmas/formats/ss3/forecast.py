@@ -6,12 +6,22 @@ from bayesmas.formats.tokens import Code, Number, Row, Tokens, located
 
 WITH_BIOMASS_LIMIT = 3
 ECONOMIC_YIELD = 5
+LIST_FOLLOWS = -12345
+RELATIVE_F = 11
 
 
 @dataclass(frozen=True)
 class Years(Row):
     """As written: -999 is the model's first year, and 0 or less counts back from its last."""
 
+    first: Code
+    last: Code
+
+
+@dataclass(frozen=True)
+class Averaging(Row):
+    factor: Code
+    method: Code
     first: Code
     last: Code
 
@@ -47,6 +57,7 @@ class Forecast:
     method: Code
     years: Code
     f_multiplier: Number | None
+    relative_f_years: Years | None
 
 
 def read_forecast(tokens: Tokens) -> Forecast:
@@ -64,8 +75,10 @@ def read_forecast(tokens: Tokens) -> Forecast:
     if method > 0:
         years = tokens.count("forecast years")
         f_multiplier = tokens.number("the forecast F multiplier")
+        relative_f_years = _relative_f_years(tokens)
     else:  # The file may stop here: 0 means one simple year, and -1 none.
         years, f_multiplier = located(Code(method == 0), method.where), None
+        relative_f_years = None
     return Forecast(
         benchmarks,
         msy_basis,
@@ -79,4 +92,17 @@ def read_forecast(tokens: Tokens) -> Forecast:
         method,
         years,
         f_multiplier,
+        relative_f_years,
     )
+
+
+def _relative_f_years(tokens: Tokens) -> Years | None:
+    """The second of three pairs of years; or, in later releases, a row of a list."""
+    if tokens.at_end():
+        return None
+    if tokens.code("the first year of forecast selectivity") != LIST_FOLLOWS:
+        tokens.code("the last year of forecast selectivity")
+        return tokens.row(Years, "the years of forecast relative F")
+    rows = tokens.listing(Averaging, "the years that forecasts average over")
+    spans = [Years(r.first, r.last, where=r.where) for r in rows if r.factor == RELATIVE_F]
+    return spans[-1] if spans else None

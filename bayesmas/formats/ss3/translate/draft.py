@@ -1,0 +1,163 @@
+"""A case in the making, with what each part of the translation needs to know of the model."""
+
+from collections import Counter
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayesmas.case.axes import midpoints
+from bayesmas.formats.ss3.control_parameters import Line
+from bayesmas.formats.ss3.data_rows import Timed
+from bayesmas.formats.ss3.files import Files
+
+type Term = float | str
+"""A number, or the name of a shared parameter."""
+type Keys = dict[str, Any]
+
+SEXES = ("female", "male")
+EXPLICIT_TIMING = 1000
+LAMBDAS = {
+    **{"index": 1, "discards": 2, "mean_size": 3, "length_compositions": 4},
+    **{"age_compositions": 5, "size_frequencies": 6, "mean_size_at_age": 7, "catch": 8},
+    **{"equilibrium_catch": 9, "recruitment": 10, "priors": 11, "deviations": 12},
+    **{"morph_compositions": 14, "tags": 15, "tag_totals": 16, "ballpark": 17, "regime": 18},
+}
+ADJUSTMENTS = {"index": 1, "discards": 2, "mean_size": 3}
+ADJUSTMENTS |= {"length_compositions": 4, "age_compositions": 5, "mean_size_at_age": 6}
+
+
+class Draft:
+    def __init__(self, files: Files) -> None:
+        self.files, self.data, self.control = files, files.data, files.control
+        self.dimensions = dimensions = files.data.dimensions
+        self.years = range(dimensions.first_year, dimensions.last_year + 1)
+        self.ages = np.arange(dimensions.max_age + 1)
+        self.seasons = [f"season_{n + 1}" for n in range(dimensions.seasons)]
+        self.areas = [f"area_{n + 1}" for n in range(dimensions.areas)]
+        self.durations = np.array(dimensions.season_months) / sum(dimensions.season_months)
+        self.season_starts = self.durations.cumsum() - self.durations
+        self.edges = np.array(files.data.lengths.population_bins)
+        self.names = _distinct({number: fleet.name for number, fleet in self.data.fleets.items()})
+        self.problems: list[str] = []
+        self.notices: list[str] = []
+        self.parameters: Keys = {}
+        self.terms: dict[int, Term] = {}
+        """What each parameter line has become, by its `id`."""
+        self.environment: Keys = {}
+        self.tables: dict[str, list[Keys]] = {}
+        self.needs_lengths = files.weights is None
+        self._samples = Counter[Any]()
+
+    def refuse(self, cause: Any, what: str, mend: str = "") -> None:
+        """`cause` is the value or row of a file that asks for `what`."""
+        self.problems.append(f"{cause.where}: {what} is not supported. {mend}".strip())
+
+    def notice(self, text: str) -> None:
+        if text not in self.notices:
+            self.notices.append(text)
+
+    @cached_property
+    def lengths(self) -> Any:
+        """The middle of each length bin. Whatever asks for them makes the case keep lengths."""
+        self.needs_lengths = True
+        return midpoints(self.edges if self.edges.size > 1 else [0, 1])
+
+    def is_active(self, phase: float) -> bool:
+        return 0 < int(phase) <= self.files.starter.last_phase
+
+    def is_estimated(self, line: Line) -> bool:
+        return self.is_active(line.phase)
+
+    def lambda_row(self, kind: str, fleet: int | None = None) -> Any:
+        """The row that sets a lambda in the last phase, if any does."""
+        last = min(self.control.last_lambda_phase, max(self.files.starter.last_phase, 1))
+        rows = [
+            row
+            for row in self.control.lambdas
+            if row.component == LAMBDAS[kind] and fleet in (None, row.fleet) and row.phase <= last
+        ]
+        return rows[-1] if rows else None
+
+    def weight(self, kind: str, fleet: int | None = None) -> float:
+        row = self.lambda_row(kind, fleet)
+        return 1.0 if row is None else float(row.value)
+
+    def adjustment(self, kind: str, fleet: int) -> float:
+        """What is added to a series' errors, or what multiplies its sample sizes."""
+        factor, rows = ADJUSTMENTS[kind], self.control.variance_adjustments
+        given = [float(r.value) for r in rows if (r.factor, r.fleet) == (factor, fleet)]
+        return given[-1] if given else float(factor > ADJUSTMENTS["mean_size"])
+
+    def moment(self, month: float) -> tuple[int, float]:
+        """The season of a month, from 0, and the fraction of that season gone."""
+        time = max(month - 1, 0) / 12
+        season = int(np.searchsorted(self.season_starts, time + 1e-9, side="right")) - 1
+        gone = (time - self.season_starts[season]) / self.durations[season]
+        return season, round(float(np.clip(gone, 0, 1)), 9)
+
+    @cached_property
+    def birth_time(self) -> float:
+        """The time from the start of the year of spawning to settlement."""
+        events = self.control.structure.settlements
+        return events[0].age + (events[0].month - 1) / 12 if events else 0.0
+
+    def by_sex(self, values: list[Any]) -> Any:
+        alike = all(value == values[0] for value in values)
+        return values[0] if alike else {"sex": dict(zip(SEXES, values, strict=True))}
+
+    def by_season(self, values: list[Any]) -> Any:
+        alike = all(value == values[0] for value in values)
+        return values[0] if alike else {"season": dict(zip(self.seasons, values, strict=True))}
+
+    def in_season(self, season: int) -> Keys:
+        """The column that names a season, where there are several."""
+        return {"season": self.seasons[season]} if len(self.seasons) > 1 else {}
+
+    def fitted[R: Timed](self, rows: Iterable[R], kind: str, fleet: int) -> list[R]:
+        """A fleet's rows that count towards the likelihood."""
+        own = [row for row in rows if abs(row.fleet) == fleet and row.year in self.years]
+        if not self.weight(kind, fleet):
+            return []
+        for row in [row for row in own if row.month < 0][:1]:
+            self.refuse(row, "a super-period (negative month)", "Give each sample one year.")
+        return [row for row in own if row.fleet > 0]
+
+    def place(self, row: Timed, *, timed: bool = True) -> Keys:
+        """The columns that say who took a sample, and when."""
+        fleet, explicit = self.data.fleets[row.fleet], abs(row.month) > EXPLICIT_TIMING
+        month = abs(row.month) - EXPLICIT_TIMING * explicit
+        if month >= 13:
+            self.refuse(row, f"month {month:g}", "Give a month below 13.")
+        season, timing = self.moment(month)
+        keys = {"fleet": self.names[row.fleet], "year": int(row.year), **self.in_season(season)}
+        whole_season = fleet.catches and fleet.timing < 0 and not explicit
+        return keys | ({"timing": timing} if timed and not whole_season else {})
+
+    def add_sample(self, table: str, keys: Keys, *rows: Keys) -> None:
+        """Add the rows of one sample, numbered if an earlier one has the same `keys`."""
+        self._samples[identity := (table, *keys.items())] += 1
+        count = self._samples[identity]
+        number = {"sample": str(count)} if count > 1 else {}
+        self.tables.setdefault(table, []).extend(keys | number | row for row in rows)
+
+    def series(self, kind: str, fleet: int, **options: Any) -> Keys:
+        weight = self.weight(kind, fleet)
+        return options | ({} if weight == 1 else {"weight": weight})
+
+
+def _distinct(names: dict[int, str]) -> dict[int, str]:
+    """Stock Synthesis tells fleets apart by number, so their names may clash."""
+    taken = Counter(["all", *(name.casefold() for name in names.values())])
+    return {n: name if taken[name.casefold()] == 1 else f"{name}_{n}" for n, name in names.items()}
+
+
+def stepped(dimension: str, labels: Iterable[Any], values: list[Any]) -> Any:
+    """A value for each year or age, stated only where it changes."""
+    changes = {
+        int(label): value
+        for i, (label, value) in enumerate(zip(labels, values, strict=True))
+        if i == 0 or value != values[i - 1]
+    }
+    return {dimension: changes} if len(changes) > 1 else values[0]

@@ -1,0 +1,116 @@
+"""Indices of abundance with their catchability, and discards."""
+
+from bayesmas.formats.ss3.translate.draft import Draft, Keys, Term
+from bayesmas.formats.ss3.translate.fishing import POPE, catch_units
+from bayesmas.formats.ss3.translate.terms import base, signed, term, varies
+
+UNITS = {0: "numbers", 1: "biomass", 2: "f", 30: "ssb", 31: "recruitment_deviation"}
+UNITS |= {32: "ssb_with_deviation", 33: "recruitment", 34: "depletion"}
+UNITS |= {36: "log_recruitment_deviation"}
+OF_ALL_AREAS = ("ssb_with_deviation", "recruitment", "depletion")
+NORMAL, LOGNORMAL, MEAN_UNBIASED = -1, 0, 1
+SIMPLE, MIRROR, POWER, SCALED_MIRROR = 1, 2, 3, 4
+
+
+def index(draft: Draft, fleet: int) -> Keys:
+    _check_depletion(draft, fleet)
+    if not (rows := draft.fitted(draft.data.indices, "index", fleet)):
+        return {}
+    for row in rows:
+        values = {"index": float(row.value), "se": row.se + draft.adjustment("index", fleet)}
+        draft.add_sample("index", draft.place(row), values)
+    keys = _units(draft, fleet) | _error(draft, fleet) | _catchability(draft, fleet)
+    if line := draft.control.catchability[fleet].parameters.get("extra_sd"):
+        keys |= {"extra_se": signed(draft, base(draft, line)), "extra_adds_to": "se"}
+        if draft.is_estimated(line) and draft.control.sd_offset != 1:
+            draft.refuse(draft.control.sd_offset, "an estimated extra sd with an sd offset of 0")
+    return {"index": draft.series("index", fleet, **keys)}
+
+
+def _is_depletion(draft: Draft, fleet: int) -> bool:
+    return UNITS.get(draft.data.index_options[fleet].units) == "depletion"
+
+
+def _check_depletion(draft: Draft, fleet: int) -> None:
+    catchability = draft.control.catchability.get(fleet)
+    if catchability and _is_depletion(draft, fleet) and catchability.options.link_info == 1:
+        what = "a depletion index that stops all but R0 from being estimated"
+        draft.refuse(catchability.options, what, "Fix the others by their phases.")
+
+
+def _units(draft: Draft, fleet: int) -> Keys:
+    code = draft.data.index_options[fleet].units
+    units = UNITS.get(code)
+    if units is None:
+        draft.refuse(code, f"an index in units {code}")
+    elif units in OF_ALL_AREAS and len(draft.areas) > 1:
+        draft.refuse(code, f"an index in units {code} with several areas")
+    elif units == "f" and draft.control.fishing.method == POPE and len(draft.seasons) > 1:
+        draft.refuse(code, "an index of seasonal harvest rates")
+    return {"units": units}
+
+
+def _error(draft: Draft, fleet: int) -> Keys:
+    code = draft.data.index_options[fleet].error
+    if code < NORMAL:
+        draft.refuse(code, f"index error type {code}")
+    if code == MEAN_UNBIASED:
+        draft.notice("Index error type 1 is read as lognormal with a bias correction.")
+        return {"bias_correction": True}
+    if code > MEAN_UNBIASED:
+        return {"error": "student_t", "df": float(code)}
+    return {"error": "normal"} if code == NORMAL else {}
+
+
+def _catchability(draft: Draft, fleet: int) -> Keys:
+    own = draft.control.catchability[fleet]
+    options, error = own.options, draft.data.index_options[fleet].error
+    if options.link > SCALED_MIRROR:
+        draft.refuse(options, f"catchability link {options.link} (an offset)")
+    if options.floats:
+        plain = options.link == SIMPLE and not varies(draft, own.parameters["catchability"])
+        if not plain or error in (NORMAL, MEAN_UNBIASED):
+            what = "a floating catchability with a link, variation in time or error type -1 or 1"
+            draft.refuse(options, what, "Estimate it instead.")
+        return {"analytic": True} | ({"analytic_mean": True} if options.bias_adjusted else {})
+    value = _stated(draft, fleet)
+    keys = {"catchability": value if error == NORMAL else f"exp({value})"}
+    if options.link == POWER:
+        keys["power"] = f"1 + {base(draft, own.parameters['power'])}"
+    return keys
+
+
+def _stated(draft: Draft, fleet: int) -> Term:
+    """The catchability parameter, which is a logarithm unless errors are normal."""
+    own = draft.control.catchability[fleet]
+    options, line = own.options, own.parameters["catchability"]
+    if options.link not in (MIRROR, SCALED_MIRROR):
+        return float(line.initial) if _is_depletion(draft, fleet) else term(draft, line)
+    other = draft.control.catchability.get(options.link_info)
+    if other is None or options.link_info >= fleet or other.options.floats or varies(draft, line):
+        draft.refuse(options, "mirroring a catchability that floats or comes later, or varying it,")
+        return 0.0
+    value = _stated(draft, options.link_info)
+    return value if options.link == MIRROR else f"{value} + {base(draft, own.parameters['scale'])}"
+
+
+def discards(draft: Draft, fleet: int) -> Keys:
+    if not (rows := draft.fitted(draft.data.discards, "discards", fleet)):
+        return {}
+    if (options := draft.data.discard_options.get(fleet)) is None:
+        draft.refuse(rows[0], "a discard of a fleet without discard options")
+        return {}
+    if options.error < -2 or options.units not in (1, 2, 3):
+        draft.refuse(options, f"discard error type {options.error} in units {options.units}")
+    for row in rows:
+        spread = {
+            "cv" if options.error >= 0 else "se": row.se + draft.adjustment("discards", fleet)
+        }
+        values = {"discards": float(row.value)} | spread
+        draft.add_sample("discards", draft.place(row, timed=False), values)
+    keys = {
+        "units": "numbers" if options.units == 3 else catch_units(draft, fleet),
+        "fraction": options.units == 2,
+        "error": "lognormal" if options.error == -2 else "normal",
+    } | ({"df": float(options.error)} if options.error > 0 else {})
+    return {"discards": draft.series("discards", fleet, **keys)}

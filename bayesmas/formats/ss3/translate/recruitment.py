@@ -1,0 +1,212 @@
+"""The stock-recruit curve, and the deviations about it."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bayesmas.formats.ss3.translate.biology import trait
+from bayesmas.formats.ss3.translate.draft import Draft, Keys, Term, stepped
+from bayesmas.formats.ss3.translate.terms import base, blocked, share, term, varies
+
+RICKER, BEVERTON_HOLT, UNRELATED, SHEPHERD = 2, 3, 4, 8
+SUM_TO_ZERO, FREE = 1, 2
+ALWAYS_FULL, FULL_UNTIL_FORECAST, NEVER = -1, -2, -3
+
+
+def recruitment(draft: Draft) -> Keys:
+    options = draft.control.recruitment
+    if options.cycle:
+        draft.refuse(options.advanced.cycle_period, "a recruitment cycle")
+    unfished = f"exp({_curve_term(draft, 'log_unfished')})"
+    regime = term(draft, options.parameters["regime"])
+    keys = _curve(draft) | {"unfished_recruitment": unfished} | _deviations(draft)
+    return keys | ({"multiplier": f"exp({regime})"} if regime != 0 and _regime_acts(draft) else {})
+
+
+def _curve_term(draft: Draft, name: str) -> Term:
+    line = draft.control.recruitment.parameters[name]
+    if not varies(draft, line):
+        return base(draft, line)
+    first, value = draft.years[0], base(draft, line)
+    blocks_later = line.block_pattern <= 0 or blocked(draft, line, value, [first]) == [value]
+    deviations_later = line.deviation_link <= 0 or line.deviation_first_year > first
+    if line.environment or not (blocks_later and deviations_later):
+        draft.refuse(line, f"{line.label} varying from the first year", "Vary the regime instead.")
+    draft.notice(
+        "The stock-recruit curve varies in time, with the first year's spawners a recruit."
+    )
+    return term(draft, line)
+
+
+def _curve(draft: Draft) -> Keys:
+    option = draft.control.recruitment.option
+    if option == BEVERTON_HOLT:
+        return {"kind": "beverton_holt", "steepness": _curve_term(draft, "steepness")}
+    if option == RICKER:
+        return {
+            "kind": "ricker",
+            "steepness": f"0.2 * exp(0.8 * {_curve_term(draft, 'ricker_beta')})",
+        }
+    if option == UNRELATED:
+        return {"kind": "mean"}
+    names = {5: "hockey stick", 6: "flat-topped", 7: "survival", 8: "Shepherd", 9: "Ricker power"}
+    name = names.get(option, "Beverton-Holt in alpha and beta")
+    draft.refuse(option, f"stock-recruit option {option} ({name})")
+    return {}
+
+
+def _eras(draft: Draft) -> list[range]:
+    """The early, main and late years whose deviations are estimated."""
+    options, last = draft.control.recruitment, draft.years[-1]
+    main, advanced = options.deviations, options.advanced
+    oldest = draft.years[0] - int(draft.ages[-1])
+    start, end = max(int(main.first_year), oldest), min(int(main.last_year), last)
+    early = advanced.early_start + (start if advanced.early_start < 0 else 0)
+    late_phase = advanced.forecast_phase or 1
+    spans = (
+        (range(max(early, oldest), start), advanced.early_phase if advanced.early_start else -1),
+        (range(start, end + 1), main.phase),
+        (range(end + 1, last + 1), late_phase if draft.files.forecast.method >= 0 else -1),
+    )
+    return [years if main.option and draft.is_active(phase) else range(0) for years, phase in spans]
+
+
+def _deviations(draft: Draft) -> Keys:
+    options, (early, main, late) = draft.control.recruitment, _eras(draft)
+    years, option = [*early, *main, *late], options.deviations.option
+    if option not in (0, SUM_TO_ZERO, FREE):
+        draft.refuse(option, f"recruitment deviation option {option}", "Use 1 or 2.")
+    for given in options.given_deviations:
+        if option and given.value and given.year not in years and given.year <= draft.years[-1]:
+            draft.refuse(given, "a given recruitment deviation that is not estimated")
+    if not years:
+        return {"deviations": "none"}
+    if years[-1] - years[0] >= len(years):
+        draft.refuse(options.deviations, "estimating early and late deviations without main ones")
+    ramp = [_bias_adjustment(draft, year) for year in years]
+    keys = _spread(draft, years, late, ramp)
+    keys["deviations"]["years"] = (years[0], years[-1])
+    if options.option == UNRELATED:
+        keys["bias_correction"] = 0.0
+    elif set(ramp) != {1}:
+        bends = [0, *np.flatnonzero(abs(np.diff(ramp, 2)) > 1e-12) + 1, len(years) - 1]
+        keys["bias_ramp"] = [(years[i], ramp[i]) for i in bends]
+    return keys | ({"sum_to_zero": (main[0], main[-1])} if main and option == SUM_TO_ZERO else {})
+
+
+def _bias_adjustment(draft: Draft, year: int) -> float:
+    advanced = draft.control.recruitment.advanced
+    most = advanced.most_bias_adjustment
+    if most in (ALWAYS_FULL, FULL_UNTIL_FORECAST, NEVER):
+        return float(most != NEVER)
+    if not 0 <= most <= 1:
+        draft.refuse(most, f"a greatest bias adjustment of {most:g}")
+    start, full = advanced.bias_ramp_start, advanced.bias_full_start
+    waning, end = advanced.bias_full_end, advanced.bias_ramp_end
+    if year <= start or year > max(full, waning, end):
+        return 0.0
+    if year <= full:
+        return most * (year - start) / (full - start)
+    return float(most) if year <= waning else most * (end - year) / (end - waning)
+
+
+def _spread(draft: Draft, years: list[int], late: range, ramp: list[float]) -> Keys:
+    """A lambda on the deviations divides their variance, but not their bias adjustment."""
+    options = draft.control.recruitment
+    sigma, rho = (base(draft, options.parameters[name]) for name in ("sigma", "autocorrelation"))
+    weights = [
+        float(options.advanced.late_lambda) if year in late else draft.weight("recruitment")
+        for year in years
+    ]
+    for year, weight, adjustment in zip(years, weights, ramp, strict=True):
+        cause = options.advanced.late_lambda if year in late else draft.lambda_row("recruitment")
+        if weight <= 0 or (weight > 1 and adjustment and options.option != UNRELATED):
+            draft.refuse(cause, f"a lambda of {weight:g} on recruitment deviations")
+    _note_differences(draft, sigma, rho)
+    innovation = sigma if rho == 0 else f"{sigma} * sqrt(1 - ({rho})**2)"
+    sigmas = [innovation if w == 1 else f"{innovation} / sqrt({w})" for w in weights]
+
+    def by_year(values: list[Any]) -> Any:
+        places = np.clip(np.array(draft.years) - years[0], 0, len(years) - 1)
+        return stepped("year", draft.years, [values[place] for place in places])
+
+    keys: Keys = {"deviations": {"sigma": by_year(sigmas)}}
+    if rho != 0:
+        keys["deviations"] |= {"kind": "ar1", "correlation": rho}
+    if min(weights) < 1:
+        keys["bias_correction"] = by_year([min(weight, 1.0) for weight in weights])
+    return keys
+
+
+def _note_differences(draft: Draft, sigma: Term, rho: Term) -> None:
+    advanced = draft.control.recruitment.advanced
+    if isinstance(sigma, str) or isinstance(rho, str):
+        draft.notice(
+            "The spread or autocorrelation of recruitment is estimated. Here the deviations have "
+            "their whole normal density, while Stock Synthesis weights its log(sigma) by the bias "
+            "ramp, so the modes of the two differ. Fix them to compare."
+        )
+    elif min(-advanced.lower, advanced.upper) < 3 * sigma:
+        draft.notice(
+            f"Recruitment deviations have no bounds here. Stock Synthesis keeps them from "
+            f"{advanced.lower:g} to {advanced.upper:g}."
+        )
+
+
+def _regime_acts(draft: Draft) -> bool:
+    """Whether the regime differs from zero in any year after the initial equilibrium."""
+    line = draft.control.recruitment.parameters["regime"]
+    if line.block_pattern <= 0 or line.environment or line.deviation_link:
+        return True
+    return any(value != 0 for value in blocked(draft, line, base(draft, line), draft.years))
+
+
+def initial_state(draft: Draft) -> Keys:
+    """The regime in the year before the first scales the initial equilibrium."""
+    options = draft.control.recruitment
+    line = options.parameters["regime"]
+    keys: Keys = {"initial_on_curve": bool(options.steepness_in_equilibrium)}
+    regime, before = base(draft, line), draft.years[0] - 1
+    if line.block_pattern > 0:
+        (regime,) = blocked(draft, line, regime, [before])
+    linked = any(
+        (row.year, row.variable) == (before, line.environment % 100) and row.value
+        for row in draft.data.environment
+    )
+    if linked or (line.deviation_link > 0 and line.deviation_first_year <= before):
+        draft.refuse(line, "a covariate or deviation of the regime before the first year")
+    if regime == 0:
+        return keys
+    if draft.weight("regime") > 0:
+        _penalise_regime(draft, regime)
+    return keys | {"initial_recruitment": f"exp({regime})"}
+
+
+def _penalise_regime(draft: Draft, regime: Term) -> None:
+    """Its sd is sigma over the mean age, 1 / M - 0.5. That joins any normal prior of its own."""
+    options, biology = draft.control.recruitment, draft.control.biology
+    line = options.parameters["regime"]
+    names = [n for n in str(regime).split() if "prior" in draft.parameters.get(n, ())]
+    if not names:
+        return
+    prior = draft.parameters[names[0]]
+    plain = regime in (names[0], f"0.0 + {names[0]}") and prior["prior"] in ("uniform", "normal")
+    mortality = biology.parameters[1, 1].get("natural_mortality")
+    if not plain or biology.mortality.option != 0 or not mortality or varies(draft, mortality):
+        what = "the penalty on the initial regime, with this prior or natural mortality,"
+        draft.refuse(line, what, "Set lambda 18 to zero, and give the regime a prior.")
+        return
+    sigma, rate = base(draft, options.parameters["sigma"]), trait(draft, "natural_mortality", 1)
+    precision = f"{draft.weight('regime')} * ((1 / {rate} - 0.5) / {sigma})**2"
+    own = prior["sigma"] ** -2 if "sigma" in prior else 0.0
+    if isinstance(sigma, float) and isinstance(rate, float):
+        total = own + draft.weight("regime") * ((1 / rate - 0.5) / sigma) ** 2
+        mean = prior.get("mean", 0.0) * own / total
+        prior |= {"prior": "normal", "mean": mean, "sigma": 1 / math.sqrt(total)}
+    elif own:
+        draft.refuse(line, "a prior on the initial regime while M or sigma is estimated")
+    else:
+        standard = {"prior": "normal", "mean": 0.0, "sigma": 1.0}
+        scaled = share(draft, f"{line.label}, in standard deviations", standard)
+        draft.parameters[names[0]] = f"{scaled} / sqrt({precision})"

@@ -1,0 +1,96 @@
+"""A fleet's selectivity, retention and discard mortality."""
+
+from typing import Any
+
+from bayesmas.formats.ss3.control_parameters import Parameter, Parameters
+from bayesmas.formats.ss3.translate.draft import Draft, Keys, Term
+from bayesmas.formats.ss3.translate.patterns import PATTERNS, Pattern
+from bayesmas.formats.ss3.translate.terms import signed, varies
+
+DOGLEG = (1, 2)
+ALL_DISCARDED = 3
+SUDDEN = 1e-9
+"""The width of a logistic that is a step."""
+
+
+def gear(draft: Draft, fleet: int) -> Keys:
+    keys, options = {}, draft.control.selectivity
+    for axis, own, suffix in (("age", options.age, ""), ("length", options.size, "_at_length")):
+        pattern = Pattern(draft, own[fleet], axis)
+        curves = {"selectivity": _selectivity(pattern)} | _discarding(pattern)
+        if not draft.data.fleets[fleet].catches:
+            curves.pop("discard_mortality", None)
+        keys |= {name + suffix: c for name, c in curves.items() if c != {"kind": "values"}}
+    draft.needs_lengths |= any(name.endswith("_at_length") for name in keys)
+    return keys
+
+
+def has_retention(draft: Draft, fleet: int) -> bool:
+    options = draft.control.selectivity
+    return bool(options.size[fleet].discard or options.age[fleet].discard)
+
+
+def _selectivity(p: Pattern) -> Keys:
+    options = p.options
+    if options.pattern not in PATTERNS[p.axis]:
+        p.draft.refuse(options.pattern, f"selectivity pattern {options.pattern} by {p.axis}")
+        return {}
+    curve = PATTERNS[p.axis][options.pattern](p)
+    if options.first_age:
+        low, high = curve.get("span", (0, p.x[-1]))
+        curve["span"] = max(low, options.first_age), high
+    if options.male in DOGLEG and p.draft.dimensions.sexes == 2:
+        curve |= {"multiplier": p.for_offset_sex(_dogleg(p), 1.0), "normalise": True}
+    return curve
+
+
+def _dogleg(p: Pattern) -> str:
+    bend, first, middle, last = map(p.term, p.options.sex_offset.values())
+    before = f"({first} - {middle}) * max({bend} - {p.axis}, 0) / max({bend} - {p.x[0]}, 1e-9)"
+    after = f"({last} - {middle}) * max({p.axis} - {bend}, 0) / max({p.x[-1]} - {bend}, 1e-9)"
+    return f"exp({middle} + {before} + {after})"
+
+
+def _discarding(p: Pattern) -> Keys:
+    options = p.options
+    if options.discard == ALL_DISCARDED or -options.discard > len(p.draft.names):
+        p.draft.refuse(options.discard, f"discard option {options.discard}")
+    elif options.discard < 0:
+        mirror = {"kind": "mirror", "fleet": p.draft.names[-options.discard]}
+        return {"retention": mirror, "discard_mortality": mirror}
+    if not options.retention:
+        return {}
+    lines = options.retention
+    keys = {"retention": _logistic(p, lines, 0.0, _asymptote(p, lines["asymptote"]))}
+    if "dome_width" in lines:
+        middle, width, shift = (p.term(line) for line in list(lines.values())[-3:])
+        falling = [f"logistic(({middle} + {s} - {p.axis}) / {width})" for s in (0.0, shift)]
+        keys["retention"]["multiplier"] = p.draft.by_sex(falling[: p.draft.dimensions.sexes])
+    if dying := options.discard_mortality:
+        keys["discard_mortality"] = _logistic(p, dying, 1.0, p.term(dying["level"]))
+    return keys
+
+
+def _asymptote(p: Pattern, line: Parameter) -> Term:
+    """A logit, unless its lower bound shows it to be a proportion, as in older models."""
+    if line.lower < 0:
+        return f"logistic({p.term(line)})"
+    if varies(p.draft, line) and line.block_method != 2:
+        p.draft.refuse(line, "a varying retention asymptote that is a proportion", "Use a logit.")
+    p.draft.notice(f"The {line.label} is read as a proportion, as its lower bound is not negative.")
+    value = p.term(line)
+    return min(value, 1.0) if isinstance(value, float) else f"min({value}, 1)"
+
+
+def _logistic(p: Pattern, lines: Parameters, initial: Term, final: Term) -> Keys:
+    middle, width, shift = (p.term(lines[n]) for n in ("inflection", "width", "male_offset"))
+    midpoints: list[Any] = [middle, middle if shift == 0 else f"{middle} + {shift}"]
+    if isinstance(width, float) and width < 0:
+        width, initial, final = -width, final, initial
+    return {
+        "kind": "logistic",
+        "midpoint": p.draft.by_sex(midpoints[: p.draft.dimensions.sexes]),
+        "scale": signed(p.draft, width) or SUDDEN,
+        "initial": initial,
+        "final": final,
+    }
