@@ -60,7 +60,7 @@ def _check(node: ast.expr, text: str, depth: int) -> None:
             raise ValueError(f"{text!r:.60} is nested more than {DEEPEST} deep.")
         case ast.Name() | ast.Attribute(value=ast.Name()):
             return
-        case ast.Constant(value=int(number) | float(number)) if abs(number) < 1e308:
+        case ast.Constant(value=int(x) | float(x)) if abs(x) < 1e308 and not isinstance(x, bool):
             return
         case ast.BinOp(op=op) | ast.UnaryOp(op=op) if type(op) in _OPERATORS:
             pass
@@ -85,5 +85,7 @@ def evaluate(node: Any, lookup: Callable[[str], Tensor]) -> Tensor:
     return function(*(evaluate(operand, lookup) for operand in _operands(node)))
 
 
-def is_name(text: str) -> bool:
-    return isinstance(parse(text), ast.Name)
+def name_of(text: str) -> str | None:
+    """The name, if that is all there is."""
+    node = parse(text)
+    return ast.unparse(node) if isinstance(node, ast.Name | ast.Attribute) else None

@@ -34,6 +34,10 @@ class Domain:
         high = min((d.upper, d.closed[1]) for d in (self, other))
         return Domain(low[0], high[0], (not low[1], high[1]))
 
+    @property
+    def bounded(self) -> bool:
+        return math.isfinite(self.lower) or math.isfinite(self.upper)
+
     def excludes(self, x: Any) -> Any:
         below = x < self.lower if self.closed[0] else x <= self.lower
         return below | (x > self.upper if self.closed[1] else x >= self.upper) | np.isinf(x)
@@ -84,6 +88,8 @@ def parse(value: Any) -> Any:
         return value
     if isinstance(value, list | tuple | np.ndarray):
         value = {"age": value}
+    if isinstance(value, Deviations):
+        raise ValueError("deviations need a base: write Varying(base=..., deviations=...).")
     if not isinstance(value, Mapping):
         return Prior.kinds()["pymc"].adopt(value)  # type: ignore[attr-defined]
     if "prior" in value:
@@ -94,7 +100,7 @@ def parse(value: Any) -> Any:
     if dimension := next((key for key in value if key in DIMENSIONS), None):
         rest = {key: item for key, item in value.items() if key != dimension}
         return By.model_validate({"dimension": dimension, "values": value[dimension], **rest})
-    key, choices = next(iter(value), ""), ["prior", "kind", "base", "table", "odds", *DIMENSIONS]
+    key, choices = next(iter(value), ""), ["prior", "base", "table", "odds", *DIMENSIONS]
     raise ValueError(f'a parameter cannot start with the key "{key}". {suggest(key, choices)}')
 
 
@@ -243,7 +249,7 @@ class Deviations(Spec):
     sigma: Positive = default({"prior": "lognormal", "median": 0.2, "sigma": 0.7})
     correlation: Correlation | None = None
     """From one year to the next, for `ar1`; estimated by default."""
-    age_correlation: Correlation | None = None
+    age_correlation: Annotated[Correlation | None, Over()] = None
     """From one age to the next, for deviations by age."""
     by: Dimensions = ()
     """Dimensions, besides year, along which each label has deviations of its own."""
@@ -257,9 +263,13 @@ class Deviations(Spec):
     @classmethod
     def _defaults(cls, data: Any) -> Any:
         data = {"kind": data} if isinstance(data, str) else data
-        if isinstance(data, Mapping) and data.get("kind") == "ar1":
+        if (
+            isinstance(data, Mapping)
+            and data.get("kind") == "ar1"
+            and data.get("correlation") is None
+        ):
             prior = {"prior": "beta", "alpha": 3, "beta": 2, "lower": -1, "upper": 1}
-            return {"correlation": prior, **data}
+            return {**data, "correlation": prior}
         return data
 
     @model_validator(mode="after")
@@ -283,6 +293,12 @@ class Varying(Spec):
     deviations: Deviations | None = None
     link: Literal["natural", "identity", "log", "logit"] = "natural"
     """The scale of the changes. `natural` is the one that keeps the parameter within bounds."""
+
+    @model_validator(mode="after")
+    def _changing(self) -> Self:
+        if self.trend is None and not self.effects and self.deviations is None:
+            raise ValueError("give a trend, effects or deviations; or else the base alone.")
+        return self
 
 
 class Odds(Spec):

@@ -7,18 +7,17 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
-from bayesmas.case.arrays import Tensor, log, pm, pt, shape_of
+from bayesmas.case.arrays import Tensor, log, pm, pt
 from bayesmas.case.parameter import (
-    Correlation,
     Domain,
-    NonNegative,
+    Over,
     Parameter,
     Positive,
     Prior,
     parse,
 )
 from bayesmas.case.spec import Named, Spec, default
-from bayesmas.errors import InputError
+from bayesmas.errors import InputError, suggest
 
 type Shape = tuple[int, ...]
 _POSITIVE = Domain(0)
@@ -36,6 +35,7 @@ def stretched_beta(alpha: Tensor, beta: Tensor, lower: float, upper: float, shap
         alpha,
         beta,
         logp=lambda x, a, b: pm.logp(pm.Beta.dist(a, b), (x - lower) / width) - math.log(width),
+        logcdf=lambda x, a, b: pm.logcdf(pm.Beta.dist(a, b), (x - lower) / width),
         random=lambda a, b, rng, size: lower + width * rng.beta(a, b, size),
         support_point=lambda rv, size, a, b: pt.full(size, lower + width * a / (a + b)),
         class_name="Beta",
@@ -254,7 +254,20 @@ def _correlations(value: Any) -> Any:
     return tuple(map(tuple, matrix.tolist()))
 
 
-Correlations = Annotated[Correlation, PlainValidator(_correlations)]
+class Pairwise:
+    """Marks a field of the correlations among several things."""
+
+    @staticmethod
+    def domain(value: Any, path: str, count: int) -> Domain:
+        """Of one correlation for every pair, which cannot be very negative among many."""
+        if count < 2:
+            raise InputError(f"{path}: this needs two or more things to correlate.")
+        if isinstance(value, tuple) and len(value) != count:
+            raise InputError(f"{path}: give {count} rows, not {len(value)}.")
+        return Domain(-1 / (count - 1), 1, (False, False))
+
+
+Correlations = Annotated[Parameter, PlainValidator(_correlations), Pairwise(), Over()]
 """One correlation for every pair, a fixed matrix, or an LKJ prior."""
 
 
@@ -274,19 +287,23 @@ class MultivariateNormal(Joint):
 
 
 class Mixture(Prior):
-    """One of several priors, each with a fixed probability in proportion to its weight."""
+    """One of several priors, each with a probability in proportion to its weight."""
 
     prior: Literal["mixture"] = "mixture"
     components: tuple[Annotated[Prior, PlainValidator(Prior.choose)], ...] = Field(min_length=2)
-    weights: tuple[NonNegative, ...]
+    weights: tuple[Positive, ...]
 
     @model_validator(mode="after")
     def _matching(self) -> Self:
         if len(self.weights) != len(self.components):
             raise ValueError("give one weight for each component.")
         for part in self.components:
-            if isinstance(part, Joint | Mixture) or part.by or part.start is not None:
-                raise ValueError("a component is a simple prior, without by or start.")
+            if isinstance(part, Joint | Mixture) or (part.by, part.start, part.phase) != (
+                (),
+                None,
+                1,
+            ):
+                raise ValueError("a component is a simple prior, without by, start or phase.")
         return self
 
     @property
@@ -307,37 +324,55 @@ class FromPyMC(Prior):
     internal: tuple[float, ...] | None = None
     """Instead of `arguments`: the parameters in the order of PyMC's random variable."""
 
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if self.arguments and self.internal is not None:
+            raise ValueError("give arguments, or internal, not both.")
+        return self
+
     @classmethod
-    def adopt(cls, thing: Any) -> Self:
+    def adopt(cls, thing: Any) -> Prior:
         if isinstance(getattr(thing, "distribution", None), str):
+            if getattr(thing, "transform", None):
+                raise ValueError('for a transform, name the prior and write, say, "exp(name)".')
             dims = getattr(thing, "dims", None) or ()
             return cls(name=thing.distribution, arguments=dict(thing.parameters), by=dims)
         op = getattr(getattr(thing, "owner", None), "op", None)
         if op is None or not hasattr(op, "dist_params"):
             raise ValueError(f"expected a number, a prior or a name, not {thing!r:.60}.")
-        names = [n for n, c in cls._families().items() if getattr(c, "rv_type", 0) is type(op)]
-        values = [p.eval(mode="FAST_COMPILE") for p in op.dist_params(thing.owner)]
-        if not names or thing.ndim or any(np.ndim(value) for value in values):
-            raise ValueError("a PyMC distribution must be continuous, and of a single number.")
-        from pymc.pytensorf import rvs_in_graph
-
-        if rvs_in_graph(list(op.dist_params(thing.owner))):
+        arguments = list(op.dist_params(thing.owner))
+        if pm.pytensorf.rvs_in_graph(arguments):
             raise ValueError('for a hyperprior, write {"prior": "pymc", "name", "arguments"}.')
-        return cls(name=names[0], internal=tuple(map(float, values)))
-
-    @staticmethod
-    def _families() -> dict[str, Any]:
-        continuous = pm.distributions.continuous
-        return {name: getattr(continuous, name) for name in continuous.__all__}
+        names = [n for n, c in _families().items() if getattr(c, "rv_type", None) is type(op)]
+        if not names or thing.ndim or any(argument.ndim for argument in arguments):
+            raise ValueError(
+                "a PyMC distribution must be one of its continuous ones, and of a single number. "
+                'To cut it off, write {"prior": "pymc", "name", "arguments", "lower", "upper"}.'
+            )
+        values = [float(argument.eval(mode="FAST_COMPILE")) for argument in arguments]
+        if names[0] == "TruncatedNormal":
+            lower, upper = (bound if math.isfinite(bound) else None for bound in values[2:])
+            return Normal(mean=values[0], sigma=values[1], lower=lower, upper=upper)
+        return cls(name=names[0], internal=tuple(values))
 
     def distribution(self, shape: Shape) -> Tensor:
+        family = _families()[self.name]
+        if self.internal is not None:
+            return super(family, family).dist(list(self.internal), shape=shape)
+        return family.dist(**self.arguments, shape=shape)
+
+    def check(self, case: Any, owner: Any) -> list[str]:
+        if self.name not in _families():
+            advice = suggest(self.name, _families())
+            return [f'PyMC has no continuous distribution "{self.name}". {advice}']
+        firsts = {name: value.flat[0] for name, value in self.arguments.items()}
         try:
-            family = self._families()[self.name]
-            if self.internal is not None:
-                return family.rv_op(*self.internal, size=shape)
-            return family.dist(**self.arguments, shape=shape)
-        except (KeyError, TypeError, ValueError) as error:
-            arguments = {name: shape_of(value) for name, value in self.arguments.items()}
-            raise InputError(
-                f"PyMC has no continuous distribution {self.name}({', '.join(arguments)}): {error}"
-            ) from None
+            self.model_copy(update={"arguments": firsts}).distribution(())
+        except (TypeError, ValueError) as error:
+            return [f"PyMC refuses {self.name}({', '.join(firsts)}): {error}"]
+        return []
+
+
+def _families() -> dict[str, Any]:
+    continuous = pm.distributions.continuous
+    return {name: getattr(continuous, name) for name in continuous.__all__}

@@ -8,15 +8,12 @@ import pytensor.tensor as pt
 from bayesmas.case.arrays import Tensor, is_fixed, reshape, shape_of
 from bayesmas.case.parameter import Domain
 from bayesmas.case.priors import LKJ, stretched_beta
-from bayesmas.errors import InputError
 from bayesmas.model.variables import Variables
 
 
 def factor(spec: Any, path: str, names: list[str], variables: Variables) -> Tensor:
     """From a matrix, one correlation for all pairs, or an LKJ prior."""
     n = len(names)
-    if n < 2 or (isinstance(spec, tuple) and len(spec) != n):
-        raise InputError(f"{path}: this needs two or more things to correlate, and a row for each.")
     if isinstance(spec, tuple):
         return np.linalg.cholesky(np.array(spec))
     rows, columns = np.tril_indices(n, -1)
@@ -29,8 +26,6 @@ def factor(spec: Any, path: str, names: list[str], variables: Variables) -> Tens
         partial = variables.add(f"{path}.partial", prior, pairs, bounds=Domain(-1, 1), start=0.0)
     else:
         rho = reshape(spec, 1)
-        if is_fixed(rho) and rho <= -1 / (n - 1):
-            raise InputError(f"{path}: among {n}, this must be above {-1 / (n - 1):.3g}.")
         partial = rho / (1 + columns * rho)
     entries = pt.zeros((n, n))[rows, columns].set(partial)
     logs = pt.log1p(-(entries**2))

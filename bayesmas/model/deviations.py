@@ -13,7 +13,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayesmas.case.arrays import Tensor, broadcast, is_fixed, library, shape_of
+from bayesmas.case.arrays import Tensor, broadcast, is_fixed, join, library, pick, shape_of
 from bayesmas.model.correlation import inverse
 from bayesmas.model.variables import Variables
 
@@ -43,6 +43,15 @@ def _whiten(d: Tensor, scale: Tensor, phi: Tensor, lower: Tensor | None) -> Tens
 def variance(sigma: Tensor, phi: Tensor, walks: Any) -> Tensor:
     """The stationary variance, or that of one step where `walks`."""
     return sigma**2 / (1 - (phi * (1 - np.asarray(walks, dtype=float))) ** 2)
+
+
+def by_year(array: Tensor, years: Any, wanted: Any, hold: bool = False) -> Tensor:
+    """An array that leads with `years`, at those `wanted`: zero before, and after unless held."""
+    years, wanted = list(years), np.asarray(wanted)
+    places = np.minimum(wanted, years[-1]) if hold else wanted
+    places = np.where((places < years[0]) | (places > years[-1]), -1, places - years[0])
+    zero = np.zeros([1] * len(shape_of(array)))
+    return pick(join([array, zero], 0, [len(years), 1]), 0, places)
 
 
 def add_deviations(

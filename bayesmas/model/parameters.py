@@ -5,24 +5,25 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.transforms import _default_transform
 
 from bayesmas.case import arrays
 from bayesmas.case.arrays import AXES, YEAR, Tensor, broadcast, pick, reshape, shape_of
-from bayesmas.case.axes import Labels, Scope, positions
+from bayesmas.case.axes import DIMENSIONS, Labels, Scope, positions
 from bayesmas.case.case import Case
-from bayesmas.case.evaluate import Evaluator, by_year
-from bayesmas.case.outline import Site
+from bayesmas.case.checker import Site
+from bayesmas.case.evaluate import Evaluator
 from bayesmas.case.parameter import Deviations, Domain, Lookup, Prior
-from bayesmas.case.priors import Dirichlet, Mixture, MultivariateNormal
+from bayesmas.case.priors import Dirichlet, MultivariateNormal
 from bayesmas.case.rows import Frame
-from bayesmas.engine.tape import fold
 from bayesmas.model import correlation
-from bayesmas.model.deviations import add_deviations, variance
+from bayesmas.model.deviations import add_deviations, by_year, variance
 from bayesmas.model.scales import rough_sizes
+from bayesmas.model.truncation import truncated
 from bayesmas.model.variables import Variables, row_labels
+
+_SPREADS = ("spread", "initial_sigma", "recruitment_correlation")
+_SPREADS_OF_PRIORS = ("sigma", "scale", "correlation")
 
 
 class Parameters(Evaluator):
@@ -32,6 +33,8 @@ class Parameters(Evaluator):
         super().__init__(case)
         self.variables, self.allow_centred = variables, centred
         self._made: dict[str, Tensor] = {}
+        self.unguarded: list[tuple[str, Tensor, Domain]] = []
+        """Parameters that arithmetic on unknowns could take beyond their bounds, by path."""
 
     def _once(self, key: str, make: Callable[[], Any]) -> Any:
         if key not in self._made:
@@ -45,6 +48,11 @@ class Parameters(Evaluator):
         yield
         self.variables.making_scales = before
 
+    def checked(self, value: Tensor, path: str, domain: Domain) -> Tensor:
+        if not arrays.is_fixed(value) and domain.bounded:
+            self.unguarded.append((path, value, domain))
+        return value
+
     def component(self, spec: Any, path: str, scope: Scope, skip: Any = ()) -> Any:
         if isinstance(spec, Deviations) or getattr(spec, "kind", "") == "self_scaling":
             with self.scales():
@@ -52,7 +60,7 @@ class Parameters(Evaluator):
         return super().component(spec, path, scope, skip)
 
     def field(self, owner: Any, name: str, path: str, scope: Scope) -> Any:
-        if name in ("spread", "initial_sigma", "recruitment_correlation"):
+        if name in _SPREADS or (isinstance(owner, Prior) and name in _SPREADS_OF_PRIORS):
             with self.scales():
                 return super().field(owner, name, path, scope)
         return super().field(owner, name, path, scope)
@@ -62,31 +70,19 @@ class Parameters(Evaluator):
         everything = self.case.labels
         return {d: own for d, own in site.labels.items() if len(everything.get(d, "..")) > 1}
 
-    def _arguments(self, site: Site, path: str, scope: Scope, labels: Mapping[str, Any]) -> Any:
+    def _arguments(self, site: Site, path: str, labels: Mapping[str, Any]) -> Any:
         """The site's spec, with arguments that have the axes of its random variable."""
-        spec = self.component(site.spec, path, scope.inside(site.labels), skip=["spread"])
-
-        def narrow(value: Any) -> Any:
-            if isinstance(value, Prior | Deviations):
-                return value.model_copy(update={name: narrow(item) for name, item in value})
-            if isinstance(value, Mapping):
-                return {key: narrow(item) for key, item in value.items()}
-            if isinstance(value, tuple):
-                return tuple(narrow(item) for item in value)
-            if getattr(value, "ndim", 0) != len(AXES):
-                return value
-            sizes = dict(zip(AXES, shape_of(value), strict=True))
-            order = [AXES.index(d) for d in labels if d in AXES]
-            moved = value.transpose([*order, *(i for i in range(len(AXES)) if i not in order)])
-            return reshape(moved, *(sizes.get(dimension, 1) for dimension in labels))
-
-        return narrow(spec)
+        scope = site.of_arguments
+        fleets = scope.labels["fleet"] if "fleet" in labels else ()
+        scopes = [scope.only(fleet=[fleet]) for fleet in fleets] or [scope]
+        specs = [self.component(site.spec, path, own, skip=["spread"]) for own in scopes]
+        return _gathered(specs, list(labels))
 
     def _within(self, array: Tensor, labels: Mapping[str, Labels], scope: Scope) -> Tensor:
         """The part of a variable that a scope covers, with the axes of a case."""
         for axis, (dimension, own) in enumerate(labels.items()):
             array = pick(array, axis, positions(scope.labels[dimension], own))
-        order = sorted(range(len(labels)), key=lambda i: (*AXES, "fleet").index([*labels][i]))
+        order = sorted(range(len(labels)), key=lambda i: DIMENSIONS.index([*labels][i]))
         sizes = dict(zip(labels, shape_of(array), strict=True))
         return reshape(array.transpose(order), *(sizes.get(axis, 1) for axis in AXES))
 
@@ -96,48 +92,49 @@ class Parameters(Evaluator):
         if isinstance(prior, Dirichlet) and len(site.labels["to"]) == 1:
             return arrays.constant(1)
         make = self._pooled if prior.spread is not None else self._estimated
-        return self._within(
-            self._once(path, lambda: make(site, path, scope, labels)), labels, scope
-        )
+        return self._within(self._once(path, lambda: make(site, path, labels)), labels, scope)
 
-    def _estimated(
-        self, site: Site, path: str, scope: Scope, labels: Any, name: str = ""
-    ) -> Tensor:
-        prior, shape = self._arguments(site, path, scope, labels), tuple(map(len, labels.values()))
-        add, name = self.variables.add, name or path
+    def _estimated(self, site: Site, path: str, labels: Any) -> Tensor:
+        prior, shape = self._arguments(site, path, labels), tuple(map(len, labels.values()))
         if isinstance(prior, Dirichlet):
-            return add(name, prior.distribution(shape), labels, phase=prior.phase)
-        distribution, bounds = _truncated(prior, site.domain, shape)
-        start = prior.typical() if prior.start is None else prior.start
-        return add(name, distribution, labels, bounds=bounds, start=start, phase=prior.phase)
+            return self.variables.add(path, prior.distribution(shape), labels, phase=prior.phase)
+        return self._bounded(prior, path, site.domain, labels)[0]
 
-    def _pooled(self, site: Site, path: str, scope: Scope, labels: Any) -> Tensor:
-        prior: Any = site.spec
-        mean = self._estimated(Site(prior, {}, site.domain), path, scope, {}, f"{path}.mean")
-        spread = reshape(self.field(prior, "spread", path, scope.inside({})))
-        if prior.centred and self.allow_centred:
-            normal = pm.Normal.dist(0, spread, shape=tuple(map(len, labels.values())))
-            offsets = self.variables.add(
-                f"{path}.offsets", normal, labels, start=0.0, role="process"
-            )
-            self.variables.unknowns[offsets.name].innovations = offsets / spread
-        else:
-            offsets = spread * self.variables.standard_normal(f"{path}.offsets.innovations", labels)
-        return self.variables.report(
-            path, (site.domain & prior.support).shift(mean, offsets), labels
+    def _bounded(
+        self, prior: Prior, name: str, domain: Domain, labels: Any
+    ) -> tuple[Tensor, Domain]:
+        distribution, bounds, start = truncated(
+            prior, name, domain, tuple(map(len, labels.values()))
         )
+        options: dict[str, Any] = {"bounds": bounds, "start": start, "phase": prior.phase}
+        return self.variables.add(name, distribution, labels, **options), bounds
+
+    def _pooled(self, site: Site, path: str, labels: Any) -> Tensor:
+        prior, variables = self._arguments(site, path, {}), self.variables
+        mean, bounds = self._bounded(prior, f"{path}.mean", site.domain, {})
+        spread = reshape(self.field(prior, "spread", path, site.of_arguments))
+        if prior.centred and self.allow_centred:
+            zero = np.zeros(())
+            free = add_deviations(variables, f"{path}.offsets", labels, spread, zero, centred=True)
+            offsets = free
+        else:
+            free = variables.standard_normal(f"{path}.offsets.innovations", labels)
+            offsets = spread * free
+        variables.unknowns[free.name].phase = prior.phase
+        return variables.report(path, bounds.shift(mean, offsets), labels)
 
     def member(self, prior: MultivariateNormal, name: str, path: str, scope: Scope) -> Tensor:
         site = self.case.outline.sites[path]
         labels, names = self._labels(site), list(prior.mean)
 
         def make() -> Tensor:
-            spec, both = self._arguments(site, path, scope, labels), labels | {"member": names}
-            lower = correlation.factor(
-                spec.correlation, f"{path}.correlation", names, self.variables
-            )
+            spec, both = self._arguments(site, path, labels), labels | {"member": names}
+            with self.scales():
+                pairs = f"{path}.correlation"
+                lower = correlation.factor(spec.correlation, pairs, names, self.variables)
             z = self.variables.standard_normal(f"{path}.innovations", both)
-            self.variables.unknowns[z.name].role = "process" if labels else "prior"
+            unknown = self.variables.unknowns[z.name]
+            unknown.role, unknown.phase = "process" if labels else "prior", prior.phase
             shape, mixed = shape_of(z)[:-1], (z[..., None, :] * lower).sum(axis=-1)
             mean, sigma = (
                 pt.stack([broadcast(given[n], shape) for n in names], axis=-1)
@@ -154,7 +151,7 @@ class Parameters(Evaluator):
         labels |= {"age": labels.pop("age")} if "age" in labels else {}
 
         def make() -> Tensor:
-            own, years = self._arguments(site, path, scope, labels), len(labels["year"])
+            own, years = self._arguments(site, path, labels), len(labels["year"])
             walks = spec.kind == "random_walk"
             phi = np.array(float(walks)) if own.correlation is None else own.correlation
             first = (np.arange(years) == 0).reshape(-1, *[1] * (len(labels) - 1))
@@ -202,31 +199,18 @@ class Parameters(Evaluator):
         return arrays.constant(series.typical_catchability(self.source.prepared, recruits, weight))
 
 
-def _truncated(prior: Any, domain: Domain, shape: tuple[int, ...]) -> tuple[Tensor, Domain]:
-    """The prior's distribution, cut off where it passes its own bounds or the parameter's."""
-    if isinstance(prior, Mixture):
-        allowed = domain & prior.support
-        parts = [_truncated(part, allowed, shape)[0] for part in prior.components]
-        weights = pt.stack([reshape(weight) for weight in prior.weights])
-        return pm.Mixture.dist(weights / weights.sum(), parts, shape=shape), allowed
-    distribution, natural = prior.distribution(shape), prior.SUPPORT
-    if prior.prior == "pymc":
-        natural = _support(distribution)
-    allowed = domain & prior.support & natural
-    if prior.prior == "uniform":
-        return pm.Uniform.dist(allowed.lower, allowed.upper, shape=shape), allowed
-    lower = allowed.lower if allowed.lower > natural.lower else None
-    upper = allowed.upper if allowed.upper < natural.upper else None
-    if (lower, upper) == (None, None):
-        return distribution, allowed
-    return pm.Truncated.dist(distribution, lower, upper, shape=shape), allowed
-
-
-def _support(distribution: Tensor) -> Domain:
-    """Read from the ends of the transform that PyMC gives it."""
-    transform = _default_transform(distribution.owner.op, distribution)
-    if transform is None:
-        return Domain()
-    inputs = distribution.owner.inputs
-    ends = fold([transform.backward(pt.constant(np.float64(x)), *inputs) for x in (-1e4, 1e4)], {})
-    return Domain(float(np.min(ends)), float(np.max(ends)))
+def _gathered(copies: list[Any], dimensions: list[str]) -> Any:
+    """One spec from a copy for each fleet, its arrays having just these dimensions, in order."""
+    first = copies[0]
+    if isinstance(first, Prior | Deviations):
+        return first.model_copy(update=_gathered([dict(copy) for copy in copies], dimensions))
+    if isinstance(first, Mapping):
+        return {key: _gathered([copy[key] for copy in copies], dimensions) for key in first}
+    if isinstance(first, tuple):
+        return tuple(_gathered(list(items), dimensions) for items in zip(*copies, strict=True))
+    if getattr(first, "ndim", 0) != len(AXES):
+        return first
+    stacked = arrays.join([reshape(copy, *shape_of(copy), 1) for copy in copies], len(AXES))
+    order = [DIMENSIONS.index(dimension) for dimension in dimensions]
+    moved = stacked.transpose([*order, *(i for i in range(len(DIMENSIONS)) if i not in order)])
+    return reshape(moved, *shape_of(moved)[: len(order)])

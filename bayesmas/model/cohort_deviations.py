@@ -1,0 +1,94 @@
+"""Recruitment deviations: how much stronger or weaker each cohort is than its curve."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from bayesmas.case import arrays, structure
+from bayesmas.case.arrays import Tensor, broadcast, pick, reshape, where
+from bayesmas.case.units import Unit
+from bayesmas.model.deviations import add_deviations, by_year, variance
+from bayesmas.model.parameters import Parameters
+
+type Columns = Callable[[Callable[[Any], Tensor]], Tensor]
+"""From a function of a recruitment whose parameters are arrays: [year or 1, unit]."""
+
+
+class CohortDeviations:
+    """Those of some units, as one variable. Arrays are [year, unit].
+
+    `lower` is the Cholesky factor of the units' correlations, if they have any.
+    """
+
+    def __init__(
+        self, parameters: Parameters, units: list[Unit], columns: Columns, lower: Tensor | None
+    ) -> None:
+        self._case, self._parameters = parameters.case, parameters
+        self._units, self._columns, self._lower = units, columns, lower
+        self._specs: list[Any] = [self._case.populations[u.population].recruitment for u in units]
+        first, last = structure.cohorts(self._case, self._specs[0])
+        self._years = np.arange(first, last + 1)
+        self._shape = (self._years.size, len(units))
+        self._walks = np.array([spec.deviations.kind == "random_walk" for spec in self._specs])
+        self._sigma, self._phi = self._each(lambda r: r.deviations.sigma), self._each(_persistence)
+        self._variance = variance(self._sigma, self._phi, self._walks)
+        self._centred = self._specs[0].deviations.centred and parameters.allow_centred
+        # A random walk starts from the first year's own level, not from an older cohort's.
+        before = self._years[:, None] < self._case.years[0] + self._walks
+        self._initial = before & (self._specs[0].initial_sigma is not None)
+
+    def _each(self, function: Callable[[Any], Tensor]) -> Tensor:
+        """Cohorts before the first year take its values."""
+        return pick(self._columns(function), 0, np.maximum(self._years - self._case.years[0], 0))
+
+    def _labels(self) -> dict[str, Any]:
+        labels: dict[str, Any] = {"year": self._years.tolist()}
+        if self._lower is not None:
+            labels["population"] = [str(unit) for unit in self._units]
+        elif len(self._units) > 1:
+            labels[self._specs[0].curves] = [unit.area or unit.season for unit in self._units]
+        return labels
+
+    def add(self, name: str) -> Tensor:
+        """Make the variable."""
+        follows_initial = np.vstack([np.zeros_like(self._walks), self._initial[:-1]])
+        first = self._years[:, None] == self._years[0]
+        afresh = first | (follows_initial & ~self._walks)
+        scale = where(afresh, self._variance**0.5, self._sigma)
+        if self._initial.any():
+            scale = where(self._initial, self._each(lambda r: r.initial_sigma), scale)
+        phi, labels = self._phi * ~(afresh | self._initial), self._labels()
+        shape = tuple(map(len, labels.values()))
+        scale, phi = (reshape(broadcast(array, self._shape), *shape) for array in (scale, phi))
+        variables = self._parameters.variables
+        d = add_deviations(variables, name, labels, scale, phi, self._lower, centred=self._centred)
+        return reshape(d, *self._shape)
+
+    def correction(self, ramped: bool) -> Tensor:
+        """What is taken off so that the curve is the mean. A random walk has no steady mean."""
+        share = self._each(lambda r: r.bias_correction) * ~(self._walks | self._initial)
+        if ramped:
+            ramps = [spec.bias_ramp or [(0, 1)] for spec in self._specs]
+            share = share * np.transpose([np.interp(self._years, *np.transpose(r)) for r in ramps])
+        return share * self._variance / 2
+
+    def of_cohorts(self, array: Tensor, cohorts: range) -> Tensor:
+        """With zero for the cohorts that have no deviation."""
+        return by_year(broadcast(array, self._shape), self._years, cohorts)
+
+    def zero_sums(self) -> list[Any]:
+        """Masks of the elements of the variable that sum to zero for an optimiser."""
+        masks, shape = [], tuple(map(len, self._labels().values()))
+        for u, spec in enumerate(self._specs):
+            if spec.sum_to_zero and self._centred:
+                within = (self._years >= spec.sum_to_zero[0]) & (self._years <= spec.sum_to_zero[1])
+                masks.append(np.outer(within, np.arange(len(self._specs)) == u).reshape(shape))
+        return masks
+
+
+def _persistence(recruitment: Any) -> Tensor:
+    deviations = recruitment.deviations
+    if deviations.correlation is None:
+        return arrays.constant(deviations.kind == "random_walk")
+    return deviations.correlation
