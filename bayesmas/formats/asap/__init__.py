@@ -1,0 +1,1 @@
+"""ASAP 3, the Age Structured Assessment Program."""
