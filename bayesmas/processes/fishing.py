@@ -23,15 +23,20 @@ class Estimated(Fishing):
     kind: Literal["estimated"] = "estimated"
     f: NonNegative = default(
         {"prior": "lognormal", "median": 0.05, "sigma": 2, "by": ["year", "season", "area"]}
+        | {"spread": 2, "centred": True}
     )
-    """Fully selected, as a yearly rate."""
+    """Fully selected, as a yearly rate.
+
+    The default pools its values. With a prior each, their many small pulls would add up to a
+    strong one on the size of the stock.
+    """
 
     def rate(self, duration: Tensor) -> Tensor:
         return self.f * duration
 
 
 class Effort(Fishing):
-    """F over a season is catchability × effort. The catch, if any, is data."""
+    """F over a season is catchability × effort. The catch, if any, is data; zero closes it."""
 
     kind: Literal["effort"] = "effort"
     effort: NonNegative
@@ -41,4 +46,4 @@ class Effort(Fishing):
         return self.catchability * self.effort
 
     def check(self, case: Any, owner: Any) -> list[str]:
-        return ["effort is zero throughout."] * (not np.any(self.effort != 0))
+        return [] if np.any(self.effort != 0) else ["effort is zero throughout. Remove the fleet."]
