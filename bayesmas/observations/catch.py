@@ -18,6 +18,10 @@ _COLUMNS = {"fleet": KEY, "season": KEY, "area": KEY, "catch": Column(required=T
 _COLUMNS |= {"se": Column(), "cv": Column()}
 
 
+def _positive(rows: Frame) -> Frame:
+    return rows[rows.catch > 0].reset_index(drop=True)
+
+
 class _Landed(Series):
     OWNER: ClassVar[str] = "fleet"
 
@@ -34,7 +38,7 @@ class _Landed(Series):
         return rows.assign(se=se)
 
     def count(self, prepared: Frame) -> int:
-        return int((prepared.catch > 0).sum())
+        return len(_positive(prepared))
 
     def tabulate(self, source: Any, observation: Observation, values: Any) -> Frame:
         """A catch from which F is solved stays as it is, unless it could not be taken."""
@@ -78,7 +82,7 @@ class Catch(_Landed):
         return rows.catch.to_numpy() * exp(shift)
 
     def observe(self, source: Any, stock: Any) -> Observation:
-        rows = source.prepared[source.prepared.catch > 0].reset_index(drop=True)
+        rows = _positive(source.prepared)
         cells = stock.fisheries.cells(source.gear, rows)
         taken = stock.history.catch[cells]
         if not stock.case.fleets[source.gear].fishing.SOLVED:
@@ -95,12 +99,15 @@ class EquilibriumCatch(_Landed):
     kind: Literal["equilibrium_catch"] = "equilibrium_catch"
 
     def prepare(self, rows: Frame, reader: Reader, tables: Any, gear: Any) -> Frame:
-        if self.use and self.count(rows) and tables.case.fleets[gear].initial_f == 0:
+        unfished = tables.case.fleets[gear].initial_f == 0
+        if self.use and self.count(rows) and unfished:
             raise InputError("an equilibrium catch needs an initial_f: give the fleet's a prior.")
+        if self.use and len(rows) and not self.count(rows) and not unfished:
+            raise InputError("this catch is zero, but initial_f is not. Remove one of them.")
         return self._with_errors(rows, reader, exact=False)
 
     def observe(self, source: Any, stock: Any) -> Observation:
-        rows = source.prepared[source.prepared.catch > 0].reset_index(drop=True)
+        rows = _positive(source.prepared)
         season = Places.of(rows.assign(year=np.nan), stock.case).season
         links = stock.fisheries.links
         inside = [[f == source.gear and cell in ("", a) for f, a in links] for cell in rows.area]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayesmas.case.arrays import Tensor, exp, log, pt, shape_of
-from bayesmas.observations.errors import Error
+from bayesmas.observations.errors import TINY, Error
 
 
 def add_up(values: Tensor, groups: Any, count: int) -> Tensor:
@@ -25,10 +25,12 @@ class _Cells(Error):
         self.row = np.nonzero(mask)[0]
 
     def cells(self, array: Tensor) -> Tensor:
+        """Those inside the mask, as one vector."""
         flat = array.reshape((self.mask.size,))
         return flat if self.mask.all() else flat[np.flatnonzero(self.mask)]
 
     def by_row(self, cells: Tensor) -> Tensor:
+        """The sum of each row's cells."""
         if self.mask.all():
             return cells.reshape(self.mask.shape).sum(axis=1)
         return add_up(cells, self.row, len(self.mask))
@@ -44,9 +46,8 @@ class Multinomial(_Cells):
 
     def logp(self, value: Tensor, expected: Tensor, *arguments: Tensor) -> Tensor:
         n, counts = arguments[0], self.cells(value)
-        return (
-            self.orderings(counts, n) + self.by_row(counts * log(self.cells(expected))) - n * log(n)
-        )
+        chance = self.by_row(counts * log(self.cells(expected))) - n * log(n)
+        return self.orderings(counts, n) + chance
 
     def draw(self, rng: np.random.Generator, expected: Any, *arguments: Any) -> Any:
         n = arguments[0]
@@ -107,6 +108,7 @@ class LogisticNormal(Multinomial):
         seen = log(self.cells(value))
         residual = seen - log(self.cells(expected))
         z = (residual - phi * residual[np.arange(self.row.size) - 1]) / scale
+        # Proportions hide a shift common to all cells, so it is integrated out.
         level = (1 - phi) / scale
         precision, cross = self.by_row(level**2), self.by_row(level * z)
         squares = self.by_row(z**2) - cross**2 / precision
@@ -130,7 +132,7 @@ class Poisson(_Cells):
     SIGNATURE = "(k)->(k)"
 
     def logp(self, value: Tensor, expected: Tensor, *arguments: Tensor) -> Tensor:
-        counts, mean = self.cells(value), self.cells(expected)
+        counts, mean = self.cells(value), self.cells(expected) + TINY
         return self.by_row(counts * log(mean) - mean - pt.gammaln(counts + 1))
 
     def draw(self, rng: np.random.Generator, expected: Any, *arguments: Any) -> Any:
@@ -143,7 +145,7 @@ class NegativeBinomial(Poisson):
     SIGNATURE = "(k),()->(k)"
 
     def logp(self, value: Tensor, expected: Tensor, *arguments: Tensor) -> Tensor:
-        counts, mean, k = self.cells(value), self.cells(expected), arguments[0][self.row]
+        counts, mean, k = self.cells(value), self.cells(expected) + TINY, arguments[0][self.row]
         ways = pt.gammaln(counts + k) - pt.gammaln(k) - pt.gammaln(counts + 1) + k * log(k)
         return self.by_row(ways + counts * log(mean) - (counts + k) * log(k + mean))
 

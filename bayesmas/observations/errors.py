@@ -1,6 +1,6 @@
 """Error distributions of single numbers, each with its log density and a way to draw.
 
-`expected` is the median of the errors on the log scale, and the mean of the others.
+`expected` is the median where the error is on the log scale, and otherwise the mean.
 """
 
 import math

@@ -1,6 +1,6 @@
 """The likelihoods that a composition can have, with their parameters."""
 
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Protocol
 
 import numpy as np
 
@@ -13,22 +13,41 @@ from bayesmas.observations.errors import Error
 _CORRELATION = {"prior": "beta", "alpha": 3, "beta": 2, "lower": -1, "upper": 1}
 
 
+class Sampling(Protocol):
+    """What a likelihood knows of a series. The first axis of each array runs over its samples."""
+
+    mask: Any
+    """[sample, cell]: the cells that exist."""
+    first: Any
+    """[sample, cell]: the first cell of each sex."""
+    stated: Any
+    """The sample sizes in the table."""
+    sizes: Any
+    """The sample sizes that the likelihood uses."""
+    places: Any
+
+    def noise(self) -> Tensor:
+        """A new standard normal random effect for each cell that exists."""
+
+
 class Likelihood(Kind):
+    """How a composition varies about its expected shares."""
+
     HOME: ClassVar[str] = "bayesmas.observations"
 
     def sizes(self, stated: Any) -> Any:
         """The sample sizes that the likelihood uses."""
         return stated
 
-    def shift(self, shares: Tensor, sample: Any) -> Tensor:
+    def shift(self, shares: Tensor, sample: Sampling) -> Tensor:
         """The expected shares, after any random effects."""
         return shares
 
-    def error(self, sample: Any) -> tuple[Error, tuple[Tensor, ...]]:
+    def error(self, sample: Sampling) -> tuple[Error, tuple[Tensor, ...]]:
         """The error, and its arguments after the sample size."""
         raise NotImplementedError
 
-    def effective_size(self, sample: Any, shares: Tensor) -> Tensor:
+    def effective_size(self, sample: Sampling, shares: Tensor) -> Tensor:
         """The size of a multinomial sample with the same variance."""
         return sample.sizes
 
@@ -38,7 +57,7 @@ class MultinomialLikelihood(Likelihood):
 
     kind: Literal["multinomial"] = "multinomial"
 
-    def error(self, sample: Any) -> tuple[Error, tuple[Tensor, ...]]:
+    def error(self, sample: Sampling) -> tuple[Error, tuple[Tensor, ...]]:
         return counts.Multinomial(sample.mask), ()
 
 
@@ -47,7 +66,7 @@ class RobustNormalLikelihood(Likelihood):
 
     kind: Literal["robust_normal"] = "robust_normal"
 
-    def error(self, sample: Any) -> tuple[Error, tuple[Tensor, ...]]:
+    def error(self, sample: Sampling) -> tuple[Error, tuple[Tensor, ...]]:
         return counts.RobustNormal(sample.mask), ()
 
 
@@ -69,15 +88,15 @@ class DirichletMultinomialLikelihood(Likelihood):
     def sizes(self, stated: Any) -> Any:
         return stated if self.largest_size is None else np.full(len(stated), self.largest_size)
 
-    def _concentration(self, sample: Any) -> Tensor:
+    def _concentration(self, sample: Sampling) -> Tensor:
         reference = self.reference_size or sample.stated.mean()
         relative = (sample.stated / reference) ** sample.places.vector(self.power)
         return sample.places.vector(self.theta) * reference * relative
 
-    def error(self, sample: Any) -> tuple[Error, tuple[Tensor, ...]]:
+    def error(self, sample: Sampling) -> tuple[Error, tuple[Tensor, ...]]:
         return counts.DirichletMultinomial(sample.mask), (self._concentration(sample),)
 
-    def effective_size(self, sample: Any, shares: Tensor) -> Tensor:
+    def effective_size(self, sample: Sampling, shares: Tensor) -> Tensor:
         concentration = self._concentration(sample)
         return sample.sizes * (1 + concentration) / (sample.sizes + concentration)
 
@@ -87,11 +106,12 @@ class _Correlated(Likelihood):
     correlation: Correlation = default(_CORRELATION)
     """Between neighbouring bins."""
 
-    def _variance(self, sample: Any, shares: Tensor, sd: Tensor) -> Tensor:
+    def _variance(self, sample: Sampling, shares: Tensor, sd: Tensor) -> Tensor:
         """Σ Var(p) / Σ p (1 - p), to first order in the noise, which is 1 / effective size."""
         phi, width = sample.places.vector(self.correlation), sample.mask.shape[1]
-        reach = reach_squared = pt.zeros(len(sample.sizes))
-        pairs = cubes = pt.zeros(len(sample.sizes))
+        # With C the correlations, `pairs` is p' C p and `cubes` is (p²)' C p. The reaches are the
+        # sums of C p and C p² over earlier cells, which saves forming C.
+        reach = reach_squared = pairs = cubes = pt.zeros(len(sample.sizes))
         for k in range(width):
             p, link = shares[:, k], pt.where(sample.mask[:, k], phi * ~sample.first[:, k], 1.0)
             reach, reach_squared = reach * link, reach_squared * link
@@ -107,14 +127,14 @@ class LogisticNormalLikelihood(_Correlated):
 
     kind: Literal["logistic_normal"] = "logistic_normal"
 
-    def _sd(self, sample: Any) -> Tensor:
+    def _sd(self, sample: Sampling) -> Tensor:
         return sample.places.vector(self.sigma) * np.sqrt(sample.sizes.mean() / sample.sizes)
 
-    def error(self, sample: Any) -> tuple[Error, tuple[Tensor, ...]]:
+    def error(self, sample: Sampling) -> tuple[Error, tuple[Tensor, ...]]:
         arguments = self._sd(sample), sample.places.vector(self.correlation)
         return counts.LogisticNormal(sample.mask, sample.first), arguments
 
-    def effective_size(self, sample: Any, shares: Tensor) -> Tensor:
+    def effective_size(self, sample: Sampling, shares: Tensor) -> Tensor:
         return 1 / self._variance(sample, shares, self._sd(sample))
 
 
@@ -126,7 +146,7 @@ class SelfScalingLikelihood(_Correlated):
 
     kind: Literal["self_scaling"] = "self_scaling"
 
-    def shift(self, shares: Tensor, sample: Any) -> Tensor:
+    def shift(self, shares: Tensor, sample: Sampling) -> Tensor:
         mask, phi = sample.mask, sample.places.vector(self.correlation)
         z = sample.noise()[np.cumsum(mask).reshape(mask.shape) - 1]
         effects = [pt.zeros(len(mask))]
@@ -138,9 +158,9 @@ class SelfScalingLikelihood(_Correlated):
         shifted = shares * exp(sd * pt.stack(effects[1:], axis=1))
         return shifted / shifted.sum(axis=1, keepdims=True)
 
-    def error(self, sample: Any) -> tuple[Error, tuple[Tensor, ...]]:
+    def error(self, sample: Sampling) -> tuple[Error, tuple[Tensor, ...]]:
         return counts.Multinomial(sample.mask), ()
 
-    def effective_size(self, sample: Any, shares: Tensor) -> Tensor:
+    def effective_size(self, sample: Sampling, shares: Tensor) -> Tensor:
         extra = self._variance(sample, shares, sample.places.vector(self.sigma))
         return sample.sizes / (1 + (sample.sizes - 1) * extra)

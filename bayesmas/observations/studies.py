@@ -1,9 +1,10 @@
 """Research studies of single fish, taken without selectivity: size, maturity and fecundity.
 
-A row without a year, season or area uses the first. Fish are of the start of their season, except
-for maturity and fecundity, which are at spawning.
+A row without a year, season or area uses the first. Maturity and fecundity are those at spawning.
 """
 
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -15,7 +16,7 @@ from bayesmas.case.parameter import Domain, Positive
 from bayesmas.case.rows import POSITIVE, Column, Frame, Layout, Reader
 from bayesmas.case.series import Series
 from bayesmas.case.spec import default
-from bayesmas.errors import refuse
+from bayesmas.errors import InputError, refuse
 from bayesmas.observations.counts import add_up
 from bayesmas.observations.errors import LOGNORMAL, BinomialError, NormalError, Observation
 from bayesmas.observations.sampling import Places
@@ -35,24 +36,20 @@ class _Study(Series):
     def prepare(self, rows: Frame, reader: Reader, tables: Any, gear: Any) -> Frame:
         case = tables.case
         for name in ("population", "sex"):
-            labels = case.labels[name]
-            default = (
-                labels[0]
-                if len(labels) == 1 or (self.kind == "fecundity_study" and name == "sex")
-                else ""
-            )
-            rows = rows.assign(**{name: rows[name].replace("", default)})
+            if len(case.labels[name]) == 1:
+                rows = rows.assign(**{name: case.labels[name][0]})
             reader.complain(rows[rows[name] == ""], f"give the {name}.")
         if {"age", "length"} <= {*rows} and self.LAYOUT.value != "length":
             reader.complain(rows[rows.age.isna() == rows.length.isna()], "give age or length.")
-        for name, own in rows.groupby("population"):
-            refuse(self._lacking(own, case.populations[name], case) if name else [])
+        for name, own in rows[rows.population != ""].groupby("population"):
+            refuse(self._lacking(own, case.populations[name], case))
         return rows
 
-    def _lacking(self, rows: Frame, population: Any, case: Any) -> list[str]:
-        return []
+    def _lacking(self, rows: Frame, population: Any, case: Any) -> Iterator[str]:
+        """What a population would need, to predict its rows."""
+        raise NotImplementedError
 
-    def _each(self, rows: Frame, stock: Any, predict: Any) -> Tensor:
+    def _each(self, rows: Frame, stock: Any, predict: Callable[[Any, Frame], Tensor]) -> Tensor:
         """`predict(life, rows)`, for each population's rows at age and at length."""
         by_age = rows.age.notna() if "age" in rows else np.zeros(len(rows), dtype=bool)
         groups = list(rows.groupby([rows.population, by_age]))
@@ -69,6 +66,8 @@ def _at(array: Tensor, rows: Frame, case: Any) -> Tensor:
         array = arrays.total(array * shares, MORPH)
     values = Places.of(rows, case).take(array)[:, 0, 0, 0, :, 0, :, :, 0]
     count, sexes, ages, lengths = shape_of(values)
+    if ages > 1 and ("age" not in rows or rows.age.isna().any()):
+        raise InputError("A study by length cannot inform parameters that vary by age.")
     place = np.minimum(np.arange(len(rows)), count - 1)
     sex = (rows.sex == "male").to_numpy(dtype=int) * (sexes - 1)
     age = (rows.age - case.ages[0]).to_numpy(dtype=int) if ages > 1 else 0 * sex
@@ -88,25 +87,23 @@ class GrowthStudy(_Study):
     )
     kind: Literal["growth_study"] = "growth_study"
     timing: float = default(0.0, ge=0, le=1)
+    """The fraction of the season gone when the fish were measured."""
 
-    def _lacking(self, rows: Frame, population: Any, case: Any) -> list[str]:
+    def _lacking(self, rows: Frame, population: Any, case: Any) -> Iterator[str]:
         forms = {getattr(p.growth, "spread_is", "") == "log_sd" for p in case.populations.values()}
-        mixed = ["all populations' lengths must be normal, or all lognormal."] * (len(forms) > 1)
-        return mixed + ["this needs a growth curve."] * (not hasattr(population.growth, "overall"))
+        if len(forms) > 1:
+            yield "all populations' lengths must be normal, or all lognormal."
+        if not hasattr(population.growth, "overall"):
+            yield "this needs a growth curve."
 
     def observe(self, source: Any, stock: Any) -> Observation:
         rows = source.prepared
 
-        def size(i: int) -> Tensor:
-            return self._each(
-                rows,
-                stock,
-                lambda life, own: _at(
-                    life.spec.growth.overall(life, self.timing)[i], own, life.case
-                ),
-            )
+        def moment(i: int, life: Any, own: Frame) -> Tensor:
+            return _at(life.spec.growth.overall(life, self.timing)[i], own, life.case)
 
-        mean, sd, error = size(0), size(1), NormalError()
+        mean, sd = (self._each(rows, stock, partial(moment, i)) for i in range(2))
+        error = NormalError()
         if stock.case.populations[rows.population[0]].growth.spread_is == "log_sd":
             mean, error = mean * exp(-0.5 * sd**2), LOGNORMAL
         return Observation(rows, rows.length.to_numpy(), mean, error, (sd,))
@@ -127,9 +124,9 @@ class MaturityStudy(_Study):
         reader.complain(rows[rows.mature > rows.sampled], "more are mature than were sampled.")
         return super().prepare(rows, reader, tables, gear)
 
-    def _lacking(self, rows: Frame, population: Any, case: Any) -> list[str]:
-        wanted = rows.length.notna().any() and population.maturity_at_length is None
-        return ["rows by length need maturity_at_length."] * bool(wanted)
+    def _lacking(self, rows: Frame, population: Any, case: Any) -> Iterator[str]:
+        if rows.length.notna().any() and population.maturity_at_length is None:
+            yield "rows by length need maturity_at_length."
 
     def observe(self, source: Any, stock: Any) -> Observation:
         rows, n = source.prepared, source.prepared.sampled.to_numpy()
@@ -149,20 +146,24 @@ class _Lognormal(_Study):
 
     def _observation(self, rows: Frame, mean: Tensor) -> Observation:
         sd = arrays.broadcast(arrays.reshape(self.sigma, 1), [len(rows)])
-        observed, error = rows[self.LAYOUT.value].to_numpy(), LOGNORMAL
-        return Observation(rows, observed, mean * exp(-0.5 * sd**2), error, (sd,))
+        observed = rows[self.LAYOUT.value].to_numpy()
+        return Observation(rows, observed, mean * exp(-0.5 * sd**2), LOGNORMAL, (sd,))
 
 
-def _allometry(life: Any, own: Frame) -> Tensor:
-    weight = life.spec.weight
-    scale, exponent = (_at(value, own, life.case) for value in (weight.scale, weight.exponent))
-    return scale * own.length.to_numpy() ** exponent
+def _for_each_fish(formula: Any, rows: Frame, case: Any) -> Any:
+    """A copy whose parameters run along the rows."""
+    parameters = {name: value for name, value in formula if hasattr(value, "ndim")}
+    return formula.model_copy(update={n: _at(v, rows, case) for n, v in parameters.items()})
 
 
-def _needs_allometry(population: Any) -> list[str]:
-    return ["rows by length need allometric weight."] * (
-        not hasattr(population.weight, "length_of")
-    )
+def _weight(life: Any, rows: Frame) -> Tensor:
+    allometry = _for_each_fish(life.spec.weight, rows, life.case)
+    return allometry.of_fish(life, 0.0, rows.length.to_numpy())
+
+
+def _needs_allometry(population: Any) -> Iterator[str]:
+    if not hasattr(population.weight, "length_of"):
+        yield "rows by length need allometric weight."
 
 
 class WeightStudy(_Lognormal):
@@ -171,11 +172,11 @@ class WeightStudy(_Lognormal):
     LAYOUT: ClassVar[Layout] = Layout(_FISH | {"length": _VALUE, "weight": _VALUE}, "weight")
     kind: Literal["weight_study"] = "weight_study"
 
-    def _lacking(self, rows: Frame, population: Any, case: Any) -> list[str]:
+    def _lacking(self, rows: Frame, population: Any, case: Any) -> Iterator[str]:
         return _needs_allometry(population)
 
     def observe(self, source: Any, stock: Any) -> Observation:
-        return self._observation(source.prepared, self._each(source.prepared, stock, _allometry))
+        return self._observation(source.prepared, self._each(source.prepared, stock, _weight))
 
 
 class FecundityStudy(_Lognormal):
@@ -186,18 +187,23 @@ class FecundityStudy(_Lognormal):
     )
     kind: Literal["fecundity_study"] = "fecundity_study"
 
-    def _lacking(self, rows: Frame, population: Any, case: Any) -> list[str]:
-        if rows.length.isna().all():
-            return []
-        formula = hasattr(population.fecundity, "of_fish") and case.lengths
-        return _needs_allometry(population) + [
-            "rows by length need lengths, and a fecundity formula."
-        ] * (not formula)
+    def prepare(self, rows: Frame, reader: Reader, tables: Any, gear: Any) -> Frame:
+        reader.complain(rows[rows.sex == "male"], "fecundity is that of females.")
+        return super().prepare(rows.assign(sex="female"), reader, tables, gear)
+
+    def _lacking(self, rows: Frame, population: Any, case: Any) -> Iterator[str]:
+        if rows.length.notna().any():
+            yield from _needs_allometry(population)
+            if not hasattr(population.fecundity, "of_fish"):
+                yield "rows by length need a fecundity formula."
 
     def observe(self, source: Any, stock: Any) -> Observation:
         def output(life: Any, own: Frame) -> Tensor:
+            if own.age.isna().all():
+                formula = _for_each_fish(life.spec.fecundity, own, life.case)
+                return formula.of_fish(_weight(life, own), own.length.to_numpy)
             fecundity, timing = life.fecundity(), life.spec.spawning_time
-            if own.age.notna().any() and shape_of(fecundity)[LENGTH] > 1:
+            if shape_of(fecundity)[LENGTH] > 1:
                 mature = [factor + 1e-100 for factor in life.maturity()]
                 fecundity = life.average(timing, fecundity, *mature) / life.average(timing, *mature)
             return _at(fecundity, own, life.case)
