@@ -20,6 +20,8 @@ _PUBLIC = {
     "formats.library": "models",
     "formats.loading": "load",
     "model.build": "build",
+    "inference.extending": "extend",
+    "inference.delta": "correlation covariance derive",
     "inference.fit": "Fit open_fit",
     "inference.fitting": "fit",
 }

@@ -6,6 +6,7 @@ import numpy as np
 import pytensor.tensor as pt
 import pytest
 
+import bayesmas as bm
 from bayesmas.engine.tape import Tape
 
 PEER_DATA = Path(__file__).parents[2] / "shared" / "data"
@@ -42,3 +43,20 @@ def assert_adjoint(kernel, inputs, scored, rng, fixed=()):
     for name in names:
         # Steps in proportion keep zeros at zero, and positive numbers positive.
         assert_gradient(tape, tape.start, rng, tape.start * (owner == name), directions=2)
+
+
+def small_case(**changes):
+    """one_stock with little to estimate. Keywords are dotted paths, with __ for the dots."""
+    fixed = {
+        "biology.natural_mortality": 0.2,
+        "biology.recruitment": {"steepness": 0.75, "deviations": {"sigma": 0.5}},
+    }
+    given = {path.replace("__", "."): value for path, value in changes.items()}
+    return bm.load("one_stock").replace(fixed).replace(given)
+
+
+def problems(function, *arguments, **keywords):
+    """The message of the InputError that a call must raise."""
+    with pytest.raises(bm.InputError) as caught:
+        function(*arguments, **keywords)
+    return str(caught.value)

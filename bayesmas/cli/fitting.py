@@ -1,7 +1,8 @@
 """The command that fits a case."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -28,19 +29,28 @@ def fit(
     overwrite: Overwrite = False,
 ) -> None:
     """Fit a case, and write the results. The exit status is 3 if it did not converge."""
-    from bayesmas.formats.writing import check_writable, file_name
-    from bayesmas.inference.fit import RESULT_FILES
+    from bayesmas.formats.writing import file_name
 
     loaded = bm.load(case, data=data)
     out = out or Path("results") / file_name(loaded.name)
-    check_writable(out, RESULT_FILES, overwrite)
     sampler = {
         "max_draws": max_draws,
         "chains": chains,
         "tune": tune,
         "target_accept": target_accept,
     }
-    result = bm.fit(loaded, method=method, seed=seed, draws=draws, **sampler)
+    deliver(
+        lambda: bm.fit(loaded, method=method, seed=seed, draws=draws, **sampler), out, overwrite
+    )
+
+
+def deliver(run: Callable[[], Any], out: Path, overwrite: bool) -> None:
+    """Make sure that the results can be written, then run the fit and write them."""
+    from bayesmas.formats.writing import check_writable
+    from bayesmas.inference.fit import RESULT_FILES
+
+    check_writable(out, RESULT_FILES, overwrite)
+    result = run()
     result.write(out, overwrite=overwrite)
     tell("Notice", result.run["notices"])
     typer.echo(f"{result.verdict()}\nResults are in {out}.")

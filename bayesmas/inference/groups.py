@@ -76,7 +76,9 @@ class Groups:
                 alone = variable.owner.clone_with_new_inputs(
                     [symbols[inputs.index(x)] if x in inputs else x for x in variable.owner.inputs]
                 ).outputs[variable.index]
-                draw = pm.compile(symbols, alone, random_seed=rng, on_unused_input="ignore")
+                draw = pm.compile(
+                    symbols, alone, random_seed=int(rng.integers(2**32)), on_unused_input="ignore"
+                )
                 shape = draws.sizes["chain"], draws.sizes["draw"]
                 try:
                     values = [draw(*(x[i] for x in given.values())) for i in np.ndindex(shape)]

@@ -133,7 +133,7 @@ def find_mode(
         x, (value, slope) = polished, gradient(polished)
         largest = float(abs(unit @ (slope @ unit)).max())
         stalled += value - before[0] < 1e-8 and largest > 0.5 * before[1]
-        if (largest < tolerance and moved < max(1e-2, 10 * precision)) or stalled > 1:
+        if (largest < tolerance and moved < 1e-2) or stalled > 1:
             break
         before = value, largest
     return Mode(x, float(value), largest, basis, curvature)

@@ -28,7 +28,7 @@ def from_mode(density: Density, start: Floats, rng: np.random.Generator) -> Fram
     # Where the normal approximation overshoots, a start is drawn back towards the mode.
     for _ in range(10):
         values, slopes = density.tape.gradient(mode.point + z @ lower.T)
-        poor = ~(values > mode.value - 2 * start.size - 20) | ~np.isfinite(slopes).all(axis=1)
+        poor = ~(values > mode.value - start.size - 5) | ~np.isfinite(slopes).all(axis=1)
         z[poor] *= 0.6
     return Frame(mode.point, lower, z)
 

@@ -17,7 +17,7 @@ from bayesmas.model.variables import Unknown, Variables, row_labels, safe
 from bayesmas.observations.errors import NormalError, Observation
 from bayesmas.observations.sampling import Places
 
-METHODS = ("nuts", "map", "mle", "marginal")
+METHODS = ("nuts", "map", "mle", "marginal", "metropolis", "gibbs")
 BY_PLACE = ("year", "population", "area")
 
 

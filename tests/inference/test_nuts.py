@@ -1,0 +1,129 @@
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+from scipy import stats
+from support import problems, small_case
+
+import bayesmas as bm
+from bayesmas.formats import library
+from bayesmas.inference import nuts, whitening
+from bayesmas.inference.density import Density
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayesmas.FitWarning")
+INDEX, SE = np.array([3.0, 2.0, 5.0]), 0.4
+
+
+def conjugate_case():
+    """An unfished stock of known size, so that log catchability has a normal posterior."""
+    recruitment = {"kind": "mean", "unfished_recruitment": 1, "deviations": "none"}
+    options = {"units": "recruitment", "catchability": bm.LogNormal(median=1, sigma=0.5)}
+    return bm.Case(
+        years=(1, 3),
+        ages=(1, 2),
+        biology={"natural_mortality": 0.2, "weight": 1, "maturity": 1, "recruitment": recruitment},
+        surveys={"s": {"data": {"index": options}}},
+        tables={"index": {"year": [1, 2, 3], "index": INDEX, "se": [SE] * 3}},
+    )
+
+
+def assert_conjugate_posterior(fit):
+    precision = 1 / 0.5**2 + 3 / SE**2
+    exact = stats.norm(np.log(INDEX).sum() / SE**2 / precision, precision**-0.5)
+    draws = np.log(fit.posterior["surveys.s.data.index.catchability"].to_numpy())
+    assert stats.kstest(draws[:, ::5].ravel(), exact.cdf).pvalue > 0.005
+
+
+@pytest.fixture(scope="module")
+def conjugate():
+    return bm.fit(conjugate_case(), seed=1)
+
+
+def test_nuts_samples_a_known_posterior_until_it_has_converged(conjugate):
+    assert_conjugate_posterior(conjugate)
+    run = conjugate.run
+    assert run["converged"] and run["max_r_hat"] <= 1.01 and run["min_ess_bulk"] >= 400
+    assert run["draws"] == conjugate.posterior.sizes["chain"] * conjugate.posterior.sizes["draw"]
+
+
+@pytest.mark.parametrize("method", ["map", "mle"])
+def test_the_optimisers_find_the_known_mode_on_the_natural_scale(method):
+    prior = method == "map"
+    precision = prior / 0.5**2 + 3 / SE**2
+    # With no Jacobian, a lognormal prior's 1 / q lowers the mode.
+    mode = np.exp((np.log(INDEX).sum() / SE**2 - prior) / precision)
+    found = bm.fit(conjugate_case(), method=method, seed=1).parameters().iloc[0]
+    assert (found.estimate, found.sd) == pytest.approx((mode, mode / precision**0.5), rel=1e-5)
+
+
+def test_a_seed_reproduces_a_run_and_another_seed_does_not():
+    first, again, other = (bm.fit(small_case(), seed=s, draws=20, tune=30) for s in (5, 5, 6))
+    for group in ("posterior", "posterior_predictive", "prior", "sample_stats"):
+        assert first.tree[group].equals(again.tree[group])
+    assert not first.posterior["ssb"].equals(other.posterior["ssb"])
+
+
+def test_a_run_that_reaches_its_limit_says_so_and_what_to_try():
+    with pytest.warns(bm.FitWarning, match="Not converged after 20 draws.*Allow more draws"):
+        fit = bm.fit(small_case(), seed=1, max_draws=20, tune=30)
+    assert not fit.converged and fit.verdict().startswith("NOT CONVERGED")
+
+
+def test_a_fit_from_a_file_can_be_extended_and_keeps_its_draws(tmp_path):
+    short = bm.fit(conjugate_case(), seed=2, draws=30)
+    short.save(tmp_path / "fit.nc")
+    longer = bm.extend(bm.open_fit(tmp_path / "fit.nc"), draws=800, seed=3)
+    assert not short.converged and longer.converged and longer.run["draws"] == 4 * 830
+    name = "surveys.s.data.index.catchability"
+    np.testing.assert_allclose(longer.posterior[name][:, :30], short.posterior[name], rtol=1e-12)
+    assert_conjugate_posterior(longer)
+    assert "only a fit by nuts" in problems(bm.extend, bm.fit(conjugate_case(), method="map"))
+
+
+def test_an_interruption_keeps_the_draws_so_far_and_marks_them_incomplete():
+    density, rng = Density(bm.build(small_case()), "nuts"), np.random.default_rng(1)
+
+    def interrupt(_, done, __):
+        if done > 4 * 150:
+            raise KeyboardInterrupt
+
+    frame = whitening.from_mode(density, density.start, rng)
+    result = nuts.sample(density, frame, nuts.Settings(tune=30, draws=50_000), rng, interrupt)
+    assert 4 <= result.points.shape[1] < 50_000 and np.isfinite(result.points).all()
+    assert not result.converged and next(result.warnings()).startswith("Incomplete")
+
+
+def test_whitening_turns_a_correlated_normal_into_a_standard_one():
+    covariance = np.array([[4.0, 1.98], [1.98, 1.0]])
+    with bm.build(conjugate_case()) as model:
+        first = pm.Normal("first", 0, 2)
+        pm.Normal("second", 0.495 * first, np.sqrt(1 - 1.98**2 / 4))
+    density, rng = Density(model, "nuts"), np.random.default_rng(0)
+    frame = whitening.from_mode(density, density.start, rng)
+    np.testing.assert_allclose((frame.lower @ frame.lower.T)[1:, 1:], covariance, rtol=0.1)
+    # With the gradients' help, even a few draws of the wrong spread give the covariance.
+    better = whitening.from_draws(density, frame, 3 * rng.standard_normal((4, 100, 3)))
+    np.testing.assert_allclose((better.lower @ better.lower.T)[1:, 1:], covariance, rtol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"method": "nust"}, 'Did you mean "nuts"'),
+        ({"method": "map", "chains": 2}, "chains applies only"),
+        ({"draws": 10, "max_draws": 20}, "not both"),
+        ({"target_accept": 1.5}, "between 0 and 1"),
+        ({"seed": -1}, "seed must be"),
+    ],
+)
+def test_an_option_that_would_be_ignored_is_refused(options, message):
+    assert message in problems(bm.fit, conjugate_case(), **options)
+
+
+@pytest.mark.slow
+def test_two_stocks_converges_and_its_intervals_hold_the_truth():
+    fit = bm.fit(bm.load("two_stocks"), seed=1)
+    both = fit.timeseries().merge(pd.read_csv(library.FOLDER / "two_stocks" / "truth.csv"))
+    ssb = both.query("quantity == 'ssb' and area == 'all' and population != 'all'")
+    held = ssb.value.between(ssb.lower, ssb.upper).groupby(ssb.population).mean()
+    assert fit.converged and len(held) == 2 and (held > 0.7).all()
