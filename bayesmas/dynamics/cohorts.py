@@ -1,108 +1,154 @@
 """Marked groups of fish, such as tag releases, followed on the population's own dynamics.
 
-C cohorts are each followed for up to D seasons. At each step a cohort uses one row of the tables
-of survival and recapture, T. Recaptures are counted in Q strata, each within one area, and in B
-bins, each made of segments G of neighbouring classes.
+Cohorts at liberty together face the same rates, so they go in P packs, with one cohort in each of
+a pack's lanes, for up to D steps. With n the survivors of the last step once they have moved,
+
+    recaptures = n × recapture        survivors = n × survival + the newly marked
+
+The adjoint follows each pack again, which is quicker than keeping the survivors of them all.
 """
 
 from typing import Annotated, NamedTuple
 
-from bayesmas.dynamics.linear import at
-from bayesmas.dynamics.step import grow_older, grow_older_adjoint, move, move_adjoint
-from bayesmas.engine.jit import loop
+from numba import uint64
+
+from bayesmas.dynamics.lanes import WIDTH, each, load, store, total
+from bayesmas.engine.jit import loop, part
 from bayesmas.engine.kernel import Array, Kernel
-from bayesmas.engine.machine import copy, fill
+from bayesmas.engine.machine import fill
+from bayesmas.engine.views import at, flat
 
 
-class Releases(NamedTuple):
-    released: Annotated[Array, "C R K"]
+class Packs(NamedTuple):
+    marked: Annotated[Array, "M"]
+    """Fish as the step in which they were marked ends, by pack and then by step."""
     survival: Annotated[Array, "T R K"]
     recapture: Annotated[Array, "T Q K"]
-    """The chance that a fish in the stratum's area at the start of a step is counted in it."""
+    """The chance that a fish in the stratum's area as a step begins is counted in it."""
     moves: Annotated[Array, "Y? S? E K"]
-    edges: Annotated[Array, "2 E < R"]
-    row: Annotated[Array, "C D < T"]
-    """-1 once the cohort is no longer followed."""
-    start: Annotated[Array, "C <"]
-    """The step of release, counted in seasons from the start of the first year."""
-    area: Annotated[Array, "Q < R"]
+    when: Annotated[Array, "P D 4 <"]
+    """For each step: the row of the tables; and of the step before, the year, the season, and
+    one if it ended the year. The row is -1 after the last."""
+    occupied: Annotated[Array, "P D K <"]
+    """Whether a class can have survivors."""
+    marked_range: Annotated[Array, "P D 2 <"]
+    place: Annotated[Array, "M <"]
+    """Of each of `marked`, among a step's [class, area, lane]."""
+    edge_range: Annotated[Array, "R 2 <"]
+    """The edges that end in each area."""
+    origin: Annotated[Array, "E < R"]
+    stratum_range: Annotated[Array, "R 2 <"]
+    older: Annotated[Array, "K < K"]
+    """What each class becomes in the next year."""
+    pool: Annotated[Array, "K < B"]
     bins: Annotated[Array, "B < B"]
-    segment_bin: Annotated[Array, "G < B"]
-    segment: Annotated[Array, "2 G < K"]
-    """The first and last class of each."""
-    sizes: Annotated[Array, "2 <"]
-    """The number of seasons, and of ages."""
 
 
 class Recaptures(NamedTuple):
-    expected: Annotated[Array, "C D Q B"]
-    at_liberty: Annotated[Array, "C D R K"]
-    """This and the scratch have no gradient."""
-    scratch: Annotated[Array, "3 R K"]
+    expected: Annotated[Array, f"P D B Q {WIDTH}"]
+    survivors: Annotated[Array, f"D K R {WIDTH}"]
+    """Working space."""
+
+
+@part
+def _moves(moves: Array, when: Array) -> Array:
+    return at(at(moves, when[1]), when[2])
+
+
+@part
+def _within(bounds: Array) -> range:
+    """Unsigned, which spares numba's test for an index from the end."""
+    return range(uint64(bounds[0]), uint64(bounds[1]))
+
+
+@part
+def _arrivals(x: Packs, before: Array, moves: Array, k: int, r: int) -> Array:
+    n = each(0.0)
+    for e in _within(x.edge_range[r]):
+        n = n + load(before[uint64(x.origin[e])]) * each(moves[e, k])
+    return n
+
+
+@part
+def _add(row: Array, lanes: Array) -> None:
+    store(row, load(row) + lanes)
+
+
+@part
+def _step(x: Packs, out: Recaptures, p: int, d: int) -> None:
+    when, occupied = x.when[p, d], x.occupied[p, d - 1]
+    survival, recapture, moves = x.survival[when[0]], x.recapture[when[0]], _moves(x.moves, when)
+    for k in range(occupied.size):
+        if occupied[k]:
+            now = uint64(x.older[k] if when[3] else k)
+            before, after = out.survivors[d - 1, k], out.survivors[d, now]
+            expected = out.expected[p, d, x.pool[now]]
+            for r in range(after.shape[0]):
+                n = _arrivals(x, before, moves, k, r)
+                _add(after[r], n * each(survival[r, now]))
+                for q in _within(x.stratum_range[r]):
+                    _add(expected[q], n * each(recapture[q, now]))
+
+
+@part
+def _step_adjoint(x: Packs, out: Recaptures, dx: Packs, dout: Recaptures, p: int, d: int) -> None:
+    when, occupied = x.when[p, d], x.occupied[p, d - 1]
+    survival, recapture, moves = x.survival[when[0]], x.recapture[when[0]], _moves(x.moves, when)
+    dsurvival, drecapture = dx.survival[when[0]], dx.recapture[when[0]]
+    dmoves = _moves(dx.moves, when)
+    for k in range(occupied.size):
+        if occupied[k]:
+            now = uint64(x.older[k] if when[3] else k)
+            before, dbefore = out.survivors[d - 1, k], dout.survivors[d - 1, k]
+            dafter, dexpected = dout.survivors[d, now], dout.expected[p, d, x.pool[now]]
+            for r in range(dafter.shape[0]):
+                n = _arrivals(x, before, moves, k, r)
+                dn = load(dafter[r]) * each(survival[r, now])
+                dsurvival[r, now] += total(load(dafter[r]) * n)
+                for q in _within(x.stratum_range[r]):
+                    dn = dn + load(dexpected[q]) * each(recapture[q, now])
+                    drecapture[q, now] += total(load(dexpected[q]) * n)
+                for e in _within(x.edge_range[r]):
+                    origin = uint64(x.origin[e])
+                    _add(dbefore[origin], dn * each(moves[e, k]))
+                    dmoves[e, k] += total(dn * load(before[origin]))
+
+
+@part
+def _follow_pack(x: Packs, out: Recaptures, p: int) -> int:
+    """Returns the number of steps."""
+    fill(flat(out.expected[p]), 0.0)
+    for d in range(x.when.shape[1]):
+        if x.when[p, d, 0] < 0:
+            return d
+        survivors = flat(out.survivors[d])
+        fill(survivors, 0.0)
+        if d:
+            _step(x, out, p, d)
+        for m in _within(x.marked_range[p, d]):
+            survivors[x.place[m]] += x.marked[m]
+    return x.when.shape[1]
 
 
 @loop
-def _follow(x: Releases, out: Recaptures) -> None:
-    (C, D), size, S, A = x.row.shape, x.released[0].size, x.sizes[0], x.sizes[1]
-    fill(out.expected.reshape(out.expected.size), 0.0)
-    product = out.scratch[1, 0]
-    for c in range(C):
-        copy(out.at_liberty[c, 0].reshape(size), x.released[c].reshape(size))
-        for d in range(D):
-            t, N, step = x.row[c, d], out.at_liberty[c, d], x.start[c] + d
-            if t < 0:
-                break
-            for q in range(x.area.size):
-                here, chance = N[x.area[q]], x.recapture[t, q]
-                for k in range(here.size):
-                    product[k] = here[k] * chance[k]
-                for g in range(x.segment_bin.size):
-                    total = 0.0
-                    for caught in product[x.segment[0, g] : x.segment[1, g] + 1]:
-                        total += caught
-                    out.expected[c, d, q, x.segment_bin[g]] += total
-            if d + 1 < D and x.row[c, d + 1] >= 0:
-                birthday, following = step % S == S - 1, out.at_liberty[c, d + 1]
-                moves = at(at(x.moves, step // S), step % S)
-                move(out.scratch[0] if birthday else following, N, x.survival[t], moves, x.edges)
-                if birthday:
-                    grow_older(following.reshape(size), out.scratch[0].reshape(size), A)
+def _follow(x: Packs, out: Recaptures) -> None:
+    for p in range(x.when.shape[0]):
+        _follow_pack(x, out, p)
 
 
 @loop
-def _follow_adjoint(x: Releases, out: Recaptures, dx: Releases, dout: Recaptures) -> None:
-    (C, D), size, S, A = x.row.shape, x.released[0].size, x.sizes[0], x.sizes[1]
-    dN, dafter, weight = dout.scratch[0], dout.scratch[1], dout.scratch[2, 0]
-    for c in range(C):
-        fill(dN.reshape(size), 0.0)
-        for d in range(D - 1, -1, -1):
-            t, N, step = x.row[c, d], out.at_liberty[c, d], x.start[c] + d
-            if t < 0:
-                continue
-            if step % S == S - 1:
-                grow_older_adjoint(dN.reshape(size), dafter.reshape(size), A)
-            else:
-                copy(dafter.reshape(size), dN.reshape(size))
-            fill(dN.reshape(size), 0.0)
-            if d + 1 < D and x.row[c, d + 1] >= 0:
-                moves, dmoves = (
-                    at(at(x.moves, step // S), step % S),
-                    at(at(dx.moves, step // S), step % S),
-                )
-                move_adjoint(dafter, N, x.survival[t], moves, x.edges, dN, dx.survival[t], dmoves)
-            for q in range(x.area.size):
-                for g in range(x.segment_bin.size):
-                    segment = weight[x.segment[0, g] : x.segment[1, g] + 1]
-                    fill(segment, dout.expected[c, d, q, x.segment_bin[g]])
-                here, dhere = N[x.area[q]], dN[x.area[q]]
-                chance, dchance = x.recapture[t, q], dx.recapture[t, q]
-                for k in range(here.size):
-                    dhere[k] += weight[k] * chance[k]
-                    dchance[k] += weight[k] * here[k]
-        dreleased, flat = dx.released[c].reshape(size), dN.reshape(size)
-        for i in range(size):
-            dreleased[i] += flat[i]
+def _follow_adjoint(x: Packs, out: Recaptures, dx: Packs, dout: Recaptures) -> None:
+    for p in range(x.when.shape[0]):
+        last = _follow_pack(x, out, p) - 1
+        fill(flat(dout.survivors[last]), 0.0)
+        for d in range(last, -1, -1):
+            dsurvivors = flat(dout.survivors[d])
+            for m in _within(x.marked_range[p, d]):
+                dx.marked[m] += dsurvivors[x.place[m]]
+            if d:
+                fill(flat(dout.survivors[d - 1]), 0.0)
+                _step_adjoint(x, out, dx, dout, p, d)
 
 
-follow: Kernel[Releases, Recaptures] = Kernel(_follow, _follow_adjoint)
-"""Every class must be in exactly one segment."""
+follow: Kernel[Packs, Recaptures] = Kernel(_follow, _follow_adjoint)
+"""`packing.recaptures` arranges its inputs."""
