@@ -178,7 +178,7 @@ class Population(Spec):
     spawners: Literal["females", "both"] = "females"
     """Whose output is the spawning biomass, in a case with two sexes."""
     female_fraction: Annotated[Proportion, Over("year")] = 0.5
-    survival_deviations: Deviations | None = None
+    survival_deviations: Annotated[Deviations | None, Over("year", "area", "sex", "age")] = None
     """Process error in the log of the numbers that reach each age."""
     initial_recruitment: Annotated[Positive, Over()] = 1.0
     """Multiplies the recruitment behind the initial equilibrium."""

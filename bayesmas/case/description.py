@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from bayesmas.case.case import Case
+from bayesmas.case.checker import Site
 from bayesmas.case.evaluate import SCALES
-from bayesmas.case.outline import Site
 from bayesmas.case.parameter import Deviations, Prior
 from bayesmas.case.spec import Kind, Spec
 from bayesmas.case.table import label

@@ -1,6 +1,7 @@
 """The base of everything in a case: immutable, validated, and convertible to plain data."""
 
 import importlib
+import inspect
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NoReturn, Self
@@ -116,6 +117,16 @@ class Kind(Spec):
 
     if TYPE_CHECKING:
         kind: str = ""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_its_own_name(cls, data: Any) -> Any:
+        """A case is copied and stored by names, so a class without one would become another."""
+        if cls.TAG not in inspect.get_annotations(cls):
+            name = cls.__name__
+            line = f'{cls.TAG}: Literal["{name.lower()}"] = "{name.lower()}"'
+            raise ValueError(f"{name} needs a {cls.TAG} of its own. Add to the class: {line}")
+        return data
 
     @classmethod
     def kinds(cls) -> dict[str, type[Self]]:

@@ -16,6 +16,8 @@ def notices(model: pm.Model, method: str) -> Iterator[str]:
     """How the case was understood."""
     case, at_mode = model.assessment.case, method in ("map", "mle")
     yield from description.notices(case)
+    if case.fleets and model.assessment.stock.unborn is not None:
+        yield "No fleet catches fish of age 0 in a season during which they are spawned."
     recruitments = [population.recruitment for population in case.populations.values()]
     if not at_mode and any(recruitment.sum_to_zero for recruitment in recruitments):
         yield "Recruitment deviations are independent here: they sum to zero only for map and mle."
@@ -23,8 +25,7 @@ def notices(model: pm.Model, method: str) -> Iterator[str]:
         yield "Recruitment has its full bias correction here: the ramp is only for map and mle."
 
 
-def about_fishing(model: pm.Model, natural: Mapping[str, Any], sampled: bool) -> Iterator[str]:
-    """`natural` is the draws, if `sampled`, and otherwise the estimate."""
+def _about_fishing(model: pm.Model, natural: Mapping[str, Any], sampled: bool) -> Iterator[str]:
     stock, case = model.assessment.stock, model.assessment.case
     if not case.fleets:
         return
@@ -52,3 +53,23 @@ def about_fishing(model: pm.Model, natural: Mapping[str, Any], sampled: bool) ->
                 f'The fleet "{stock.fisheries.names[fishery][0]}" {what}{share}, most often in '
                 f"{case.years[0] + year}. Check its catch, its selectivity, and the stock's size."
             )
+
+
+def _about_bounds(model: pm.Model, natural: Mapping[str, Any], sampled: bool) -> Iterator[str]:
+    """Arithmetic on estimated parameters can carry a value out of its bounds."""
+    unguarded = model.assessment.stock.parameters.unguarded
+    tensors = {i: tensor for i, (_, tensor, _) in enumerate(unguarded)}
+    values = Evaluation(model, tensors)(natural) if tensors else {}
+    for path, domain in {
+        (p, d): 0 for i, (p, _, d) in enumerate(unguarded) if d.excludes(values[i]).any()
+    }:
+        yield (
+            f"{path} is not {domain} {'in some draws' if sampled else 'at the estimate'}. Write it "
+            "so that it cannot leave its bounds, as with exp or logistic."
+        )
+
+
+def about_results(model: pm.Model, natural: Mapping[str, Any], sampled: bool) -> Iterator[str]:
+    """`natural` is the draws, if `sampled`, and otherwise the estimate."""
+    yield from _about_fishing(model, natural, sampled)
+    yield from _about_bounds(model, natural, sampled)

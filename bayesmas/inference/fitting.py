@@ -174,6 +174,7 @@ def _tree(
     tree = {
         "posterior": posterior,
         "log_likelihood": groups.log_likelihood(natural),
+        "log_prior": groups.log_prior(natural),
         "posterior_predictive": groups.predictive(posterior, rng),
         "observed_data": dataset(groups.model, groups.observed, ()),
     }
@@ -217,7 +218,7 @@ def sampled(
         "complete": result.complete,
         "n_parameters": density.start.size,
         "n_random_effects": int(density.random.sum()),
-        "warnings": [*result.warnings(), *cautions.about_fishing(model, natural, sampled=True)],
+        "warnings": [*result.warnings(), *cautions.about_results(model, natural, sampled=True)],
         "draws": math.prod(result.points.shape[:2]),
         "divergences": result.divergences,
         "max_r_hat": result.max_r_hat,
@@ -251,7 +252,7 @@ def optimised(
         "complete": True,
         "n_parameters": density.start.size,
         "n_random_effects": int(density.random.sum()),
-        "warnings": [*estimate.warnings, *cautions.about_fishing(model, at_mode, sampled=False)],
+        "warnings": [*estimate.warnings, *cautions.about_results(model, at_mode, sampled=False)],
         "max_gradient": estimate.max_gradient,
         "log_density": estimate.value,
     }

@@ -10,6 +10,7 @@ import pytensor
 import xarray as xr
 
 from bayesmas.engine.tape import Floats, fold
+from bayesmas.inference.density import unknowns_of
 from bayesmas.inference.evaluation import Evaluation, dataset
 
 DRAWS = ("chain", "draw")
@@ -44,6 +45,12 @@ class Groups:
     def log_likelihood(self, natural: Mapping[str, Floats]) -> xr.Dataset:
         values = self.model.rvs_to_values
         terms = {v.name: pm.logp(v, values[v], warn_rvs=False) for v in self._data}
+        return dataset(self.model, Evaluation(self.model, terms)(natural) if terms else {}, DRAWS)
+
+    def log_prior(self, natural: Mapping[str, Floats]) -> xr.Dataset:
+        """Without the processes, whose densities a check of sensitivity should leave alone."""
+        priors = [u.variable for u in unknowns_of(self.model).values() if u.role == "prior"]
+        terms = {v.name: pm.logp(v, v, warn_rvs=False) for v in priors}
         return dataset(self.model, Evaluation(self.model, terms)(natural) if terms else {}, DRAWS)
 
     def predictive(self, draws: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:

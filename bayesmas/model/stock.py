@@ -57,7 +57,9 @@ class Stock:
         self._gears = {n: walk.gear(parameters, n, case.outline.common_f(n)) for n in case.gears}
         self.fisheries = Fisheries(case)
         self.recruitment = Recruits(parameters, self._populations, at_mode)
-        self._entry, self._late = self.recruitment.entry()
+        self._entry, late = self.recruitment.entry()
+        unborn = late.reshape(1, len(late), 1, -1, 1, 1, 1, 1, 1) & (along(AGE, labels["age"]) == 0)
+        self.unborn = unborn if late.any() else None
         self._fleets = {name: self._gears[name] for name in case.fleets}
         durations = Biology(case, []).durations
         self._demand = self.fisheries.demand(self._fleets, durations, parameters)
@@ -80,7 +82,12 @@ class Stock:
         self.numbers = self.unflatten(self.history.numbers)
         rows = mortality.TOTAL, mortality.SURVIVAL, mortality.EXPOSURE
         fates = (self.unflatten(self.history.fate[:, :, row]) for row in rows)
-        self.total, self.survival, self.exposure = fates
+        self.total, self.survival, exposure = fates
+        self.exposure = self._of_the_born(exposure)
+
+    def _of_the_born(self, array: Tensor) -> Tensor:
+        """Fish of age 0 are not fished in a season during which they are spawned."""
+        return array if self.unborn is None else array * (1.0 - self.unborn)
 
     def flatten(self, array: Tensor) -> Tensor:
         """[year or 1, season or 1, area, class]"""
@@ -100,13 +107,10 @@ class Stock:
 
     def by_link(self, part: str, weighed: bool | None = False) -> Tensor:
         """[year or 1, season or 1, link, class]. With None, weighed if the fleet's catch is."""
-        unborn = np.zeros((1, self.shape[1], 1, self.shape[3], 1, 1, self.shape[AGE], 1, 1))
-        unborn[0, :, 0, :, 0, 0, 0, 0, 0] = self._late
         parts = [np.zeros((1, 1, 0, np.prod(self.shape[3:])))]
         for (fleet, _), area in zip(self.fisheries.links, self.fisheries.link_area, strict=True):
             weigh = not self.fisheries.in_numbers(fleet) if weighed is None else weighed
-            caught = self.catchers[fleet].at_age(part, weighed=weigh)
-            caught = caught * (1 - unborn) if unborn.any() else caught
+            caught = self._of_the_born(self.catchers[fleet].at_age(part, weighed=weigh))
             parts.append(pick(self.flatten(caught), AREA, area))
         return join(parts, AREA)
 
@@ -245,7 +249,8 @@ class Stock:
     @cached_property
     def pressure(self) -> Tensor:
         """F × selectivity, over all fleets."""
-        return sum(self.rate(name) * self.catchers[name].at_age("dead") for name in self._fleets)
+        by_fleet = (self.rate(name) * self.catchers[name].at_age("dead") for name in self._fleets)
+        return self._of_the_born(sum(by_fleet))
 
     @cached_property
     def ssb(self) -> Tensor:
