@@ -20,6 +20,8 @@ from bayesmas.case.spec import Kind, Named, Spec, default
 from bayesmas.case.table import label
 from bayesmas.errors import suggest
 
+type Shape = tuple[int, ...]
+
 
 @dataclass(frozen=True)
 class Domain:
@@ -170,7 +172,7 @@ class Prior(Kind):
             raise ValueError("centred applies only to a prior with a spread.")
         return self
 
-    def distribution(self, shape: tuple[int, ...]) -> Tensor:
+    def distribution(self, shape: Shape) -> Tensor:
         """The PyMC distribution, before any truncation, once the arguments are tensors."""
         raise NotImplementedError
 

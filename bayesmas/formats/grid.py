@@ -63,39 +63,52 @@ def _averaged(grid: Grid, data: Any, column: str, seasons: dict[str, float]) -> 
     import pandas as pd
 
     field = _variable(data, grid.variable)
-    latitude, longitude = (
-        _coordinate(field, "lat", "latitude"),
-        _coordinate(field, "lon", "longitude"),
-    )
+    latitude = _coordinate(field, "lat", "latitude")
+    longitude = _coordinate(field, "lon", "longitude")
     time, space = _coordinate(field, "time", "year"), {*latitude.dims, *longitude.dims}
-    if extra := [d for d in field.dims if d not in {*space, *time.dims} and field.sizes[d] > 1]:
-        raise InputError(f'"{field.name}" also varies by {extra[0]}. Select one level first.')
+    when, tables = pd.DataFrame(_calendar(time, grid.months, seasons)), []
+    for area, weight in _weights(grid, data, latitude, longitude).items():
+        means = field.weighted(weight * np.cos(np.deg2rad(latitude))).mean(space)
+        if extra := [d for d in means.dims if d not in time.dims and means.sizes[d] > 1]:
+            raise InputError(f'"{field.name}" also varies by {extra[0]}. Select one level first.')
+        if means.isnull().all():
+            raise InputError(f'no cell with a value lies in "{area}".')
+        rows = when.assign(value=means.to_numpy().ravel())
+        tables.append(_yearly(rows, grid.months).rename(column).reset_index().assign(area=area))
+    return pd.concat(tables)
+
+
+def _weights(grid: Grid, data: Any, latitude: Any, longitude: Any) -> dict[str, Any]:
     weights = {area: _variable(data, name).fillna(0) for area, name in grid.masks.items()}
+    for area, mask in weights.items():
+        if (mask < 0).any():
+            raise InputError(f'the mask of "{area}" is below zero. It must be 0 outside the area.')
     for area, (west, east, south, north) in grid.boxes.items():
         # Measured eastward from its western edge, a box may cross any meridian.
         width = 360 if east - west >= 360 else (east - west) % 360
-        weights[area] = (
-            ((longitude - west) % 360 <= width) & (latitude >= south) & (latitude <= north)
-        )
-    when = pd.DataFrame(_calendar(time, grid.months, seasons))
-    tables = []
-    for area, weight in weights.items():
-        means = field.weighted(weight * np.cos(np.deg2rad(latitude))).mean(space).to_numpy().ravel()
-        if np.isnan(means).all():
-            raise InputError(f'no cell with a value lies in "{area}".')
-        rows = when.assign(area=area, **{column: means})
-        rows = rows[rows.pop("wanted")]
-        tables.append(rows.groupby([c for c in rows if c != column], as_index=False).mean())
-    return pd.concat(tables)
+        between = (longitude - west) % 360 <= width
+        weights[area] = between & (latitude >= south) & (latitude <= north)
+    return weights
+
+
+def _yearly(rows: Any, months: tuple[int, ...]) -> Any:
+    """A year or season that lacks some of its months has no value, as its mean would be biased."""
+    rows = rows[rows.month.isin(months or rows.month)].dropna()
+    if absent := set(months) - set(rows.month):
+        raise InputError(f"it has no values in month {min(absent)}.")
+    groups = rows.groupby([name for name in ("year", "season") if name in rows])
+    seen = groups.month.nunique()
+    most = seen.groupby("season").transform("max") if "season" in rows else seen.max()
+    return groups.value.mean()[seen == most]
 
 
 def _calendar(time: Any, months: tuple[int, ...], seasons: dict[str, float]) -> dict[str, Any]:
     if time.dtype.kind in "iuf":
         if months or "since" in time.attrs.get("units", "") or np.any(time % 1):
             raise InputError("its times must be dates, or whole years without months.")
-        return {"year": time.to_numpy(), "wanted": True}
+        return {"year": time.to_numpy(), "month": 1}
     month = time.dt.month.to_numpy()
-    columns = {"year": time.dt.year.to_numpy(), "wanted": np.isin(month, months or range(1, 13))}
+    columns = {"year": time.dt.year.to_numpy(), "month": month}
     if len(seasons) > 1 and not months:
         gone = (month - 1 + (time.dt.day.to_numpy() - 0.5) / time.dt.days_in_month.to_numpy()) / 12
         ends = np.cumsum(list(seasons.values()))

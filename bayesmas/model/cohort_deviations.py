@@ -4,12 +4,14 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pymc as pm
 
 from bayesmas.case import arrays, structure
 from bayesmas.case.arrays import Tensor, broadcast, pick, reshape, where
 from bayesmas.case.units import Unit
 from bayesmas.model.deviations import add_deviations, by_year, variance
 from bayesmas.model.parameters import Parameters
+from bayesmas.model.variables import safe
 
 type Columns = Callable[[Callable[[Any], Tensor]], Tensor]
 """From a function of a recruitment whose parameters are arrays: [year or 1, unit]."""
@@ -18,11 +20,17 @@ type Columns = Callable[[Callable[[Any], Tensor]], Tensor]
 class CohortDeviations:
     """Those of some units, as one variable. Arrays are [year, unit].
 
-    `lower` is the Cholesky factor of the units' correlations, if they have any.
+    `lower` is the Cholesky factor of the units' correlations, if they have any. A bias ramp is
+    applied only `at_mode`.
     """
 
     def __init__(
-        self, parameters: Parameters, units: list[Unit], columns: Columns, lower: Tensor | None
+        self,
+        parameters: Parameters,
+        units: list[Unit],
+        columns: Columns,
+        lower: Tensor | None,
+        at_mode: bool,
     ) -> None:
         self._case, self._parameters = parameters.case, parameters
         self._units, self._columns, self._lower = units, columns, lower
@@ -34,6 +42,8 @@ class CohortDeviations:
         self._sigma, self._phi = self._each(lambda r: r.deviations.sigma), self._each(_persistence)
         self._variance = variance(self._sigma, self._phi, self._walks)
         self._centred = self._specs[0].deviations.centred and parameters.allow_centred
+        ramps = [(at_mode and spec.bias_ramp) or [(0, 1)] for spec in self._specs]
+        self._ramp = np.transpose([np.interp(self._years, *np.transpose(ramp)) for ramp in ramps])
         # A random walk starts from the first year's own level, not from an older cohort's.
         before = self._years[:, None] < self._case.years[0] + self._walks
         self._initial = before & (self._specs[0].initial_sigma is not None)
@@ -58,6 +68,9 @@ class CohortDeviations:
         scale = where(afresh, self._variance**0.5, self._sigma)
         if self._initial.any():
             scale = where(self._initial, self._each(lambda r: r.initial_sigma), scale)
+        if self._centred and (self._ramp < 1).any() and not arrays.is_fixed(scale):
+            # Years that the data hardly see must not drag sigma to zero (Methot and Taylor 2011).
+            pm.Potential(safe(f"{name}.ramp"), ((1 - self._ramp) * arrays.log(scale)).sum())
         phi, labels = self._phi * ~(afresh | self._initial), self._labels()
         shape = tuple(map(len, labels.values()))
         scale, phi = (reshape(broadcast(array, self._shape), *shape) for array in (scale, phi))
@@ -65,13 +78,10 @@ class CohortDeviations:
         d = add_deviations(variables, name, labels, scale, phi, self._lower, centred=self._centred)
         return reshape(d, *self._shape)
 
-    def correction(self, ramped: bool) -> Tensor:
+    def correction(self) -> Tensor:
         """What is taken off so that the curve is the mean. A random walk has no steady mean."""
         share = self._each(lambda r: r.bias_correction) * ~(self._walks | self._initial)
-        if ramped:
-            ramps = [spec.bias_ramp or [(0, 1)] for spec in self._specs]
-            share = share * np.transpose([np.interp(self._years, *np.transpose(r)) for r in ramps])
-        return share * self._variance / 2
+        return share * self._ramp * self._variance / 2
 
     def of_cohorts(self, array: Tensor, cohorts: range) -> Tensor:
         """With zero for the cohorts that have no deviation."""

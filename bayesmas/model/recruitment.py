@@ -24,6 +24,7 @@ from bayesmas.case.units import Unit, units_of
 from bayesmas.case.walk import everywhere
 from bayesmas.dynamics.curve import TABLE_RANGE
 from bayesmas.dynamics.project import EARLY, LATE, NEVER
+from bayesmas.errors import InputError
 from bayesmas.model import correlation
 from bayesmas.model.cohort_deviations import CohortDeviations
 from bayesmas.model.parameters import Parameters
@@ -94,8 +95,10 @@ class Recruits:
     def _group(self, name: str, units: list[Unit], lower: Tensor | None) -> tuple[Tensor, Tensor]:
         if self.case.populations[units[0].population].recruitment.deviations is None:
             return (np.zeros((len(self.cohorts), len(units))),) * 2
-        group = CohortDeviations(self._parameters, units, partial(self._each, units=units), lower)
-        deviations, correction = group.add(name), group.correction(ramped=self._at_mode)
+        group = CohortDeviations(
+            self._parameters, units, partial(self._each, units=units), lower, self._at_mode
+        )
+        deviations, correction = group.add(name), group.correction()
         self.zero_sums += [(safe(name), mask) for mask in group.zero_sums()]
         return group.of_cohorts(deviations, self.cohorts), group.of_cohorts(
             correction, self.cohorts
@@ -118,6 +121,12 @@ class Recruits:
         x = along(TO, np.exp(np.linspace(*TABLE_RANGE, TABLE_NODES)))
         if recruitment.coefficients():
             return np.zeros((1, 1, TABLE_NODES))
+        at_one = self._parameters.variables.at_start(recruitment.curve(arrays.constant(1)))
+        if not np.allclose(at_one, 1):
+            raise InputError(
+                f"populations.{unit.population}.recruitment: curve(1) is {np.mean(at_one):g}, but "
+                "unfished spawners must give unfished recruits. Divide the curve by its value at 1."
+            )
         table = arrays.log(pt.maximum(recruitment.curve(x), 1e-200) + 0 * x)
         return reshape(self._own(table, unit), -1, 1, TABLE_NODES)
 

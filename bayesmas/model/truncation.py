@@ -10,8 +10,9 @@ from pymc.distributions.transforms import _default_transform
 from pymc.pytensorf import rvs_in_graph
 
 from bayesmas.case.arrays import Tensor, broadcast
-from bayesmas.case.parameter import Domain
-from bayesmas.case.priors import FromPyMC, Mixture, Shape, Uniform
+from bayesmas.case.foreign_priors import FromPyMC
+from bayesmas.case.parameter import Domain, Shape
+from bayesmas.case.priors import Mixture, Uniform
 from bayesmas.engine.tape import fold
 from bayesmas.errors import InputError
 

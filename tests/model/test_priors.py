@@ -67,6 +67,18 @@ def test_a_prior_is_its_family_cut_off_at_the_bounds(prior, reference):
     assert stats.kstest(prior_draws(model, M, 200), cdf).pvalue > 0.001
 
 
+def test_soft_bounds_multiply_a_normal_by_a_beta():
+    prior = normal(0.2, 0.3, lower=0.1, upper=0.9) | {"prior": "soft_normal", "softness": 1}
+    model, x = build(small({"natural_mortality": prior})), np.linspace(0.1, 0.9, 801)
+    heights = stats.norm(0.2, 0.3).pdf(x) * stats.beta(2, 2, 0.1, 0.8).pdf(x)
+    heights /= np.trapezoid(heights, x)
+    assert log_density(model, {M: 0.3}) == pytest.approx(np.log(heights[200]), abs=1e-4)
+    test = stats.kstest(
+        prior_draws(model, M, 200), lambda y: np.interp(y, x, heights.cumsum() / 1e3)
+    )
+    assert test.pvalue > 0.001
+
+
 def test_a_truncated_normal_starts_at_its_mean():
     assert mortality(bm.build(small({"natural_mortality": normal(0.2, 0.05)}))) == 0.2
 

@@ -15,6 +15,8 @@ from small_case import (
     small,
 )
 
+import bayesmas as bm
+
 STEPS = np.arange(YEARS.size)
 LAGS = abs(np.subtract.outer(STEPS, STEPS))
 AR1 = 0.6**LAGS / (1 - 0.6**2)
@@ -178,6 +180,21 @@ def test_recruitment_has_the_same_processes_and_one_bias_correction(kind):
     half = 0 if kind == "random walk" else 0.25 * covariance.diagonal() / 2
     recruits = at(model, model["recruitment"], {RECRUITS: d})
     np.testing.assert_allclose(recruits, 1000 * np.exp(d - half))
+
+
+def test_a_bias_ramp_weights_the_correction_and_the_evidence_on_sigma_at_the_mode_only():
+    deviations = {"sigma": {"prior": "uniform", "lower": 0, "upper": 1}}
+    sampled = recruiting(deviations, bias_ramp=[[2001, 0], [2006, 1]])
+    values, ramp = {RECRUITS: np.zeros(6), f"{RECRUITS}.sigma": 0.5}, STEPS / 5
+    for model, share in (
+        (sampled, 1 + 0 * ramp),
+        (bm.build(sampled.assessment.case, method="map"), ramp),
+    ):
+        np.testing.assert_allclose(
+            at(model, model["recruitment"], values), 1e3 * np.exp(-share / 8)
+        )
+        expected = 6 * stats.norm.logpdf(0) - share.sum() * np.log(0.5)
+        assert log_density(model, values) == pytest.approx(expected)
 
 
 def test_initial_cohorts_are_independent_of_the_autocorrelated_ones():
