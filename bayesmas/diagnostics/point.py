@@ -1,17 +1,21 @@
 """One coherent set of parameter values from a fit, and the model's terms there."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pymc as pm
 
+from bayesmas.diagnostics.laws import Law, law_of
 from bayesmas.engine.tape import Floats, fold
 from bayesmas.errors import InputError
 from bayesmas.inference.evaluation import Evaluation
 from bayesmas.inference.fit import Fit
+from bayesmas.observations.errors import Observation
 
 JOINT_MODES = ("map", "mle")
+RECRUITMENT_DEVIATIONS = re.compile(r"recruitment[._]deviations(\.innovations)?$")
 
 
 def is_sampled(fit: Fit) -> bool:
@@ -60,3 +64,36 @@ def log_densities(model: pm.Model, variables: Any, values: Mapping[str, Any]) ->
         is_potential = variable in model.potentials
         terms[variable.name] = variable if is_potential else pm.logp(variable, value, False)
     return Evaluation(model, terms)(values) if terms else {}
+
+
+def data_of(model: pm.Model) -> dict[str, Observation]:
+    """The case's own series, without those that are only constraints."""
+    return {name: o for name, o in model.assessment.observations.items() if o.is_data}
+
+
+def predictions(model: pm.Model, values: Mapping[str, Any]) -> dict[str, list[Floats]]:
+    """For each series, its expectation and then its error's arguments."""
+    own = {name: (o.expected, *o.arguments) for name, o in model.assessment.observations.items()}
+    tensors = {(name, i): tensor for name, parts in own.items() for i, tensor in enumerate(parts)}
+    found = Evaluation(model, tensors)(values) if tensors else {}
+    return {name: [found[name, i] for i in range(len(parts))] for name, parts in own.items()}
+
+
+def laws_at(model: pm.Model, point: Mapping[str, Any], rng: Any) -> dict[str, Law]:
+    found = predictions(model, point)
+    if not data_of(model):
+        raise InputError("This fit has no data to compare with its predictions.")
+    return {name: law_of(o, found[name], rng) for name, o in data_of(model).items()}
+
+
+def generator(fit: Fit, seed: int | None) -> np.random.Generator:
+    """By default from the fit's own seed, so that one fit always gets one verdict."""
+    if seed is None:
+        return np.random.default_rng([fit.run["seed"], 1])
+    return np.random.default_rng(whole_number("seed", seed, least=0))
+
+
+def whole_number(name: str, value: Any, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise InputError(f"{name} must be a whole number, and at least {least}.")
+    return int(value)

@@ -1,0 +1,168 @@
+"""Refits without the last years of data: how estimates are revised, and how well they predict."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesmas.case.case import Case
+from bayesmas.case.peel import earlier_recruitment, peel
+from bayesmas.case.rewriting import can_withhold, withhold
+from bayesmas.diagnostics.point import (
+    data_of,
+    generator,
+    laws_at,
+    point_of,
+    predictions,
+    whole_number,
+)
+from bayesmas.diagnostics.refit import (
+    Extension,
+    Refit,
+    Refits,
+    Refitter,
+    Variant,
+    collect,
+    matched,
+    seeds,
+)
+from bayesmas.diagnostics.residuals import described, sequences
+from bayesmas.errors import FitWarning, InputError
+from bayesmas.executors import Executor
+from bayesmas.inference.evaluation import Evaluation
+from bayesmas.inference.fit import Fit
+from bayesmas.inference.laplace import listed
+from bayesmas.model.variables import safe
+
+
+@dataclass(frozen=True)
+class Retrospective(Refits):
+    """Each refit is labelled by its last year, and the first is the whole case."""
+
+    revisions: xr.DataArray
+    """Each peel's estimate for its last year, over that from all the data, less one."""
+
+    @property
+    def rho(self) -> xr.DataArray:
+        """Mohn's rho, the mean revision, by quantity, population and area."""
+        return self.revisions.mean("refit").rename("rho")
+
+
+@dataclass(frozen=True)
+class Hindcast(Refits):
+    """Each refit is labelled by its last year of observations."""
+
+    predictions: pd.DataFrame
+    """Each withheld row, as `observed`, `predicted` and `naive`, the last that the refit saw.
+    They are logs for a lognormal error, and mean bins for a composition."""
+
+    @property
+    def mase(self) -> pd.DataFrame:
+        """By series and years ahead, the mean absolute error over that of the naive prediction."""
+        rows = self.predictions.dropna(subset="naive")
+        errors = rows[["predicted", "naive"]].sub(rows.observed, axis=0).abs()
+        groups = errors.groupby([rows.series, rows.horizon])
+        ratio = groups.predicted.mean() / groups.naive.mean()
+        return pd.DataFrame({"mase": ratio, "n": groups.size()})
+
+
+def _variants(fit: Fit, cut: Any, peels: int, seed: int | None) -> dict[int, Variant]:
+    first, last = fit.case.years
+    if whole_number("peels", peels) >= last - first:
+        raise InputError(f"peels must be below {last - first}, as a case needs two years.")
+    own = seeds(generator(fit, seed), range(last - 1, last - peels - 1, -1))
+    return {year: Variant(partial(cut, year=year), seed=own[year]) for year in own}
+
+
+def retrospective(
+    fit: Fit,
+    peels: int = 5,
+    *,
+    method: str | None = None,
+    extend: Extension | None = None,
+    seed: int | None = None,
+    executor: Executor = None,
+    progress: bool = True,
+) -> Retrospective:
+    """Refit the case as it stood one year earlier, two years earlier, and so on.
+
+    `method` is by default the fit's. `extend` is needed if you added to the fitted model: it takes
+    a model and adds the same to it.
+    """
+    refitter, last = Refitter(fit, method, extend), fit.case.years[1]
+    results = refitter.run(fit, _variants(fit, peel, peels, seed), executor, progress, base=last)
+    refits = collect(results)
+    return Retrospective(**vars(refits), revisions=revisions(refits.estimates, last))
+
+
+def revisions(estimates: xr.DataArray, last: int) -> xr.DataArray:
+    """From estimates along `refit`, the last year of each. Without the whole case, all are NaN."""
+    whole = estimates.reindex(refit=[last]).squeeze("refit", drop=True)
+    peels = estimates.drop_sel(refit=last, errors="ignore")
+    ratio = peels / whole.where(whole != 0) - 1
+    return ratio.where(ratio.year == ratio.refit).sum("year", min_count=1).rename("revision")
+
+
+def _blind_after(case: Case, year: int) -> Case:
+    changes = earlier_recruitment(case, year)
+    return withhold(case.replace(changes) if changes else case, lambda s: s.rows.year > year)
+
+
+def hindcast(
+    fit: Fit,
+    peels: int = 5,
+    *,
+    method: str | None = None,
+    extend: Extension | None = None,
+    seed: int | None = None,
+    executor: Executor = None,
+    progress: bool = True,
+) -> Hindcast:
+    """Withhold the observations of the last years, keep their catches, and predict them.
+
+    A MASE below one beats the prediction that nothing changes. Options are as for `retrospective`.
+    """
+    refitter, sources = Refitter(fit, method, extend), fit.case.outline.sources
+    withheld = [safe(source.name) for source in sources if can_withhold(source)]
+    if not withheld:
+        raise InputError("This case has no series whose last years can be withheld.")
+    known = [safe(s.name) for s in sources if s.series.kind.endswith("catch")]
+    if seen := [n for n in [*data_of(fit.model), *refitter.added] if n not in withheld + known]:
+        message = f"Every hindcast sees all years of {listed(seen)}, which may flatter it."
+        warnings.warn(message, FitWarning, stacklevel=2)
+    results = refitter.run(fit, _variants(fit, _blind_after, peels, seed), executor, progress)
+    sound = {year: r for year, r in results.items() if isinstance(r, Refit) and r.converged}
+    refits, parts = collect(results), list(_predicted(fit, sound, withheld))
+    if not parts:
+        raise InputError("No hindcast both converged and had something to predict. Try more peels.")
+    return Hindcast(**vars(refits), predictions=pd.concat(parts, ignore_index=True))
+
+
+def _predicted(fit: Fit, refits: Mapping[int, Refit], names: list[str]) -> Iterator[pd.DataFrame]:
+    model = fit.model
+    laws, data = laws_at(model, point_of(fit), generator(fit, None)), data_of(model)
+    for year, refit in refits.items():
+        values = matched(refit.values, model)
+        found = predictions(model, values)
+        for name in names:
+            law, expected = laws[name], found[name][0]
+            if (full := data[name].reported.get("catchability")) is not None:
+                # The whole model's analytic catchability has seen the withheld years.
+                own = float(refit.values.get(f"{name}.catchability", np.nan))
+                expected = expected * own / Evaluation(model, {name: full})(values)[name]
+            rows = described(name, data[name]).assign(
+                observed=law.of_rows(law.observed), predicted=law.of_rows(expected)
+            )
+            for _, own_rows in sequences(rows):
+                seen, ahead = (
+                    own_rows[test] for test in (own_rows.year <= year, own_rows.year > year)
+                )
+                naive = seen.observed[seen.year == seen.year.max()].mean()
+                if len(ahead):
+                    horizon = (ahead.year - year).astype(int)
+                    yield ahead.assign(naive=naive, refit=year, horizon=horizon)
