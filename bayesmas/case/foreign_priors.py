@@ -104,7 +104,7 @@ class FromPyMC(Prior):
     def distribution(self, shape: Shape) -> Tensor:
         family = _families()[self.name]
         if self.internal is not None:
-            return super(family, family).dist(list(self.internal), shape=shape)
+            return pm.Continuous.dist.__func__(family, list(self.internal), shape=shape)
         return family.dist(**self.arguments, shape=shape)
 
     def check(self, case: Any, owner: Any) -> list[str]:

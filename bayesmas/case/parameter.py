@@ -11,12 +11,19 @@ from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from bayesmas.case import expression
 from bayesmas.case.arrays import Tensor, exp, log, sigmoid
 from bayesmas.case.axes import DIMENSIONS, ORDERED
-from bayesmas.case.spec import Kind, Named, Spec, default
+from bayesmas.case.spec import FrozenDict, Kind, Named, Spec, default
 from bayesmas.case.table import label
 from bayesmas.errors import suggest
 
@@ -198,16 +205,22 @@ class By(Spec):
     values: Annotated[Named[Parameter], BeforeValidator(_by_label), Field(min_length=1)]
     between: Literal["step", "line", "log_line", "spline", "log_spline"] = "step"
 
+    @field_validator("values")
+    @classmethod
+    def _rising(cls, values: Mapping[str, Any], known: ValidationInfo) -> Any:
+        if (dimension := known.data.get("dimension")) not in ORDERED or "#0" in values:
+            return values
+        try:
+            keys = {float(key): key for key in values}
+        except ValueError:
+            keys = {}
+        if len(keys) < len(values) or not np.isfinite(list(keys)).all():
+            raise ValueError(f"the labels of {dimension} must be different numbers.")
+        return FrozenDict({keys[knot]: values[keys[knot]] for knot in sorted(keys)})
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         _dimensions(self.dimension)
-        if self.dimension in ORDERED and not self.listed:
-            try:
-                knots = [float(key) for key in self.values]
-            except ValueError:
-                raise ValueError(f"the labels of {self.dimension} must be numbers.") from None
-            if not all(np.diff(knots) > 0) or not np.isfinite(knots).all():
-                raise ValueError(f"give the labels of {self.dimension} in rising order.")
         if self.between != "step" and (
             self.dimension not in ORDERED or self.listed or len(self.values) < 2
         ):

@@ -44,7 +44,7 @@ REFUSED = [
     ({M: {"area": {"north": 0.1, "south": 1, "suoth": 1}}}, '"suoth" applies to nothing here'),
     ({M: {"age": {1: 0.1, 7: 0.2}}}, '"7" applies to nothing here'),
     ({M: {"year": {2003: 0.1}}}, "give a value from year 2001 on"),
-    ({M: {"year": {2003: 0.1, 2001: 0.2}}}, "in rising order"),
+    ({M: {"year": {2001: 0.1, "later": 0.2}}}, "must be different numbers"),
     ({M: {"base": 0.2}}, "give a trend, effects or deviations"),
     ({M: {"base": 0.2, "trend": -0.1, "link": "identity"}}, "is not above 0"),
     ({M: {"base": 0.2, "deviations": {"correlation": 0.5}}}, 'applies only to kind = "ar1"'),

@@ -100,7 +100,7 @@ def test_shared_deviations_span_the_years_between_their_uses():
 @pytest.mark.parametrize(
     ("spec", "expected"),
     [
-        ({"year": {2001: 0.1, 2004: 0.3}}, [0.1, 0.1, 0.1, 0.3, 0.3, 0.3]),
+        ({"year": {2004: 0.3, 2001: 0.1}}, [0.1, 0.1, 0.1, 0.3, 0.3, 0.3]),
         ({"year": {2002: 0.1, 2004: 0.3}, "between": "line"}, [0.1, 0.1, 0.2, 0.3, 0.3, 0.3]),
         ({"age": {1: 0.8, 4: 0.1}, "between": "log_line"}, [0.8, 0.4, 0.2, 0.1]),
         ({"age": {1: 1, 3: 2, 5: 1}, "between": "spline"}, [1, 1.6875, 2, 1.6875]),

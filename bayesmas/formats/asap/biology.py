@@ -42,6 +42,8 @@ def _curve(stock: Stock, per_recruit: Any) -> Keys:
     if not all(0 < value < np.inf for value in per_recruit[[0, -1]]):
         stock.refuse(asap.maturity[0], "mortality, maturity and weight leave no spawning biomass.")
         return {}
+    if not (guesses.scale > 0 and 0.2 < guesses.steepness <= 1):
+        stock.refuse(guesses.scale, "give a scaler above 0, and a steepness above 0.2, up to 1.")
     of_recruits = stock.choice(guesses.scale_is_recruits, "the stock-recruit scaler's flag", (0, 1))
     guess = guesses.scale / (1 if of_recruits else float(per_recruit[-1]))
     weak = Recruitment.model_fields["unfished_recruitment"].default

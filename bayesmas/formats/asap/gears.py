@@ -76,7 +76,9 @@ def _compositions(stock: Stock, gear: Fleet | Index, samples: Any, **columns: st
     counted, table = _counted(stock, gear), stock.draft.tables["age_compositions"]
     before = len(table)
     for year, row, size in samples if counted.sum() > 1 else ():
-        at_age = {a: n for a, n, kept in zip(stock.ages, row.at_age, counted, strict=True) if kept}
+        at_age = {
+            str(a): n for a, n, kept in zip(stock.ages, row.at_age, counted, strict=True) if kept
+        }
         if size > 0 and sum(at_age.values()) > 0:
             if min(at_age.values()) < 0:
                 stock.refuse(row, f"{gear.name} has a number at age below zero in {year}.")

@@ -63,7 +63,8 @@ def _translate(stock: Stock, name: str) -> dict[str, Keys]:
     ]
     if unused := [index.name for index in asap.indices if index not in used]:
         stock.notice(f"These indices are switched off or empty, and left out: {', '.join(unused)}.")
-    titles = [stock.title(title) for title in _distinct([g.name for g in (*asap.fleets, *used)])]
+    given = [fleet.name for fleet in asap.fleets] + [index.name for index in used]
+    titles = [stock.title(title) for title in _distinct(given)]
     of_fleets, of_surveys = titles[: len(asap.fleets)], titles[len(asap.fleets) :]
     fleets = {t: gears.fleet(stock, f, t) for t, f in zip(of_fleets, asap.fleets, strict=True)}
     surveys = {
