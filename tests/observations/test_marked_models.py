@@ -33,7 +33,7 @@ def test_the_walleye_script_gives_the_other_operating_models():
     rng = np.random.default_rng(0)
     design, truth = scenario(rng, movement=0.2, tags=250, equal_productivity=True)
     simulation = Simulator(bm.load("walleye").replace({"tables": design})).draw(rng, truth)
-    unfished = simulation.values.unfished_ssb.to_numpy()[0]
+    unfished = simulation.values.unfished_ssb.to_numpy()
     spawners = unfished.sum(axis=1)
     recruits = truth["populations.stock_4.recruitment.unfished_recruitment"]
     np.testing.assert_allclose(unfished / spawners, 0.2 + 0.2 * np.eye(4))
