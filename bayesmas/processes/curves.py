@@ -7,9 +7,10 @@ from pydantic import Field, model_validator
 
 from bayesmas.case import arrays
 from bayesmas.case.arrays import AGE, LENGTH, SEX, Tensor, exp, shape_of, sigmoid
+from bayesmas.case.axes import midpoints
 from bayesmas.case.components import Curve
 from bayesmas.case.parameter import NonNegative, Parameter, Positive, Proportion
-from bayesmas.errors import InputError, suggest
+from bayesmas.errors import suggest
 
 
 def axis_of(x: Tensor) -> int:
@@ -66,9 +67,16 @@ class _Logged(Curve):
         if self.reference is None:
             return exp(logarithm - logarithm.max(axis=axis, keepdims=True))
         inside = (x >= self.reference[0]) & (x <= self.reference[1])
-        if not inside.any():
-            raise InputError(f"No age or length is within the reference {list(self.reference)}.")
         return exp(logarithm - arrays.total(logarithm * (inside / inside.sum()), axis))
+
+    def check(self, case: Any, owner: Any) -> list[str]:
+        by_length = any(
+            name.endswith("_at_length") and getattr(curve, "reference", None) == self.reference
+            for name, curve in owner
+        )
+        x = midpoints(case.lengths) if by_length and case.lengths else case.labels["age"]
+        empty = self.reference and not any(self.reference[0] <= at <= self.reference[1] for at in x)
+        return ["no age or length is within the reference."] * bool(empty)
 
 
 class Steps(_Logged):

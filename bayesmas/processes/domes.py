@@ -114,6 +114,8 @@ class Plateau(Curve):
     falling_slope: Positive
     sharpness: Positive = 10.0
     """The slope of the logistics that join the pieces."""
+    first: float | None = None
+    """Where `initial` applies, if before the first age or the middle of the first bin."""
     last: float | None = None
     """Where `final` is reached, if not at the end."""
 
@@ -125,8 +127,9 @@ class Plateau(Curve):
             power = math.log(0.5) / log((0.5 - low) / span)
             return abs((sigmoid(slope * (x - centre)) - low) / span) ** power
 
+        first = x.min() if self.first is None else min(self.first, x.min())
         shoulder, last = self.peak + self.width, x.max() if self.last is None else self.last
-        rising = limb(x.min(), self.peak, self.rising_middle, self.rising_slope)
+        rising = limb(first, self.peak, self.rising_middle, self.rising_slope)
         falling = limb(shoulder, last, self.falling_middle, self.falling_slope)
         result = self.initial + (1 - self.initial) * rising
         pieces = (self.peak, 1.0), (shoulder, 1 + (self.final - 1) * falling), (last, self.final)

@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-from bayesmas.case.arrays import AGE, SEASON, Tensor, exp, log, pick, total
+from bayesmas.case.arrays import AGE, MORPH, SEASON, YEAR, Tensor, exp, log, pick, shape_of, total
 from bayesmas.case.components import Mortality
 from bayesmas.case.parameter import Parameter, Positive
 
@@ -17,23 +17,34 @@ class Lorenzen(Mortality):
     """With "growth", M is the mean of 1 / length over a year of von Bertalanffy growth."""
     exponent: Parameter | None = None
     """By default -1 for length, and -0.305 for weight (Lorenzen 1996)."""
-    reference_timing: float = 0.5
-    """The fraction of the first season at which the sizes of `ages` are taken."""
+    scaled: Literal["each_year", "each_season", "once"] = "each_year"
+    """Whose sizes at `ages` have `rate`: the first season's of each year, each season's own, or
+    those of the very first season."""
+    multiplier: Positive = 1.0
+    """Applies after the scaling."""
 
     def at_age(self, life: Any) -> Tensor:
+        size = self._size(life)
+        reference = size if self.scaled == "each_season" else pick(size, SEASON, 0)
+        reference = pick(reference, YEAR, 0) if self.scaled == "once" else reference
         first, last = (age - life.case.ages[0] for age in self.ages)
-        reference = pick(self._relative(life, self.reference_timing), SEASON, 0)
-        mean = total(pick(reference, AGE, range(first, last + 1)), AGE) / (last + 1 - first)
-        return self.rate * self._relative(life, 0.5) / mean
+        within = pick(self._relative(life, reference), AGE, range(first, last + 1))
+        mean = total(within, AGE) / shape_of(within)[AGE]
+        return self.rate * self.multiplier * self._relative(life, size) / mean
 
-    def _relative(self, life: Any, timing: float) -> Tensor:
-        if self.of == "weight":
-            power = -0.305 if self.exponent is None else self.exponent
-            return life.average(timing, life.weight(timing)) ** power
-        length, growth = life.size(timing)[0], life.spec.growth
+    def _size(self, life: Any) -> Tensor:
+        """Morphs share the size of their middle one, so that they die at one rate."""
+        size = life.average(0.5, life.weight(0.5)) if self.of == "weight" else life.size(0.5)[0]
+        count = len(life.case.morphs)
+        middle = pick(size, MORPH, sorted({(count - 1) // 2, count // 2}))
+        return total(middle, MORPH) / shape_of(middle)[MORPH]
+
+    def _relative(self, life: Any, size: Tensor) -> Tensor:
         if self.of == "growth":
-            return log(1 + growth.asymptote() * (exp(growth.rate) - 1) / length)
-        return length ** (-1 if self.exponent is None else self.exponent)
+            growth = life.spec.growth
+            return log(1 + growth.asymptote() * (exp(growth.rate) - 1) / size)
+        usual = -0.305 if self.of == "weight" else -1
+        return size ** (usual if self.exponent is None else self.exponent)
 
     def check(self, case: Any, owner: Any) -> list[str]:
         kind = owner.growth and owner.growth.kind

@@ -36,11 +36,13 @@ class Spread(Growth):
         """The ages, and then the lengths, of young and old fish."""
         raise NotImplementedError
 
+    def _held(self, timing: float) -> float:
+        count = self.subseasons
+        return math.floor(timing * count + 1e-6) / count if count else timing
+
     def overall(self, life: Any, timing: float) -> tuple[Tensor, Tensor]:
         """The mean and standard deviation over all morphs."""
-        if self.subseasons:
-            timing = math.floor(timing * self.subseasons + 1e-6) / self.subseasons
-        elapsed = life.elapsed(timing)
+        elapsed = life.elapsed(self._held(timing))
         mean, spread = self.mean(life, elapsed), self.spread_young
         if self.spread_old is not None:
             age = life.ages + elapsed - self.birth_time
@@ -65,6 +67,8 @@ class Spread(Growth):
 
     def key(self, life: Any, timing: float) -> Tensor:
         """The first and last bins take the tails."""
+        if self._held(timing) != timing:
+            return life.key(self._held(timing))
         (mean, sd), inner = life.size(timing), along(LENGTH, life.case.lengths[1:])
         if self.spread_is == "log_sd":
             inner, mean = log(inner), log(mean) - sd**2 / 2

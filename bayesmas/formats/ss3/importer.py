@@ -11,7 +11,8 @@ from bayesmas.formats.ss3.forecast import Years
 from bayesmas.formats.ss3.translate import biology, fishing, indices, samples, space, weights
 from bayesmas.formats.ss3.translate.draft import Draft, Keys
 from bayesmas.formats.ss3.translate.limits import NORMAL_PLATOONS, check_limits
-from bayesmas.formats.ss3.translate.recruitment import initial_state, recruitment
+from bayesmas.formats.ss3.translate.recruitment import recruitment
+from bayesmas.formats.ss3.translate.regime import initial_state, regime
 from bayesmas.formats.ss3.translate.selectivity import gear
 
 FIRST_YEAR = -999
@@ -71,7 +72,7 @@ def _population(draft: Draft) -> Keys:
     if draft.needs_lengths:
         keys["growth"] = biology.growth(draft)
     keys |= biology.sex_ratio(draft, keys.get("maturity"))
-    keys["recruitment"] = recruitment(draft) | space.settlement(draft)
+    keys["recruitment"] = recruitment(draft) | regime(draft) | space.settlement(draft)
     return keys | initial_state(draft) | space.spawning(draft) | space.movement(draft)
 
 

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from bayesmas.formats.ss3.control_biology import AGE_SPECIFIC_K
 from bayesmas.formats.ss3.control_parameters import Parameters
 from bayesmas.formats.ss3.translate.draft import Draft, Keys, Term, stepped
@@ -11,6 +13,7 @@ from bayesmas.formats.ss3.translate.terms import base, constant, share, term, va
 DIRECT, FROM_FEMALES, FROM_YOUNG = 1, 2, 3
 RICHARDS, CESSATION = 2, 8
 AT_ASYMPTOTE = 999
+LORENZEN = {2: "once", 6: "each_season"}
 SPREADS = {
     0: ("cv", "length"),
     1: ("cv", "age"),
@@ -30,7 +33,8 @@ def trait(draft: Draft, name: str, sex: int) -> Term:
     group, method = _group(draft, sex), draft.control.biology.offset_method
     line, names = group[name], list(group)
     if method == DIRECT:
-        if sex == 2 and line.initial == 0 and not draft.is_estimated(line):
+        unset = line.initial == 0 or (line.initial < 0 and name.startswith("natural_mortality"))
+        if sex == 2 and unset and not draft.is_estimated(line):
             if varies(draft, line):
                 return term(draft, line, start=base(draft, _group(draft, 1)[name]))
             return trait(draft, name, 1)
@@ -57,10 +61,21 @@ def _by_sex(draft: Draft, name: str) -> Any:
 
 
 def natural_mortality(draft: Draft) -> Any:
+    """Recruits enter a case when a season starts, and are spared until they settle."""
+    rate, settled = _stated_mortality(draft), draft.share_settled()
+    if not ((settled > 0) & (settled < 1)).any() and draft.birth_time < 1:
+        return rate
+    exposure = draft.by_season_and_age(np.maximum(settled, 1e-12))
+    if draft.control.biology.mortality.option in LORENZEN:
+        return rate | {"multiplier": exposure}
+    return f"{share(draft, 'rate of mortality', rate)} * {share(draft, 'time settled', exposure)}"
+
+
+def _stated_mortality(draft: Draft) -> Any:
     mortality = draft.control.biology.mortality
     if mortality.option == 0:
         return _by_sex(draft, "natural_mortality")
-    if mortality.option in (2, 6):
+    if mortality.option in LORENZEN:
         return _lorenzen(draft)
     if mortality.option == 5:
         draft.refuse(mortality.option, "natural mortality linked to maturity (option 5)")
@@ -68,7 +83,7 @@ def natural_mortality(draft: Draft) -> Any:
     if mortality.option == 3:
         return draft.by_sex([stepped("age", draft.ages, list(row)) for row in mortality.at_age])
     ages: Any = mortality.ages if mortality.option == 1 else draft.ages
-    rows = [list(row) for row in mortality.at_age] or [
+    rows: list[Any] = [list(row) for row in mortality.at_age] or [
         [trait(draft, name, sex) for name in mortality.parameter_names] for sex in _sexes(draft)
     ]
     return draft.by_season(
@@ -92,15 +107,15 @@ def _lorenzen(draft: Draft) -> Keys:
     biology = draft.control.biology
     option, ages = biology.mortality.option, biology.mortality.ages
     draft.needs_lengths = True
-    if biology.growth.option != 1 or len(draft.seasons) > 1 or any(age % 1 for age in ages):
-        what = "Lorenzen mortality with seasons, a fractional age or growth other than option 1"
+    if biology.growth.option != 1 or ages[-1] > draft.ages[-1]:
+        what = "Lorenzen mortality beyond the oldest age, or with a growth option other than 1,"
         draft.refuse(option, what)
     return {
         "kind": "lorenzen",
         "rate": _by_sex(draft, "natural_mortality"),
         "ages": (int(ages[0]), int(ages[-1])),
         "of": "growth",
-        "reference_timing": 0.0 if option == 2 else 0.5,
+        "scaled": LORENZEN[option],
     }
 
 
@@ -201,7 +216,9 @@ def spawning_output(draft: Draft) -> Keys:
         return {"maturity": 1.0, "fecundity": list(maturity.table[0])}
     keys: Keys = {"fecundity": _fecundity(draft)}
     if maturity.option == 3:
-        return keys | {"maturity": {"kind": "values", "values": list(maturity.table[0])}}
+        if any(maturity.table[0][: maturity.first_age]):
+            draft.notice("The first mature age overrides the table of maturity at younger ages.")
+        return keys | {"maturity": {"kind": "values", "values": list(maturity.table[0])} | span}
     if maturity.option == 6:
         at_length = {"length": list(maturity.table[0])}
         return keys | {"maturity": from_first_age, "maturity_at_length": at_length}

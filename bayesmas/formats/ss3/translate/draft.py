@@ -20,9 +20,8 @@ SEXES = ("female", "male")
 EXPLICIT_TIMING = 1000
 LAMBDAS = {
     **{"index": 1, "discards": 2, "mean_size": 3, "length_compositions": 4},
-    **{"age_compositions": 5, "size_frequencies": 6, "mean_size_at_age": 7, "catch": 8},
-    **{"equilibrium_catch": 9, "recruitment": 10, "priors": 11, "deviations": 12},
-    **{"morph_compositions": 14, "tags": 15, "tag_totals": 16, "ballpark": 17, "regime": 18},
+    **{"age_compositions": 5, "mean_size_at_age": 7, "catch": 8, "equilibrium_catch": 9},
+    **{"recruitment": 10, "priors": 11, "deviations": 12, "ballpark": 17, "regime": 18},
 }
 ADJUSTMENTS = {"index": 1, "discards": 2, "mean_size": 3}
 ADJUSTMENTS |= {"length_compositions": 4, "age_compositions": 5, "mean_size_at_age": 6}
@@ -44,7 +43,8 @@ class Draft:
         self.notices: list[str] = []
         self.parameters: Keys = {}
         self.terms: dict[int, Term] = {}
-        """What each parameter line has become, by its `id`."""
+        """What each estimated line has become, by its `id`, as two lines may read the same."""
+        self.yearly_terms: dict[int, Term] = {}
         self.environment: Keys = {}
         self.tables: dict[str, list[Keys]] = {}
         self.needs_lengths = files.weights is None
@@ -103,6 +103,14 @@ class Draft:
         events = self.control.structure.settlements
         return events[0].age + (events[0].month - 1) / 12 if events else 0.0
 
+    def share_settled(self) -> Any:
+        """[season, age]: how much of the season comes after the fish have settled."""
+        ends = self.ages + (self.season_starts + self.durations)[:, None]
+        return np.clip((ends - self.birth_time) / self.durations[:, None], 0, 1).round(9)
+
+    def by_season_and_age(self, values: Any) -> Any:
+        return self.by_season([stepped("age", self.ages, row) for row in values.tolist()])
+
     def by_sex(self, values: list[Any]) -> Any:
         alike = all(value == values[0] for value in values)
         return values[0] if alike else {"sex": dict(zip(SEXES, values, strict=True))}
@@ -124,13 +132,27 @@ class Draft:
             self.refuse(row, "a super-period (negative month)", "Give each sample one year.")
         return [row for row in own if row.fleet > 0]
 
+    def _moment_of(self, row: Timed) -> tuple[tuple[int, ...], float]:
+        """The fleet, year, season and subseason of a row, and its timing."""
+        season, timing = self.moment(abs(row.month) % EXPLICIT_TIMING)
+        subseason = int(timing * self.dimensions.subseasons + 1e-6)
+        return (abs(row.fleet), row.year, season, subseason), timing
+
+    @cached_property
+    def _timings(self) -> dict[tuple[int, ...], float]:
+        """All that a fleet samples in one subseason takes the timing that the file gives first."""
+        data = self.data
+        rows = [*data.indices, *data.discards, *data.mean_sizes, *data.lengths.rows]
+        rows += [*data.ages.rows, *data.sizes_at_age]
+        return dict(map(self._moment_of, reversed(rows)))
+
     def place(self, row: Timed, *, timed: bool = True) -> Keys:
         """The columns that say who took a sample, and when."""
         fleet, explicit = self.data.fleets[row.fleet], abs(row.month) > EXPLICIT_TIMING
-        month = abs(row.month) - EXPLICIT_TIMING * explicit
-        if month >= 13:
-            self.refuse(row, f"month {month:g}", "Give a month below 13.")
-        season, timing = self.moment(month)
+        if abs(row.month) % EXPLICIT_TIMING >= 13:
+            self.refuse(row, f"month {row.month:g}", "Give a month below 13.")
+        when, _ = self._moment_of(row)
+        season, timing = when[2], self._timings[when]
         keys = {"fleet": self.names[row.fleet], "year": int(row.year), **self.in_season(season)}
         whole_season = fleet.catches and fleet.timing < 0 and not explicit
         return keys | ({"timing": timing} if timed and not whole_season else {})

@@ -35,7 +35,7 @@ def catches(draft: Draft, fleet: int) -> Keys:
         kind = "equilibrium_catch" if initial else "catch"
         if initial and not (total and draft.weight(kind, fleet)):
             continue
-        keys = {"fleet": draft.names[fleet]} | ({} if initial else {"year": year})
+        keys: Keys = {"fleet": draft.names[fleet]} | ({} if initial else {"year": year})
         keys |= draft.in_season(season) | {"catch": total / multiplier}
         if initial or widening:
             keys["se"] = errors[year, season] * (SOFTENING if initial else widening)

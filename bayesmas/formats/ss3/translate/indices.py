@@ -1,14 +1,16 @@
 """Indices of abundance with their catchability, and discards."""
 
+from bayesmas.formats.ss3.control_parameters import NORMAL_PRIOR, Line
 from bayesmas.formats.ss3.translate.draft import Draft, Keys, Term
 from bayesmas.formats.ss3.translate.fishing import POPE, catch_units
-from bayesmas.formats.ss3.translate.terms import base, signed, term, varies
+from bayesmas.formats.ss3.translate.terms import base, term, uncut, varies
 
 UNITS = {0: "numbers", 1: "biomass", 2: "f", 30: "ssb", 31: "recruitment_deviation"}
 UNITS |= {32: "ssb_with_deviation", 33: "recruitment", 34: "depletion"}
 UNITS |= {36: "log_recruitment_deviation"}
 OF_ALL_AREAS = ("ssb_with_deviation", "recruitment", "depletion")
 NORMAL, LOGNORMAL, MEAN_UNBIASED = -1, 0, 1
+VAGUE = 10
 SIMPLE, MIRROR, POWER, SCALED_MIRROR = 1, 2, 3, 4
 
 
@@ -21,7 +23,7 @@ def index(draft: Draft, fleet: int) -> Keys:
         draft.add_sample("index", draft.place(row), values)
     keys = _units(draft, fleet) | _error(draft, fleet) | _catchability(draft, fleet)
     if line := draft.control.catchability[fleet].parameters.get("extra_sd"):
-        keys |= {"extra_se": signed(draft, base(draft, line)), "extra_adds_to": "se"}
+        keys |= {"extra_se": uncut(draft, base(draft, line)), "extra_adds_to": "se"}
         if draft.is_estimated(line) and draft.control.sd_offset != 1:
             draft.refuse(draft.control.sd_offset, "an estimated extra sd with an sd offset of 0")
     return {"index": draft.series("index", fleet, **keys)}
@@ -67,7 +69,8 @@ def _catchability(draft: Draft, fleet: int) -> Keys:
     options, error = own.options, draft.data.index_options[fleet].error
     if options.link > SCALED_MIRROR:
         draft.refuse(options, f"catchability link {options.link} (an offset)")
-    if options.floats:
+    if options.floats and not _is_depletion(draft, fleet):
+        _check_floating_prior(draft, own.parameters["catchability"])
         plain = options.link == SIMPLE and not varies(draft, own.parameters["catchability"])
         if not plain or error in (NORMAL, MEAN_UNBIASED):
             what = "a floating catchability with a link, variation in time or error type -1 or 1"
@@ -78,6 +81,16 @@ def _catchability(draft: Draft, fleet: int) -> Keys:
     if options.link == POWER:
         keys["power"] = f"1 + {base(draft, own.parameters['power'])}"
     return keys
+
+
+def _check_floating_prior(draft: Draft, line: Line) -> None:
+    """A floating catchability's prior counts if those of fixed parameters do."""
+    if line.prior_type <= 0 or not draft.files.starter.priors_on_fixed_parameters:
+        return
+    if line.prior_type == NORMAL_PRIOR and line.prior_sd >= VAGUE:
+        draft.notice(f"The {line.label} floats, and its vague prior is left out.")
+    else:
+        draft.refuse(line, "a prior on a floating catchability", "Estimate it instead.")
 
 
 def _stated(draft: Draft, fleet: int) -> Term:

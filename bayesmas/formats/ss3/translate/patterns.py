@@ -1,6 +1,5 @@
 """Selectivity patterns, by size and by age, as the curves of a case."""
 
-import math
 from collections.abc import Callable
 from functools import reduce
 from typing import Any
@@ -10,11 +9,12 @@ import numpy as np
 from bayesmas.formats.ss3.control_parameters import Parameter
 from bayesmas.formats.ss3.control_selectivity import Selectivity
 from bayesmas.formats.ss3.translate.draft import Draft, Keys, Term, stepped
-from bayesmas.formats.ss3.translate.terms import constant, share, signed, term, terms
+from bayesmas.formats.ss3.translate.terms import constant, share, term, terms, uncut
 
 UNUSED, ZERO = -999, -1000
-NATURAL_SLOPE = 1e30
-MALES_OFFSET, FEMALES_OFFSET = (1, 3), (2, 4)
+NATURAL_SLOPE = 0.99e30
+ZERO_BEFORE_KNOTS = 10
+MALES_OFFSET = (1, 3)
 
 
 class Pattern:
@@ -53,14 +53,13 @@ class Pattern:
 
     def top(self) -> Term:
         line = self.options.sex_offset.get("scale")
-        return signed(self.draft, self.term(line)) if line else 1.0
+        return uncut(self.draft, self.term(line)) if line else 1.0
 
     def range_of(self, first: Parameter, last: Parameter) -> tuple[float, float]:
         """Ages, or length bins, where one of zero or less is the end."""
         low, high = constant(self.draft, first), constant(self.draft, last)
-        return self.position(low), self.x[-1] if high <= 0 and not self.by_age else self.position(
-            high
-        )
+        to_end = high <= 0 and not self.by_age
+        return self.position(low), self.x[-1] if to_end else self.position(high)
 
     def scaling(self) -> Keys:
         given = self.options.parameters
@@ -117,7 +116,7 @@ def _double_normal(p: Pattern) -> Keys:
     if start.initial < ZERO:
         keys["span"] = p.position(ZERO - int(start.initial)), p.x[-1]
     elif not p.by_age and bins and bins[0] > p.draft.edges[0]:
-        keys["first"] = p.position(np.searchsorted(p.draft.edges, bins[0] - 1e-9) + 1)
+        keys["first"] = p.position(sum(p.draft.edges < bins[0] - 1e-9) + 1)
     if start.initial > UNUSED:
         keys["initial"] = f"logistic({p.term(start)})"
     if end.initial < ZERO:
@@ -129,10 +128,11 @@ def _double_normal(p: Pattern) -> Keys:
 
 def _final_level(p: Pattern, end: Term, top: Term) -> Any:
     if p.options.pattern == 23:
-        return signed(p.draft, end)
-    level = p.offset("end", end, "logistic({})")
-    if top == 1 or p.options.pattern == 2:
-        return level
+        return uncut(p.draft, end)
+    if top != 1 and p.by_age:
+        p.draft.notice("The apical scale of one sex leaves its selectivity at the last age alone.")
+    if top == 1 or p.options.pattern != 24:
+        return p.offset("end", end, "logistic({})")
     shift = p.term(p.options.sex_offset["end"])
     return p.for_offset_sex(f"{top} * logistic({end} + {shift})", f"logistic({end})")
 
@@ -143,7 +143,7 @@ def _formula(text: str, **options: Any) -> Keys:
 
 def _bells(p: Pattern) -> Keys:
     peak, plateau, rising, falling = p.terms()
-    last = 0.99 * float(p.draft.edges[-1]) if p.x else 0
+    last = 0.99 * max(p.draft.edges.tolist(), default=0)
     shoulder = f"({peak} + ({last} - {peak}) * logistic({plateau}))"
     below, above = f"min(length - {peak}, 0)", f"max(length - {shoulder}, 0)"
     return _formula(f"exp(-{below}**2 / exp({rising}) - {above}**2 / exp({falling}))")
@@ -170,19 +170,20 @@ def _two_logistics(p: Pattern) -> Keys:
 
 def _plateau(p: Pattern) -> Keys:
     peak, initial, rise, slope, final, fall, falling_slope, width = p.terms()
-    logged = "1 * {}" if p.by_age else "exp({})"
+    if p.options.special and not p.by_age:
+        p.draft.refuse(p.options.special, "pattern 8 that levels at the length of the oldest fish")
+    slopes = [uncut(p.draft, s) if p.by_age else f"exp({s})" for s in (slope, falling_slope)]
     return {
         "kind": "plateau",
         "peak": peak,
-        "width": signed(p.draft, width),
-        "initial": f"1 * {initial}" if isinstance(initial, str) else initial,
+        "width": uncut(p.draft, width),
+        "initial": uncut(p.draft, initial, upper=1),
         "final": f"logistic({final})",
         "rising_middle": f"logistic({rise})",
-        "rising_slope": logged.format(slope),
+        "rising_slope": slopes[0],
         "falling_middle": f"logistic({fall})",
-        "falling_slope": logged.format(falling_slope),
-        "sharpness": {8: 10.0, 18: 30.0, 13: 1e4}[p.options.pattern],
-    }
+        "falling_slope": slopes[1],
+    } | ({"sharpness": 30.0} if p.by_age else {"first": min(p.draft.edges.tolist(), default=0)})
 
 
 def _repeating(p: Pattern, lines: list[Parameter], first: Term) -> list[Term]:
@@ -223,18 +224,22 @@ def _lines(p: Pattern) -> Keys:
 
 def _spline(p: Pattern) -> Keys:
     given = p.options.parameters
-    if given["knot_option"].initial != 0:
-        mend = "Take the knots from control.ss_new, and set the option to 0."
+    if (option := given["knot_option"].initial) not in (0, ZERO_BEFORE_KNOTS):
+        mend = "Take the knots from control.ss_new, and set the option to 0 or 10."
         p.draft.refuse(given["knot_option"], "placing the knots of a spline automatically", mend)
     knots = [constant(p.draft, line) for line in p.named("knot")]
     slopes = [given["gradient_low"], given["gradient_high"]]
-    natural = [line.initial >= 0.99 * NATURAL_SLOPE for line in slopes]
-    if natural[0] != natural[1]:
-        p.draft.refuse(slopes[0], "a spline that is natural at one end only")
-    end = next((x for x in p.x if x >= max(knots, default=math.inf)), p.x[-1])
+    natural = [line.initial >= NATURAL_SLOPE for line in slopes]
+    if natural[0] != natural[1] or len(knots) < 2:
+        p.draft.refuse(slopes[0], "a spline with one knot, or natural at one end only,")
+        return {}
     keys = {"kind": "spline", "knots": knots, "values": [p.term(v) for v in p.named("value")]}
     keys |= {} if any(natural) else {"slopes": [p.term(line) for line in slopes]}
-    return keys | {"extend": (p.x[0], end)} | p.scaling()
+    start, end = p.x[0], next((x for x in p.x if x > knots[-1]), p.x[-1])
+    if option == ZERO_BEFORE_KNOTS and not p.scaling():
+        start = max((x for x in p.x if x < knots[0]), default=start)
+        keys["span"] = knots[0], p.x[-1]
+    return keys | {"extend": (start, end)} | p.scaling()
 
 
 type Patterns = dict[int, Callable[[Pattern], Keys]]
@@ -244,7 +249,7 @@ PATTERNS: dict[str, Patterns] = {
     | {1: _logistic, 2: _double_normal, 5: _mirror, 6: _lines, 8: _plateau, 9: _two_logistics}
     | {22: _bells, 23: _double_normal, 24: _double_normal, 25: _exponential_logistic, 43: _lines},
     "age": _EITHER
-    | {10: _from_age_one, 12: _logistic, 13: _plateau, 14: _by_age, 16: _half_bell}
+    | {10: _from_age_one, 12: _logistic, 14: _by_age, 16: _half_bell}
     | {17: _random_walk, 18: _plateau, 19: _two_logistics, 20: _double_normal}
     | {26: _exponential_logistic, 41: _random_walk},
 }

@@ -8,6 +8,7 @@ from bayesmas.formats.ss3.translate.draft import Draft, Keys
 SYMMETRIC_BETA, BETA, LOGNORMAL, LOGNORMAL_OF_MEAN, GAMMA, NORMAL = range(1, 7)
 SOFT_BOUND = 0.001
 LAST_PHASE = 100
+LARGEST_LOG = 700
 
 
 def prior_of(draft: Draft, line: Line, *, soft_bounds: bool) -> Keys:
@@ -18,12 +19,19 @@ def prior_of(draft: Draft, line: Line, *, soft_bounds: bool) -> Keys:
     start = line.initial + margin * ((line.initial <= lower) - (line.initial >= upper))
     keys = {"lower": lower, "upper": upper, "start": start}
     keys |= {"phase": min(int(line.phase), LAST_PHASE)} if line.phase > 1 else {}
-    weight = draft.weight("priors")
-    if line.prior_type > 0 and weight > 0:
-        return _family(draft, line, weight) | keys
-    if soft_bounds and draft.files.starter.soft_bounds > 0:
-        return {"prior": "beta", "alpha": 1 + SOFT_BOUND, "beta": 1 + SOFT_BOUND} | keys
-    return {"prior": "uniform"} | keys
+    weight, softness = draft.weight("priors"), SOFT_BOUND * soft_bounds
+    stated = line.prior_type > 0 and weight > 0
+    family = _family(draft, line, weight) if stated else {"prior": "uniform"}
+    return (_softened(family, softness) if draft.files.starter.soft_bounds > 0 else family) | keys
+
+
+def _softened(family: Keys, softness: float) -> Keys:
+    """Soft bounds are a symmetric beta. Beside a lognormal or gamma prior they are left out."""
+    if softness and family.get("prior") in ("uniform", "beta"):
+        return {"prior": "beta"} | {s: family.get(s, 1) + softness for s in ("alpha", "beta")}
+    return family | (
+        {"prior": "soft_normal"} if softness and family.get("prior") == "normal" else {}
+    )
 
 
 def _family(draft: Draft, line: Line, weight: float) -> Keys:
@@ -52,6 +60,6 @@ def _family(draft: Draft, line: Line, weight: float) -> Keys:
         return {"prior": "beta", "alpha": powered(above * size), "beta": powered(below * size)}
     # Stock Synthesis leaves the 1/x out of a lognormal density, which raises its median.
     location = mean - (kind == LOGNORMAL_OF_MEAN) * sd**2 / 2 + sigma**2
-    if abs(location) > 300:
+    if abs(location) > LARGEST_LOG:
         return {"prior": "pymc", "name": "LogNormal", "arguments": {"mu": location, "sigma": sigma}}
     return {"prior": "lognormal", "median": math.exp(location), "sigma": sigma}

@@ -1,13 +1,11 @@
 """The stock-recruit curve, and the deviations about it."""
 
-import math
 from typing import Any
 
 import numpy as np
 
-from bayesmas.formats.ss3.translate.biology import trait
 from bayesmas.formats.ss3.translate.draft import Draft, Keys, Term, stepped
-from bayesmas.formats.ss3.translate.terms import base, blocked, share, term, varies
+from bayesmas.formats.ss3.translate.terms import base, blocked, term, varies
 
 RICKER, BEVERTON_HOLT, UNRELATED, SHEPHERD = 2, 3, 4, 8
 SUM_TO_ZERO, FREE = 1, 2
@@ -19,9 +17,7 @@ def recruitment(draft: Draft) -> Keys:
     if options.cycle:
         draft.refuse(options.advanced.cycle_period, "a recruitment cycle")
     unfished = f"exp({_curve_term(draft, 'log_unfished')})"
-    regime = term(draft, options.parameters["regime"])
-    keys = _curve(draft) | {"unfished_recruitment": unfished} | _deviations(draft)
-    return keys | ({"multiplier": f"exp({regime})"} if regime != 0 and _regime_acts(draft) else {})
+    return _curve(draft) | {"unfished_recruitment": unfished} | _deviations(draft)
 
 
 def _curve_term(draft: Draft, name: str) -> Term:
@@ -29,7 +25,8 @@ def _curve_term(draft: Draft, name: str) -> Term:
     if not varies(draft, line):
         return base(draft, line)
     first, value = draft.years[0], base(draft, line)
-    blocks_later = line.block_pattern <= 0 or blocked(draft, line, value, [first]) == [value]
+    at_first = blocked(draft, line, value, [first - 1, first]) if line.block_pattern > 0 else []
+    blocks_later = set(at_first) <= {value}
     deviations_later = line.deviation_link <= 0 or line.deviation_first_year > first
     if line.environment or not (blocks_later and deviations_later):
         draft.refuse(line, f"{line.label} varying from the first year", "Vary the regime instead.")
@@ -44,13 +41,15 @@ def _curve(draft: Draft) -> Keys:
     if option == BEVERTON_HOLT:
         return {"kind": "beverton_holt", "steepness": _curve_term(draft, "steepness")}
     if option == RICKER:
-        return {
-            "kind": "ricker",
-            "steepness": f"0.2 * exp(0.8 * {_curve_term(draft, 'ricker_beta')})",
-        }
+        beta = _curve_term(draft, "ricker_beta")
+        return {"kind": "ricker", "steepness": f"0.2 * exp(0.8 * {beta})"}
+    if option == SHEPHERD:
+        steepness, shape = _curve_term(draft, "steepness"), _curve_term(draft, "shepherd_power")
+        compensation = f"1 + ({steepness} - 0.2) / (1 - {steepness}) / 0.2**{shape}"
+        return {"kind": "shepherd", "compensation": compensation, "shape": shape}
     if option == UNRELATED:
         return {"kind": "mean"}
-    names = {5: "hockey stick", 6: "flat-topped", 7: "survival", 8: "Shepherd", 9: "Ricker power"}
+    names = {5: "hockey stick", 6: "flat-topped", 7: "survival", 9: "Ricker power"}
     name = names.get(option, "Beverton-Holt in alpha and beta")
     draft.refuse(option, f"stock-recruit option {option} ({name})")
     return {}
@@ -89,7 +88,7 @@ def _deviations(draft: Draft) -> Keys:
     keys["deviations"]["years"] = (years[0], years[-1])
     if options.option == UNRELATED:
         keys["bias_correction"] = 0.0
-    elif set(ramp) != {1}:
+    if set(ramp) != {1}:
         bends = [0, *np.flatnonzero(abs(np.diff(ramp, 2)) > 1e-12) + 1, len(years) - 1]
         keys["bias_ramp"] = [(years[i], ramp[i]) for i in bends]
     return keys | ({"sum_to_zero": (main[0], main[-1])} if main and option == SUM_TO_ZERO else {})
@@ -98,6 +97,8 @@ def _deviations(draft: Draft) -> Keys:
 def _bias_adjustment(draft: Draft, year: int) -> float:
     advanced = draft.control.recruitment.advanced
     most = advanced.most_bias_adjustment
+    if draft.control.recruitment.option == UNRELATED:
+        return 0.0
     if most in (ALWAYS_FULL, FULL_UNTIL_FORECAST, NEVER):
         return float(most != NEVER)
     if not 0 <= most <= 1:
@@ -121,8 +122,13 @@ def _spread(draft: Draft, years: list[int], late: range, ramp: list[float]) -> K
     ]
     for year, weight, adjustment in zip(years, weights, ramp, strict=True):
         cause = options.advanced.late_lambda if year in late else draft.lambda_row("recruitment")
-        if weight <= 0 or (weight > 1 and adjustment and options.option != UNRELATED):
+        if weight <= 0 or (weight > 1 and adjustment):
             draft.refuse(cause, f"a lambda of {weight:g} on recruitment deviations")
+    if years == list(late) and isinstance(sigma, str):
+        sigma = float(options.parameters["sigma"].initial)
+        draft.notice(
+            f"Sigma of recruitment is fixed at {sigma:g}: it has no main deviations to see."
+        )
     _note_differences(draft, sigma, rho)
     innovation = sigma if rho == 0 else f"{sigma} * sqrt(1 - ({rho})**2)"
     sigmas = [innovation if w == 1 else f"{innovation} / sqrt({w})" for w in weights]
@@ -141,72 +147,17 @@ def _spread(draft: Draft, years: list[int], late: range, ramp: list[float]) -> K
 
 def _note_differences(draft: Draft, sigma: Term, rho: Term) -> None:
     advanced = draft.control.recruitment.advanced
-    if isinstance(sigma, str) or isinstance(rho, str):
+    if isinstance(rho, str):
         draft.notice(
-            "The spread or autocorrelation of recruitment is estimated. Here the deviations have "
-            "their whole normal density, while Stock Synthesis weights its log(sigma) by the bias "
-            "ramp, so the modes of the two differ. Fix them to compare."
+            "The autocorrelation of recruitment is estimated. Here the density of the deviations "
+            "has its term in log(1 - rho²), which Stock Synthesis lacks, so the modes differ."
         )
+    if isinstance(sigma, str):
+        if draft.control.sd_offset != 1 or draft.weight("recruitment") != 1:
+            what = "estimating sigma of recruitment with an sd offset or a lambda other than 1"
+            draft.refuse(draft.control.recruitment.parameters["sigma"], what)
     elif min(-advanced.lower, advanced.upper) < 3 * sigma:
         draft.notice(
             f"Recruitment deviations have no bounds here. Stock Synthesis keeps them from "
             f"{advanced.lower:g} to {advanced.upper:g}."
         )
-
-
-def _regime_acts(draft: Draft) -> bool:
-    """Whether the regime differs from zero in any year after the initial equilibrium."""
-    line = draft.control.recruitment.parameters["regime"]
-    if line.block_pattern <= 0 or line.environment or line.deviation_link:
-        return True
-    return any(value != 0 for value in blocked(draft, line, base(draft, line), draft.years))
-
-
-def initial_state(draft: Draft) -> Keys:
-    """The regime in the year before the first scales the initial equilibrium."""
-    options = draft.control.recruitment
-    line = options.parameters["regime"]
-    keys: Keys = {"initial_on_curve": bool(options.steepness_in_equilibrium)}
-    regime, before = base(draft, line), draft.years[0] - 1
-    if line.block_pattern > 0:
-        (regime,) = blocked(draft, line, regime, [before])
-    linked = any(
-        (row.year, row.variable) == (before, line.environment % 100) and row.value
-        for row in draft.data.environment
-    )
-    if linked or (line.deviation_link > 0 and line.deviation_first_year <= before):
-        draft.refuse(line, "a covariate or deviation of the regime before the first year")
-    if regime == 0:
-        return keys
-    if draft.weight("regime") > 0:
-        _penalise_regime(draft, regime)
-    return keys | {"initial_recruitment": f"exp({regime})"}
-
-
-def _penalise_regime(draft: Draft, regime: Term) -> None:
-    """Its sd is sigma over the mean age, 1 / M - 0.5. That joins any normal prior of its own."""
-    options, biology = draft.control.recruitment, draft.control.biology
-    line = options.parameters["regime"]
-    names = [n for n in str(regime).split() if "prior" in draft.parameters.get(n, ())]
-    if not names:
-        return
-    prior = draft.parameters[names[0]]
-    plain = regime in (names[0], f"0.0 + {names[0]}") and prior["prior"] in ("uniform", "normal")
-    mortality = biology.parameters[1, 1].get("natural_mortality")
-    if not plain or biology.mortality.option != 0 or not mortality or varies(draft, mortality):
-        what = "the penalty on the initial regime, with this prior or natural mortality,"
-        draft.refuse(line, what, "Set lambda 18 to zero, and give the regime a prior.")
-        return
-    sigma, rate = base(draft, options.parameters["sigma"]), trait(draft, "natural_mortality", 1)
-    precision = f"{draft.weight('regime')} * ((1 / {rate} - 0.5) / {sigma})**2"
-    own = prior["sigma"] ** -2 if "sigma" in prior else 0.0
-    if isinstance(sigma, float) and isinstance(rate, float):
-        total = own + draft.weight("regime") * ((1 / rate - 0.5) / sigma) ** 2
-        mean = prior.get("mean", 0.0) * own / total
-        prior |= {"prior": "normal", "mean": mean, "sigma": 1 / math.sqrt(total)}
-    elif own:
-        draft.refuse(line, "a prior on the initial regime while M or sigma is estimated")
-    else:
-        standard = {"prior": "normal", "mean": 0.0, "sigma": 1.0}
-        scaled = share(draft, f"{line.label}, in standard deviations", standard)
-        draft.parameters[names[0]] = f"{scaled} / sqrt({precision})"

@@ -23,14 +23,23 @@ def _place(draft: Draft, row: Any) -> Keys:
     return draft.place(row) | ({"part": PARTS.get(row.partition)} if sorted_by else {})
 
 
-def _by_sex(draft: Draft, row: Any, values: Any) -> list[tuple[Keys, Any]]:
-    """The parts of a row's vector that its sex code puts to use, each with its column of sex."""
+def _by_sex(
+    draft: Draft, row: Any, values: Any, sexed: int | None = None
+) -> list[tuple[Keys, Any]]:
+    """The parts of a row's vector that its sex code puts to use, each with its column of sex.
+
+    `sexed` stands in for any code but that of combined sexes.
+    """
     halves = np.reshape(values, (draft.dimensions.sexes, -1)).tolist()
     if row.sex not in range(4):
         draft.refuse(row, f"sex code {row.sex}")
     if row.sex == COMBINED or len(halves) == 1:
         return [({}, halves[0])]
-    return [({"sex": sex}, halves[i]) for i, sex in enumerate(SEXES) if row.sex in (i + 1, JOINT)]
+    return [
+        ({"sex": sex}, halves[i])
+        for i, sex in enumerate(SEXES)
+        if (sexed or row.sex) in (i + 1, JOINT)
+    ]
 
 
 def _multiplier(draft: Draft, kind: str, fleet: int, row: Any) -> float:
@@ -161,7 +170,9 @@ def mean_sizes(draft: Draft, fleet: int) -> Keys:
 def mean_sizes_at_age(draft: Draft, fleet: int) -> Keys:
     series, kind, bins = {}, "mean_size_at_age", list(draft.data.ages.bins)
     for row in draft.fitted(draft.data.sizes_at_age, kind, fleet):
-        pairs = zip(*(_by_sex(draft, row, v) for v in (row.values, row.sample_sizes)), strict=True)
+        pairs = zip(
+            *(_by_sex(draft, row, v, JOINT) for v in (row.values, row.sample_sizes)), strict=True
+        )
         cells = [
             sex | {"age": age, "mean": mean, "sample_size": size}
             for (sex, means), (_, sizes) in pairs
@@ -175,7 +186,7 @@ def mean_sizes_at_age(draft: Draft, fleet: int) -> Keys:
         of = _measure(draft, row, row.ageing_error < 0)
         table = f"mean_{of}_at_age"
         draft.add_sample(table, _place(draft, row) | _ageing_error(draft, row), *cells)
-        keys = {"table": table, "of": of, "bins": bins}
-        keys["size_multiplier"] = _multiplier(draft, kind, fleet, row)  # type: ignore[assignment]
+        keys: Keys = {"table": table, "of": of, "bins": bins}
+        keys["size_multiplier"] = _multiplier(draft, kind, fleet, row)
         series[table] = {"kind": kind} | draft.series(kind, fleet, **keys)
     return series

@@ -2,19 +2,23 @@
 
 from typing import Any
 
+import numpy as np
+
 from bayesmas.formats.ss3.control_parameters import Parameter, Parameters
 from bayesmas.formats.ss3.translate.draft import Draft, Keys, Term
 from bayesmas.formats.ss3.translate.patterns import PATTERNS, Pattern
-from bayesmas.formats.ss3.translate.terms import signed, varies
+from bayesmas.formats.ss3.translate.terms import share, uncut, varies
 
 DOGLEG = (1, 2)
+WITH_FIRST_AGE = (12, 14, 16, 18, 20, 26, 27, 42)
 ALL_DISCARDED = 3
 SUDDEN = 1e-9
 """The width of a logistic that is a step."""
 
 
 def gear(draft: Draft, fleet: int) -> Keys:
-    keys, options = {}, draft.control.selectivity
+    keys: Keys = {}
+    options = draft.control.selectivity
     for axis, own, suffix in (("age", options.age, ""), ("length", options.size, "_at_length")):
         pattern = Pattern(draft, own[fleet], axis)
         curves = {"selectivity": _selectivity(pattern)} | _discarding(pattern)
@@ -36,12 +40,25 @@ def _selectivity(p: Pattern) -> Keys:
         p.draft.refuse(options.pattern, f"selectivity pattern {options.pattern} by {p.axis}")
         return {}
     curve = PATTERNS[p.axis][options.pattern](p)
+    if options.first_age and options.pattern not in WITH_FIRST_AGE:
+        p.draft.refuse(options.pattern, f"a first selected age with pattern {options.pattern}")
     if options.first_age:
         low, high = curve.get("span", (0, p.x[-1]))
         curve["span"] = max(low, options.first_age), high
     if options.male in DOGLEG and p.draft.dimensions.sexes == 2:
+        if curve.get("kind") == "mirror":
+            p.draft.refuse(options.male, "a sex offset on a mirrored selectivity")
         curve |= {"multiplier": p.for_offset_sex(_dogleg(p), 1.0), "normalise": True}
-    return curve
+    return _once_settled(p.draft, curve) if p.by_age and p.draft.birth_time >= 1 else curve
+
+
+def _once_settled(draft: Draft, curve: Keys) -> Keys:
+    """Fish that settle after the year of spawning are out of reach until that season."""
+    multiplier = draft.by_season_and_age(np.ceil(draft.share_settled()))
+    if "multiplier" in curve:
+        factors = share(draft, "settled", multiplier), share(draft, "by sex", curve["multiplier"])
+        multiplier = " * ".join(factors)
+    return curve | {"multiplier": multiplier}
 
 
 def _dogleg(p: Pattern) -> str:
@@ -60,6 +77,8 @@ def _discarding(p: Pattern) -> Keys:
         return {"retention": mirror, "discard_mortality": mirror}
     if not options.retention:
         return {}
+    if p.by_age:
+        p.draft.notice("Retention at age follows the same formulas as retention at length.")
     lines = options.retention
     keys = {"retention": _logistic(p, lines, 0.0, _asymptote(p, lines["asymptote"]))}
     if "dome_width" in lines:
@@ -67,7 +86,9 @@ def _discarding(p: Pattern) -> Keys:
         falling = [f"logistic(({middle} + {s} - {p.axis}) / {width})" for s in (0.0, shift)]
         keys["retention"]["multiplier"] = p.draft.by_sex(falling[: p.draft.dimensions.sexes])
     if dying := options.discard_mortality:
-        keys["discard_mortality"] = _logistic(p, dying, 1.0, p.term(dying["level"]))
+        keys["discard_mortality"] = _logistic(
+            p, dying, 1.0, uncut(p.draft, p.term(dying["level"]), upper=1)
+        )
     return keys
 
 
@@ -90,7 +111,7 @@ def _logistic(p: Pattern, lines: Parameters, initial: Term, final: Term) -> Keys
     return {
         "kind": "logistic",
         "midpoint": p.draft.by_sex(midpoints[: p.draft.dimensions.sexes]),
-        "scale": signed(p.draft, width) or SUDDEN,
+        "scale": uncut(p.draft, width) or SUDDEN,
         "initial": initial,
         "final": final,
     }

@@ -2,13 +2,15 @@
 
 from typing import Any
 
+import numpy as np
+
 from bayesmas.formats.ss3.control_biology import Move
 from bayesmas.formats.ss3.control_parameters import Parameters
 from bayesmas.formats.ss3.translate.draft import Draft, Keys, stepped
 from bayesmas.formats.ss3.translate.terms import term
 
 BY_MAIN_EFFECTS = 2
-SAME_AS_YOUNG = -9998
+SAME_AS_YOUNG, SAME_AS_FIRST_MOVE = -9998, -9999
 
 
 def spawning(draft: Draft) -> Keys:
@@ -19,23 +21,26 @@ def spawning(draft: Draft) -> Keys:
 
 def settlement(draft: Draft) -> Keys:
     """The keys of recruitment that say where and when recruits enter."""
-    events = draft.control.structure.settlements
+    events, spawning_month = draft.control.structure.settlements, draft.dimensions.spawning_month
     for event in events:
         if (event.month, event.age) != (events[0].month, events[0].age):
             draft.refuse(event, "settlement at more than one time")
-        elif event.age != 0 or not draft.dimensions.spawning_month <= event.month < 13:
-            draft.refuse(event, "settlement after the year of spawning, or before spawning,")
-        if not 1 <= event.area <= len(draft.areas):
+        elif event.age < 0 or not (1 if event.age else spawning_month) <= event.month < 13:
+            mend = "For the year after spawning, give a month below 13 and an age of 1."
+            draft.refuse(event, f"settlement in month {event.month:g} at age {event.age}", mend)
+        if event.area - 1 not in range(len(draft.areas)):
             draft.refuse(event, f"settlement in area {event.area}, which the model lacks,")
-    if not events and draft.dimensions.spawning_month > 1:
-        draft.refuse(draft.dimensions.spawning_month, "later spawning without a settlement event")
+    if not events and spawning_month > 1:
+        draft.refuse(spawning_month, "later spawning without a settlement event")
     season, gone = draft.moment(events[0].month if events else 1)
-    keys: Keys = {"seasons": {"to": {draft.seasons[season]: 1.0}}} if season else {}
-    if gone:
+    if gone or draft.birth_time >= 1:
         draft.notice(
-            "Recruits settle after their season starts. Here they are counted at its start, so "
-            "recruitment and its unfished level include those that die before settlement."
+            "Recruits wait, with no natural mortality, until they settle. Unlike in Stock "
+            "Synthesis, they count in biomass meanwhile, and a gear that selects them sees them "
+            "throughout the season of settlement."
         )
+    later = season and draft.birth_time < 1
+    keys: Keys = {"seasons": {"to": {draft.seasons[season]: 1.0}}} if later else {}
     return keys | ({"distribution": _distribution(draft)} if len(draft.areas) > 1 else {})
 
 
@@ -48,24 +53,25 @@ def _distribution(draft: Draft) -> Keys:
         odds[f"area_{event.area}"] = f"exp({term(draft, line)})" if line else 1.0
     if len(odds) < len(structure.settlements):
         draft.refuse(structure.settlements[-1], "two settlement events in one area")
-    return (
-        {"odds": {"to": odds}} if len(odds) > 1 else {"to": dict.fromkeys(odds or ["area_1"], 1.0)}
-    )
+    if len(odds) > 1:
+        return {"odds": {"to": odds}}
+    return {"to": {next(iter(odds), draft.areas[0]): 1.0}}
 
 
 def movement(draft: Draft) -> Keys:
     """Each defined move has odds against one for staying, unless staying is itself defined."""
-    moves = draft.control.structure.moves
+    moves, areas = draft.control.structure.moves, range(1, len(draft.areas) + 1)
     odds: list[dict[str, Keys]] = [{a: {a: 1.0} for a in draft.areas} for _ in draft.seasons]
     for move, lines in zip(moves, draft.control.biology.movement, strict=True):
-        areas = range(1, len(draft.areas) + 1)
-        if move.season - 1 not in range(len(odds)) or not {move.source, move.destination} <= {
-            *areas
-        }:
+        if (
+            move.season - 1 in range(len(odds))
+            and move.source in areas
+            and move.destination in areas
+        ):
+            row = odds[move.season - 1][f"area_{move.source}"]
+            row[f"area_{move.destination}"] = _odds(draft, move, lines)
+        else:
             draft.refuse(move, "a move in a season or area that the model lacks")
-            continue
-        row = odds[move.season - 1][f"area_{move.source}"]
-        row[f"area_{move.destination}"] = _odds(draft, move, lines)
     by_area = [
         {"area": {area: {"odds": {"to": row}} for area, row in season.items()}} for season in odds
     ]
@@ -73,9 +79,11 @@ def movement(draft: Draft) -> Keys:
 
 
 def _odds(draft: Draft, move: Move, lines: Parameters) -> Any:
-    young, old = (term(draft, line) for line in lines.values())
-    if lines["young"].initial <= SAME_AS_YOUNG or lines["old"].initial < SAME_AS_YOUNG:
-        draft.refuse(lines["young"], "a movement parameter of -9999")
+    first_move = draft.control.biology.movement[0]
+    young, old = (
+        term(draft, first_move[name] if line.initial == SAME_AS_FIRST_MOVE else line)
+        for name, line in lines.items()
+    )
     logarithm = str(young)
     if old not in (young, SAME_AS_YOUNG):
         span = max(move.old_age - move.young_age, 1e-9)
@@ -83,7 +91,10 @@ def _odds(draft: Draft, move: Move, lines: Parameters) -> Any:
     if move.source == move.destination:
         return f"exp({logarithm})"
     season = move.season - 1
-    odds = f"exp({logarithm})" + (f" * {draft.durations[season]}" if len(draft.seasons) > 1 else "")
-    real_ages = draft.ages + draft.season_starts[season] - draft.birth_time
-    first = draft.control.structure.first_moving_age or 0
-    return stepped("age", draft.ages, [odds if age >= first - 1e-9 else 0.0 for age in real_ages])
+    duration, subseasons = draft.durations[season], max(draft.dimensions.subseasons, 1)
+    odds = f"exp({logarithm})" + (f" * {duration}" if duration < 1 else "")
+    last_subseason = draft.season_starts[season] + duration * (1 - 1 / subseasons)
+    real_ages = np.maximum(draft.ages + last_subseason - draft.birth_time, 0)
+    old_enough = real_ages >= (draft.control.structure.first_moving_age or 0) - 1e-9
+    moving = old_enough & (draft.share_settled()[season] > 0)
+    return stepped("age", draft.ages, [odds if moves else 0.0 for moves in moving])

@@ -1,6 +1,5 @@
 """Parameter lines as numbers and shared parameters, with their variation in time."""
 
-import keyword
 import math
 import re
 from collections.abc import Iterable
@@ -12,7 +11,6 @@ from bayesmas.formats.ss3.control_parameters import Line, Parameter, Parameters
 from bayesmas.formats.ss3.translate.draft import Draft, Term, stepped
 from bayesmas.formats.ss3.translate.priors import prior_of
 
-MULTIPLY, ADD, REPLACE, ACCUMULATE = range(4)
 HOLD_LAST_DEVIATION = 20
 STANDARDISE, CENTRE = -1, -2
 
@@ -24,7 +22,7 @@ def share(draft: Draft, label: str, value: Any) -> str:
     words = re.findall(r"[a-z0-9]+", f"{owner} {what} {role}".casefold())
     name = "_".join(word for word in words if word not in ("of", "the"))
     name = f"fleet_{name}" if name[0].isdigit() else name
-    while name in draft.parameters or keyword.iskeyword(name):
+    while name in draft.parameters:
         name += "_"
     draft.parameters[name] = value
     return name
@@ -58,7 +56,7 @@ def term(draft: Draft, line: Parameter, *, soft: bool = False, start: Term | Non
     value = base(draft, line, soft=soft) if start is None else start
     if not varies(draft, line):
         return value
-    if -id(line) not in draft.terms:
+    if id(line) not in draft.yearly_terms:
         if draft.control.bound_method == 2:
             draft.refuse(draft.control.bound_method, "method 2 of bounding varying parameters")
         if line.block_pattern > 0:
@@ -71,8 +69,8 @@ def term(draft: Draft, line: Parameter, *, soft: bool = False, start: Term | Non
             value = share(draft, f"{line.label}, with environment", linked)
         if _has_deviations(draft, line):
             value = _deviating(draft, line, value, soft)
-        draft.terms[-id(line)] = value
-    return draft.terms[-id(line)]
+        draft.yearly_terms[id(line)] = value
+    return draft.yearly_terms[id(line)]
 
 
 def terms(draft: Draft, group: Parameters, *, soft: bool = False) -> list[Term]:
@@ -86,30 +84,28 @@ def constant(draft: Draft, line: Parameter) -> float:
     return float(line.initial)
 
 
-def signed(draft: Draft, value: Term) -> Term:
-    """Keep a parameter's own bounds where a case would cut it off at zero."""
-    prior = draft.parameters.get(value) if isinstance(value, str) else None
-    negative = value < 0 if isinstance(value, float) else False
-    varying = isinstance(value, str) and not (
-        isinstance(prior, dict) and prior.get("lower", -1) >= 0
-    )
-    return f"1 * {value}" if varying and not negative else value
+def uncut(draft: Draft, value: Term, upper: float = math.inf) -> Term:
+    """A bare name takes its field's bounds, 0 to `upper`. Arithmetic keeps the line's own."""
+    if isinstance(value, float):
+        return value
+    prior = draft.parameters[value]
+    within = isinstance(prior, dict) and prior.get("lower", -1) >= 0 and prior["upper"] <= upper
+    return value if within else f"1 * {value}"
 
 
 def blocked(
     draft: Draft, line: Parameter, value: Term, years: Iterable[int], soft: bool = False
 ) -> list[Term]:
     """The value in each of `years`. Where blocks overlap, the later one holds."""
-    found = dict.fromkeys(years, value)
-    running = value
-    for block, short in zip(
-        draft.control.blocks[line.block_pattern], line.block_lines, strict=True
-    ):
+    found, blocks = dict.fromkeys(years, value), draft.control.blocks[line.block_pattern]
+    running, start = value, draft.years[0]
+    for block, short in zip(blocks, line.block_lines, strict=True):
         change = base(draft, short, soft=soft)
         running = f"{running} + {change}"
         forms = f"{value} * exp({change})", f"{value} + {change}", change, running
+        first = start if block.first_year < start - 1 else block.first_year
         last = math.inf if block.last_year < 0 else block.last_year
-        found |= {y: forms[line.block_method] for y in found if block.first_year <= y <= last}
+        found |= {year: forms[line.block_method] for year in found if first <= year <= last}
     return list(found.values())
 
 
@@ -170,6 +166,10 @@ def _deviating(draft: Draft, line: Parameter, value: Term, soft: bool) -> Term:
     correlation, weight = line.deviation_autocorrelation, draft.weight("deviations")
     if link not in range(1, 6) or hold > 1:
         draft.refuse(line, f"deviation link {line.deviation_link} of {line.label}")
+    if hold and (line.block_lines or line.environment):
+        draft.refuse(
+            line, f"holding the last deviation of {line.label}, which varies otherwise too,"
+        )
     if link > 3 and (correlation.initial or draft.is_estimated(correlation)):
         draft.refuse(correlation, f"autocorrelation in the deviations of {line.label}")
     if weight <= 0:

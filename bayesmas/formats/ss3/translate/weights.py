@@ -14,7 +14,7 @@ def _rows_of(draft: Draft, fleet: int) -> dict[tuple[int, int, int], list[float]
     for row in draft.files.weights.rows:
         if row.fleet == fleet or (row.season < 0 and row.fleet < fleet):
             year = max(abs(row.year), first)
-            values = [row.values[min(age, len(row.values) - 1)] for age in draft.ages]
+            values = [row.values[min(age, len(row.values) - 1)] for age in range(draft.ages.size)]
             for each in draft.years[year - first :] if row.year < 0 else [year]:
                 found[each, abs(row.season) - 1, row.sex - 1] = values
     return found

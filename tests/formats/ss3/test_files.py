@@ -1,7 +1,7 @@
 import re
-from pathlib import Path
 
 import pytest
+from support import PEER_DATA, needs_peers
 
 from bayesmas.errors import InputError
 from bayesmas.formats.ss3.control import read_control
@@ -11,7 +11,7 @@ from bayesmas.formats.ss3.forecast import read_forecast
 from bayesmas.formats.ss3.starter import read_starter
 from bayesmas.formats.tokens import Tokens
 
-DATA = Path(__file__).parents[3] / "shared" / "data" / "ss3"
+DATA = PEER_DATA / "ss3"
 MODELS = [
     "BigSkate_2019",
     "Hake_2018",
@@ -21,7 +21,6 @@ MODELS = [
     "platoons",
     "three_area_nomove",
 ]
-needs_models = pytest.mark.skipif(not DATA.is_dir(), reason="the SS3 example models are absent")
 
 
 def published(model, vector):
@@ -34,7 +33,7 @@ def in_file_order(groups):
     return long + [line for parameter in long for line in parameter.short_lines]
 
 
-@needs_models
+@needs_peers
 @pytest.mark.parametrize("model", MODELS)
 def test_parameters_are_those_that_ss3_fitted(model):
     control = read_folder(DATA / model).control
@@ -57,7 +56,7 @@ def test_parameters_are_those_that_ss3_fitted(model):
                 assert line.initial == pytest.approx(value, rel=1e-5), line.label
 
 
-@needs_models
+@needs_peers
 @pytest.mark.parametrize("model", MODELS)
 def test_comments_encoding_and_case_of_names_change_nothing(model, tmp_path):
     for path in (DATA / model).glob("*.*"):
@@ -66,7 +65,7 @@ def test_comments_encoding_and_case_of_names_change_nothing(model, tmp_path):
     assert read_folder(tmp_path) == read_folder(DATA / model)
 
 
-@needs_models
+@needs_peers
 def test_short_lines_join_the_parameter_that_ss3_names_beside_them():
     folder = DATA / "growth_timevary"
     text = (folder / "Example_1_control.SS").read_text().splitlines()
@@ -77,7 +76,7 @@ def test_short_lines_join_the_parameter_that_ss3_names_beside_them():
     ]
 
 
-@needs_models
+@needs_peers
 def test_hake_has_weights_for_every_age():
     files = read_folder(DATA / "Hake_2018")
     assert {len(row.values) for row in files.weights.rows} == {files.data.dimensions.max_age + 1}

@@ -1,0 +1,65 @@
+"""What a case cannot express is refused by name, with its file and line."""
+
+import re
+
+import pytest
+from ss3_model import fixed, imported, long, short
+
+import bayesmas as bm
+from bayesmas.errors import InputError
+
+REFUSED = {
+    "par file": {"par": 1},
+    "retrospective": {"retro": -2},
+    "year of 3 months": {"seasons": "1 3"},
+    "predator": {"fleets": "2\n1 -1 1 1 0 Trawl\n4 1 1 1 0 Seals", "biology_lines": fixed(0.1)},
+    "super-period": {"index": "2002 -7 2 300 0.2\n2003 -7 -2 200 0.3"},
+    "units 35": {"index_options": "1 1 0 0 2 35 0 0"},
+    "generalised size": {"size_frequencies": "1 2 1 1 1e-4 1 1 2 1 2002 7 1 0 0 9 1 1"},
+    "more than one time": {"settlement": "3 1 2 0 1 1 1 0 1 7 1 0", "distribution": fixed(0, 0)},
+    "linked to maturity": {"mortality_option": "5 1", "mortality": fixed(1, 1, 1, 1)},
+    "hermaphroditism": {"hermaphroditism": "1 -1 1", "males": fixed(1, 1, 1)},
+    "cohort growth": {"cohort_growth": fixed(1.2)},
+    "density dependence": {"mortality": long(0.3, env=-101), "biology_lines": short(1)},
+    "autocorrelation in": {
+        "mortality": long(0.3, dev="4 2002 2004 2"),
+        "biology_lines": short(0.1) + short(0.5),
+    },
+    "outside its bounds": {"mortality": long(0.3, 1, lower=0.4, upper=1)},
+    "hockey stick": {"curve": "5 0", "steepness": fixed(0.5, 0.1)},
+    "deviation option 3": {"deviations": "3 2001 2008 1 0"},
+    "F fixed": {"fishing": "2 4 0.1 -1 0"},
+    "link 5": {"q_options": "2 5 0 0 0 0", "q": fixed(0, 1)},
+    "prior on a floating": {
+        "priors_on_fixed": 1,
+        "q_options": "2 1 0 0 0 1",
+        "q": long(0, prior="0 0.3 6"),
+    },
+    "pattern 21": {"size_patterns": "21 0 0 1 0 0 0 0", "selectivity": fixed(30, 1)},
+}
+
+
+@pytest.mark.parametrize("name", REFUSED)
+def test_an_option_without_a_counterpart_is_named_with_its_line(tmp_path, name):
+    with pytest.raises(InputError, match=rf"^\w+\.ss, line \d+: .*{name}.* is not supported"):
+        imported(tmp_path, **REFUSED[name])
+
+
+def test_all_refusals_come_at_once_and_point_at_their_own_lines(tmp_path):
+    with pytest.raises(InputError) as caught:
+        imported(tmp_path, **REFUSED["par file"], **REFUSED["cohort growth"], **REFUSED["link 5"])
+    places = re.findall(r"(\w+\.ss), line (\d+)", str(caught.value))
+    lines = {(tmp_path / name).read_text().split("\n")[int(line) - 1] for name, line in places}
+    assert lines == {"1", fixed(1.2).strip(), "2 5 0 0 0 0"}
+
+
+def test_fleets_may_have_any_names_even_the_same(tmp_path):
+    case = imported(
+        tmp_path,
+        fleets="2\n1 -1 1 1 0 2/é\n3 1 1 1 0 2/É",
+        age_patterns="12 0 0 0 12 0 0 0",
+        selectivity=long(2, 1) * 4,
+    )
+    assert (len(case.gears), len(case.parameters)) == (2, 5)
+    bm.save(case, tmp_path / "written" / "case.toml")
+    assert bm.load(tmp_path / "written") == case

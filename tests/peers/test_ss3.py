@@ -1,0 +1,59 @@
+"""Stock Synthesis's example models, fitted from their input files alone."""
+
+import re
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from support import PEER_DATA, needs_peers
+
+import bayesmas as bm
+from bayesmas.inference import laplace, summaries
+from bayesmas.inference.density import Density
+from bayesmas.inference.evaluation import Evaluation
+
+pytestmark = [needs_peers, pytest.mark.slow]
+
+MODELS = [
+    "Hake_2018",
+    "Simple",
+    "Simple_with_Discard",
+    "platoons",
+    "three_area_nomove",
+    "growth_timevary",
+    "BigSkate_2019",
+]
+
+
+def published(name, years):
+    """Spawning biomass and its standard error."""
+    text = (PEER_DATA / "ss3" / name / "expected" / "ss_summary.sso").read_text()
+    found = {year: rest for year, *rest in re.findall(r"^SSB_(\d+) (\S+) (\S+)", text, re.M)}
+    return np.array([found[str(year)] for year in years], dtype=float).T
+
+
+def at_mode(density, start):
+    """The same, from our own fit."""
+    estimate = laplace.approximate(density, laplace.climb(density, start))
+    assert estimate.converged, estimate.warnings
+    nearby = density.natural(summaries.delta_points(estimate.point, estimate.root))
+    ssb = Evaluation(density.model, {"ssb": density.model["ssb"].sum(axis=(1, 2))})(nearby)["ssb"]
+    return summaries.of_delta_points(ssb, estimate.root)[:2]
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_written_import_has_the_published_spawning_biomass(name, tmp_path):
+    imported = bm.load(PEER_DATA / "ss3" / name)
+    bm.save(imported, tmp_path / "case.toml")
+    case = bm.load(tmp_path)
+    assert case == imported
+
+    density = Density(bm.build(case, method="map"), "map")
+    ssb, error = published(name, case.labels["year"])
+    # The control files start at the published estimates, so the fit is also made from elsewhere.
+    jitter = np.random.default_rng(1).normal(0, 0.3, density.start.size) * density.transformed
+    for start in (density.start, density.start + jitter):
+        found = at_mode(density, start)
+        print(name, abs(found[0] / ssb - 1).max(), abs(found[1] / error - 1).max())
+        assert_allclose(found[0], ssb, 0.001)
+        assert_allclose(found[1], error, 0.01)
