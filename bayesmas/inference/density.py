@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -43,7 +43,9 @@ class Density:
     """What a method maximises or samples.
 
     The samplers have the Jacobian of the transforms. The others are densities on the natural
-    scale, and `mle` leaves out the priors.
+    scale, and `mle` leaves out the priors. `marginal` takes a parameter with one bound on the
+    log scale, where a wide lognormal is flat: on the natural scale it pulls towards zero, and the
+    pulls on many catchabilities would add up to a larger stock.
     """
 
     def __init__(self, model: pm.Model, method: str) -> None:
@@ -56,8 +58,31 @@ class Density:
         kept = [u.variable for u in self.unknowns.values() if method != "mle" or u.role != "prior"]
         terms = kept + model.observed_RVs + model.potentials
         logp = model.logp(terms, jacobian=method in SAMPLERS) if terms else pt.zeros(())
-        self.tape = Tape(self._example, [logp])
+        self.tape = Tape(self._example, [logp + self._log_scale_terms()])
         self.start = self.tape.start
+
+    def _log_scale_terms(self) -> Any:
+        logs = [
+            self.model.rvs_to_values[unknown.variable].sum()
+            for unknown in self.unknowns.values()
+            if self.method == "marginal" and self._bounds(unknown) == 1
+        ]
+        return sum(logs, pt.zeros(()))
+
+    def log_prior(self, x: Floats) -> float:
+        """What the priors of the fixed effects add to an optimiser's density."""
+        fixed = [u.variable for u in self.unknowns.values() if u.role == "prior"]
+        if not fixed or self.method == "mle":
+            return 0.0
+        terms = self.model.logp(fixed, jacobian=False) + self._log_scale_terms()
+        return float(Tape(self._example, [terms])(x)[0])
+
+    def _bounds(self, unknown: Unknown) -> int:
+        """How many its transform removes."""
+        transform = self.model.rvs_to_transforms[unknown.variable]
+        if isinstance(transform, IntervalTransform):
+            return sum(end is not None for end in transform.args_fn(*unknown.variable.owner.inputs))
+        return 0 if transform is None else 1 if transform.name == "log" else 2
 
     def _transformed(self, natural: Mapping[str, Any]) -> dict[Any, Floats]:
         known = {u.variable: np.asarray(natural[n], dtype=float) for n, u in self.unknowns.items()}
@@ -74,9 +99,13 @@ class Density:
         x = np.concatenate([value.ravel() for value in self._transformed(given).values()])
         return np.where(np.isfinite(x), x, self.start)
 
+    def tape_of(self, tensors: Sequence[Any]) -> Tape:
+        """Any tensors of the model, as a function of the same vector."""
+        return Tape(self._example, self.model.replace_rvs_by_values(tensors))
+
     @cached_property
     def _natural(self) -> Tape:
-        return Tape(self._example, self.model.replace_rvs_by_values(self.model.free_RVs))
+        return self.tape_of(self.model.free_RVs)
 
     def natural(self, x: Floats) -> dict[str, Floats]:
         """Each variable on its own scale. Leading axes of x run over points."""
@@ -105,19 +134,12 @@ class Density:
 
     @cached_property
     def transformed(self) -> Any:
-        return self.each(lambda u: self.model.rvs_to_transforms[u.variable] is not None)
+        return self.each(self._bounds) > 0
 
     @cached_property
     def between_bounds(self) -> Any:
         """Whether each coordinate is a logit."""
-
-        def bounded(unknown: Unknown) -> bool:
-            transform = self.model.rvs_to_transforms[unknown.variable]
-            if isinstance(transform, IntervalTransform):
-                return None not in transform.args_fn(*unknown.variable.owner.inputs)
-            return transform is not None and transform.name != "log"
-
-        return self.each(bounded)
+        return self.each(self._bounds) == 2
 
     @cached_property
     def scale(self) -> Floats:

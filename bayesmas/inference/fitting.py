@@ -255,4 +255,5 @@ def optimised(
         "warnings": [*estimate.warnings, *cautions.about_results(model, at_mode, sampled=False)],
         "max_gradient": estimate.max_gradient,
         "log_density": estimate.value,
+        "log_prior": density.log_prior(estimate.point),
     }

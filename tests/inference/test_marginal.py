@@ -73,6 +73,16 @@ def test_a_prior_on_a_fixed_effect_counts():
     assert found == pytest.approx((precision * y.mean() + 200) / (precision + 100), rel=1e-6)
 
 
+def test_a_lognormal_prior_does_not_pull_a_variance_from_its_median():
+    case, y = gaussian_case()
+    best = np.sqrt(y.var() - SE**2)
+    case = case.replace({SIGMA: bm.LogNormal(median=best, sigma=2, start=0.3)})
+    fit = bm.fit(case, method="marginal", draws=10)
+    assert fit.estimate[SIGMA] == pytest.approx(best, rel=1e-5)
+    likelihood = fit.run["log_density"] - fit.run["log_prior"]
+    assert likelihood == pytest.approx(stats.norm(y.mean(), y.std()).logpdf(y).sum(), abs=1e-6)
+
+
 def test_a_held_parameter_keeps_its_value_while_the_rest_are_estimated():
     case, y = gaussian_case()
     density = density_of(case)
