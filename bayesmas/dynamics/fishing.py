@@ -29,6 +29,7 @@ from bayesmas.engine.machine import fill
 
 LARGEST_F = 300.0
 _TOLERANCE = 1e-13
+_LAST_STEP = 3e-7
 _MOST_ITERATIONS = 80
 
 
@@ -102,26 +103,51 @@ def _constraint_slopes(s: Season, links: Fisheries, slopes: Array, a: Array) -> 
 
 
 @part
-def _guess(s: Season, links: Fisheries) -> None:
-    """F from the catch as a share u of the fish at mid-season: about u / (1 - u / 2)."""
+def _guess(s: Season, links: Fisheries, bend: Array) -> None:
+    """As if each fishery were alone, and its catch F U / (1 + F × bend / U)."""
     K = s.selectivity.shape[1]
     fill(s.catch, 1e-300)
+    fill(bend, 0.0)
     for i in range(links.area.size):
-        first, w, total = links.area[i] * K, s.landing[i], 0.0
+        first, w, v = links.area[i] * K, s.landing[i], s.selectivity[i]
         N, m = s.numbers[first : first + K], s.natural[first : first + K]
+        total = bent = 0.0
         for k in range(K):
-            total += w[k] * N[k] / (1.0 + m[k] * (0.5 + m[k] / 12.0))
+            exposed = w[k] * N[k] / (1.0 + m[k] * (0.5 + m[k] / 12.0))
+            total, bent = total + exposed, bent + exposed * v[k] * (0.5 - min(m[k], 3.0) / 12.0)
         s.catch[links.fishery[i]] += total
+        bend[links.fishery[i]] += 0.0 if links.midseason else bent
     for f in range(s.rate.size):
         u = s.demand[f] / s.catch[f]
-        guess = min(u if links.midseason else u / (1.0 - 0.4 * min(u, 1.0)), LARGEST_F)
+        guess = min(u / max(1.0 - u * bend[f] / s.catch[f], 0.4), LARGEST_F)
         s.rate[f] = guess if links.solved[f] else s.demand[f]
+
+
+@part
+def _nudge(s: Season, links: Fisheries, slopes: Array, step: Array) -> None:
+    """Take Newton's last step to first order, which leaves an error of its square."""
+    K = s.selectivity.shape[1]
+    for g in range(step.size):
+        step[g] *= s.rate[g]
+        s.rate[g] += step[g]
+        for f in range(step.size):
+            s.catch[f] += slopes[f, g] * step[g]
+    for i in range(links.area.size):
+        first, change, v = links.area[i] * K, step[links.fishery[i]], s.selectivity[i]
+        total, survival = s.fate[TOTAL, first:], s.fate[SURVIVAL, first:]
+        exposure, slope = s.fate[EXPOSURE, first:], s.fate[EXPOSURE_SLOPE, first:]
+        gain = s.fate[TOTAL_SLOPE, first:]
+        for k in range(K):
+            total[k] += change * v[k] * gain[k]
+            survival[k] *= 1.0 - change * v[k] * gain[k]
+        for k in range(K):
+            exposure[k] += change * v[k] * slope[k]
 
 
 @part
 def fish(s: Season, links: Fisheries, slopes: Array, a: Array, step: Array) -> None:
     """Fill the rates, catches and fates by Newton's method in log F. The rest is scratch."""
-    _guess(s, links)
+    _guess(s, links, step)
     for iteration in range(_MOST_ITERATIONS):
         _press(s, links)
         decide(s.fate, s.natural, links.midseason)
@@ -141,6 +167,9 @@ def fish(s: Season, links: Fisheries, slopes: Array, a: Array, step: Array) -> N
         longest = 0.0
         for f in range(step.size):
             longest = max(longest, abs(step[f]))
+        if longest < _LAST_STEP:
+            _nudge(s, links, slopes, step)
+            return
         # Far from the root, ever shorter steps stop Newton's method from cycling.
         scale = min(1.0, 1.5 / (longest * (1.0 + 0.1 * max(iteration - 10, 0))))
         for f in range(step.size):

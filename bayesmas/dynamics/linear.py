@@ -2,7 +2,6 @@
 
 from bayesmas.engine.jit import loop
 from bayesmas.engine.kernel import Array
-from bayesmas.engine.views import at  # noqa: F401
 
 
 @loop

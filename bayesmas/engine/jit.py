@@ -2,19 +2,20 @@
 
 import ctypes
 import hashlib
-import threading
-from collections.abc import Callable
-from functools import cache
+import inspect
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numba
+from llvmlite import binding
+from numba.core.compiler_lock import global_compiler_lock
 from pytensor.link.numba.cache import compile_numba_function_src
 
 # Without numba's runtime nothing can allocate or count references, which keeps loops tight.
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
 _INNER = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-_LOCK = threading.RLock()
 
 ROUTINE = numba.void(
     numba.types.CPointer(numba.float64),
@@ -40,24 +41,55 @@ def part[F: Callable[..., Any]](function: F) -> F:
     return numba.njit(inline="always")(function)
 
 
-@cache
-def _fingerprint(*folders: Path) -> str:
-    files = sorted(file for folder in folders for file in folder.glob("*.py"))
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+def _source_files(thing: Any, found: dict[Any, Path]) -> set[Path]:
+    """Of a compiled function, and of all that it calls."""
+    function = getattr(thing, "py_func", None) or getattr(thing, "_defn", None)
+    if function is not None and function not in found:
+        found[function] = Path(function.__code__.co_filename)
+        used = [function.__globals__.get(name) for name in function.__code__.co_names]
+        for module in [item for item in used if inspect.ismodule(item)]:
+            ours = module.__name__.startswith("bayesmas.")
+            used += vars(module).values() if ours else ()
+        for item in used:
+            _source_files(item, found)
+    return set(found.values())
 
 
-def entry_point(source: str, names: dict[str, Any], home: Path, *, routine: bool) -> Any:
-    """Compile `source`, which defines `entry`, as a C routine or for Python to call.
+@contextmanager
+def _short_loops() -> Iterator[None]:
+    """LLVM tunes for long loops, which leaves one over twenty ages mostly unvectorised.
+
+    Its options belong to the whole process, so they are put back. It exits on an option that it
+    does not know, so they are only set in the versions that have them.
+    """
+    options = {"force-vector-interleave": ("1", "0")}
+    if binding.get_host_cpu_features().get("avx512vl"):  # Masks then make partial vectors cheap.
+        options["prefer-predicate-over-epilogue"] = (
+            "predicate-else-scalar-epilogue",
+            "scalar-epilogue",
+        )
+    options = options if 15 <= binding.llvm_version_info[0] <= 22 else {}
+    for name, (ours, _) in options.items():
+        binding.set_option("", f"--{name}={ours}")
+    try:
+        yield
+    finally:
+        for name, (_, usual) in options.items():
+            binding.set_option("", f"--{name}={usual}")
+
+
+def entry_point(source: str, names: dict[str, Any], signature: Any) -> Any:
+    """Compile `source`, which defines `entry`: as a C routine, or else for Python to call.
 
     Numba's own cache misses a change in a function that another file calls, so the key covers
-    every file beside `home` and in this package.
+    every file that the code comes from.
     """
-    code = _fingerprint(Path(__file__).parent, home.parent)
-    key = hashlib.sha256(f"{source}{code}{numba.config.BOUNDSCHECK}".encode()).hexdigest()
-    with _LOCK:
-        function = compile_numba_function_src(
-            source, "entry", names | {"__name__": __name__}, cache_key=key
-        )
-        if routine:
+    files = {Path(__file__), *(f for thing in names.values() for f in _source_files(thing, {}))}
+    code = b"".join(file.read_bytes() for file in sorted(files, key=lambda file: file.parts[-2:]))
+    key = hashlib.sha256(f"{source}{numba.config.BOUNDSCHECK}".encode() + code).hexdigest()
+    with global_compiler_lock, _short_loops():
+        names = names | {"__name__": __name__}
+        function = compile_numba_function_src(source, "entry", names, cache_key=key)
+        if signature is ROUTINE:
             return numba.cfunc(ROUTINE, cache=True, **_OPTIONS)(function)
-        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+        return numba.njit(signature, cache=True, nogil=True, **_OPTIONS)(function)

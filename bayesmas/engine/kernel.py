@@ -16,7 +16,6 @@ import inspect
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numba
@@ -51,7 +50,6 @@ class Kernel[Inputs: tuple[Any, ...], Outputs: tuple[Any, ...]]:
         self._functions = {"forward": forward, "adjoint": adjoint}
         self.name = forward.__name__
         self.module = forward.__module__
-        self._home = Path(inspect.getfile(forward.py_func))
         self._types = [p.annotation for p in inspect.signature(forward.py_func).parameters.values()]
         self.inputs, self.outputs = (
             [_Declaration(*item) for item in kind.__annotations__.items()] for kind in self._types
@@ -114,7 +112,7 @@ class Kernel[Inputs: tuple[Any, ...], Outputs: tuple[Any, ...]]:
         source = f"def entry(values, adjoints, n):\n    {call}({', '.join(arguments)})"
         names = {"Inputs": self._types[0], "Outputs": self._types[1], call: self._functions[name]}
         names["view"] = view
-        return entry_point(source, names, self._home, routine=True)
+        return entry_point(source, names, ROUTINE)
 
 
 _KERNELS: dict[str, Kernel] = {}

@@ -8,7 +8,6 @@ and c hold is given with each code.
 import math
 from enum import IntEnum
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numba
@@ -217,34 +216,68 @@ def _largest(x: Array) -> int:
 
 
 @loop
+def _four_dots(y: Array, x: Array, rows: Array) -> None:
+    """Together, as a short sum spends its time waiting on the one before."""
+    k = x.size
+    r0, r1, r2, r3 = rows[:k], rows[k : 2 * k], rows[2 * k : 3 * k], rows[3 * k :]
+    t0 = t1 = t2 = t3 = 0.0
+    for i in range(k):
+        t0, t1, t2, t3 = t0 + x[i] * r0[i], t1 + x[i] * r1[i], t2 + x[i] * r2[i], t3 + x[i] * r3[i]
+    y[0], y[1], y[2], y[3] = t0, t1, t2, t3
+
+
+@loop
+def _dots(y: Array, x: Array, rows: Array, add: bool) -> None:
+    """y = rows x, or y += rows x, for a flat matrix."""
+    k, whole = x.size, y.size - y.size % 4
+    for j in range(0, whole, 4):
+        before = y[j], y[j + 1], y[j + 2], y[j + 3]
+        _four_dots(y[j:], x, rows[j * k :])
+        for i in range(4 if add else 0):
+            y[j + i] += before[i]
+    for j in range(whole, y.size):
+        y[j] = _dot(x, rows[j * k :]) + (y[j] if add else 0.0)
+
+
+@loop
+def _combine(y: Array, weights: Array, rows: Array) -> None:
+    """y += weights rows, for a flat matrix."""
+    n, whole = y.size, weights.size - weights.size % 4
+    for j in range(0, whole, 4):
+        w0, w1, w2, w3 = weights[j], weights[j + 1], weights[j + 2], weights[j + 3]
+        r0, r1, r2, r3 = (
+            rows[j * n :],
+            rows[j * n + n :],
+            rows[j * n + 2 * n :],
+            rows[j * n + 3 * n :],
+        )
+        for i in range(n):
+            y[i] += w0 * r0[i] + w1 * r1[i] + w2 * r2[i] + w3 * r3[i]
+    for j in range(whole, weights.size):
+        _add_scaled(y, weights[j], rows[j * n :])
+
+
+@loop
 def _matrix_product(v: Array, g: Array, row: Array, table: Array, backward: bool) -> None:
     """y[m, n] = a[m, k] b[k, n], for each of a batch. b is stored by columns if k > n."""
     out, a, b, c = row[1], row[3], row[4], row[5]
     batch, m, k, n, varies = table[c], table[c + 1], table[c + 2], table[c + 3], table[c + 4]
     for i in range(batch * m):
         left, right, y = a + i * k, b + (i // m) * k * n, out + i * n
-        if k > n:
-            for j in range(n):
-                column = right + j * k
-                if not backward:
-                    v[y + j] = _dot(v[left : left + k], v[column : column + k])
-                    continue
-                if varies & 1:
-                    _add_scaled(g[left : left + k], g[y + j], v[column : column + k])
-                if varies & 2:
-                    _add_scaled(g[column : column + k], g[y + j], v[left : left + k])
-            continue
-        if not backward:
-            fill(v[y : y + n], 0.0)
-        for j in range(k):
-            line = right + j * n
-            if not backward:
-                _add_scaled(v[y : y + n], v[left + j], v[line : line + n])
-                continue
-            if varies & 1:
-                g[left + j] += _dot(g[y : y + n], v[line : line + n])
-            if varies & 2:
-                _add_scaled(g[line : line + n], v[left + j], g[y : y + n])
+        x, matrix, result = v[left : left + k], v[right:], v[y : y + n]
+        if not backward and k > n:
+            _dots(result, x, matrix, backward)
+        elif not backward:
+            fill(result, 0.0)
+            _combine(result, x, matrix)
+        elif varies & 1 and k > n:
+            _combine(g[left : left + k], g[y : y + n], matrix)
+        elif varies & 1:
+            _dots(g[left : left + k], g[y : y + n], matrix, backward)
+        if backward and varies & 2:
+            short, long = (g[y : y + n], x) if k > n else (x, g[y : y + n])
+            for j in range(short.size):
+                _add_scaled(g[right + j * long.size : right + (j + 1) * long.size], short[j], long)
 
 
 @loop
@@ -252,6 +285,11 @@ def _forward(program: Array, table: Array, v: Array, g: Array) -> None:
     for step in range(program.shape[0]):
         row = program[step]
         code, out, n, a, b, c = row[0], row[1], row[2], row[3], row[4], row[5]
+        if n == 1 and Code.ADD <= code <= Code.MULTIPLY:  # Most instructions are these.
+            left, right = v[numba.uint64(a)], v[numba.uint64(b)]
+            summed = left + right if code == Code.ADD else left - right
+            v[numba.uint64(out)] = left * right if code == Code.MULTIPLY else summed
+            continue
         y = v[out : out + n]
         if code < Code.ADD:
             _unary(code, y, v[a : a + n])
@@ -302,6 +340,8 @@ def _backward(program: Array, table: Array, v: Array, g: Array) -> None:
     for step in range(program.shape[0] - 1, -1, -1):
         row = program[step]
         code, out, n, a, b, c = row[0], row[1], row[2], row[3], row[4], row[5]
+        if n == 1 and code != Code.CALL and g[numba.uint64(out)] == 0.0:
+            continue
         dy = g[out : out + n]
         if code < Code.ADD:
             _unary_adjoint(code, v[out : out + n], v[a : a + n], dy, g[a : a + n])
@@ -387,4 +427,6 @@ def runner() -> Any:
     """`_run`, compiled for Python to call. It releases the interpreter's lock."""
     arguments = "program, table, v, g, wanted, frame, x, y, dx"
     source = f"def entry({arguments}):\n    run({arguments})"
-    return entry_point(source, {"run": _run}, Path(__file__), routine=False)
+    ints, reals = numba.int64, numba.float64
+    memory = ints[:, ::1], ints[::1], reals[::1], reals[::1], ints[::1]
+    return entry_point(source, {"run": _run}, numba.void(*memory, *[reals[:, ::1]] * 4))

@@ -16,6 +16,8 @@ from numpy.typing import NDArray
 
 from bayesmas.engine.machine import Code
 
+LINE = 8
+"""Numbers in a cache line. Long arrays start on one, so that no vector straddles two."""
 _SHORTEST_USEFUL_RUN = 6
 _WORTH_DROPPING = 0.7
 
@@ -52,6 +54,8 @@ class Recorder:
         self.zero = self._constant(np.zeros(1))
 
     def reserve(self, size: int) -> int:
+        if size >= 8 * LINE:
+            self.size += -self.size % LINE
         self.size += size
         return self.size - size
 
@@ -180,13 +184,11 @@ class Recorder:
         offsets = np.cumsum([0, *map(math.prod, shapes)]).tolist()
         key = (routines, np.asarray(arguments(starts + offsets[:-1])).tobytes())
         new = key not in self._known
-        first = self._known.setdefault(key, self.size)
+        first = self._known[key] = self.reserve(offsets[-1]) if new else self._known[key]
         outputs = [first + offset for offset in offsets[:-1]]
         if new:
             listed = self.tabulate(arguments(starts + outputs))
-            self.program.append(
-                (Code.CALL, self.reserve(offsets[-1]), offsets[-1], listed, *routines)
-            )
+            self.program.append((Code.CALL, first, offsets[-1], listed, *routines))
         return tuple(span(at, shape) for at, shape in zip(outputs, shapes, strict=True))
 
 

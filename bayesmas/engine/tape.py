@@ -11,12 +11,17 @@ from numpy.typing import ArrayLike, NDArray
 from pytensor.graph import Variable
 
 from bayesmas.engine.machine import runner
-from bayesmas.engine.recorder import Places, Recorder, span
+from bayesmas.engine.recorder import LINE, Places, Recorder, span
 from bayesmas.engine.translate import Translator
 
 type Floats = NDArray[np.float64]
 
 _NONE = np.empty((0, 0))
+
+
+def _aligned(size: int) -> Floats:
+    memory = np.zeros(size + LINE)
+    return memory[-(memory.ctypes.data // memory.itemsize) % LINE :][:size]
 
 
 class Tape:
@@ -42,7 +47,7 @@ class Tape:
         self._wanted = np.concatenate([output.ravel() for output in outputs])
         self._program = np.array(recorder.program, dtype=np.int64).reshape(-1, 6)
         self._table = np.concatenate(recorder.table)
-        self._values, self._adjoints = np.zeros(recorder.size), np.zeros(recorder.size)
+        self._values, self._adjoints = _aligned(recorder.size), _aligned(recorder.size)
         for start, constant in recorder.constants:
             self._values[start : start + constant.size] = constant
 
@@ -52,7 +57,8 @@ class Tape:
 
     def copy(self) -> Self:
         twin = copy.copy(self)
-        twin._values, twin._adjoints = self._values.copy(), self._adjoints.copy()
+        twin._values, twin._adjoints = _aligned(self._values.size), _aligned(self._values.size)
+        twin._values[:] = self._values
         return twin
 
     def _run(self, x: ArrayLike, wanted: NDArray[np.int64], gradient: bool) -> tuple[Any, Any]:
