@@ -89,12 +89,11 @@ class Spec(BaseModel):
 
     def _entries(self, defaults: bool) -> dict[str, Any]:
         """The fields as a file would state them."""
+        tag = getattr(self, "TAG", None)
         return {
-            name: getattr(self, name)
-            for name, field in type(self).model_fields.items()
-            if getattr(self, name) is not None
-            and (defaults or name in self.model_fields_set or name == getattr(self, "TAG", None))
-            and not field.exclude
+            name: value
+            for name, value in sorted(self, key=lambda item: item[0] != tag)
+            if value is not None and (defaults or name in self.model_fields_set or name == tag)
         }
 
     def __repr_args__(self) -> Any:

@@ -164,10 +164,10 @@ def fish(s: Season, links: Fisheries, slopes: Array, a: Array, step: Array) -> N
             return
         _constraint_slopes(s, links, slopes, a)
         solve(a, step)
-        longest = 0.0
+        longest = heaviest = 0.0
         for f in range(step.size):
-            longest = max(longest, abs(step[f]))
-        if longest < _LAST_STEP:
+            longest, heaviest = max(longest, abs(step[f])), max(heaviest, s.rate[f])
+        if longest < _LAST_STEP and heaviest < 2.0:
             _nudge(s, links, slopes, step)
             return
         # Far from the root, ever shorter steps stop Newton's method from cycling.
