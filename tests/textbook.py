@@ -75,6 +75,12 @@ class Population:
         self._make_curves(rng)
         self.unfished = rng.uniform(500, 2000, len(self.entry))
         self.deviations = rng.normal(0, SIGMA, (A - 1 + len(YEARS), len(self.entry)))
+        self.on_curve, self.initial_share = rng.random() < 0.7, rng.choice([1, 1, 0.8])
+        self.spawning_areas = habitat & subset(rng, R)
+        if self.curves == "area" or not self.spawning_areas.any():
+            self.spawning_areas = np.zeros(R, dtype=bool)
+        else:
+            self.counted = self.counted * self.spawning_areas
 
     def _make_curves(self, rng):
         """For each curve: whose spawners count, and when and where its recruits enter."""
@@ -161,8 +167,9 @@ class Population:
             return stock_recruit(self.kind, spawners, virgin, self.unfished, self.steepness)
 
         recruits = self.unfished
-        for _ in range(500):  # MAS appendix 2
+        for _ in range(500 if self.on_curve else 0):  # MAS appendix 2
             recruits = curve(recruits @ fished["spawners"])
+        recruits = recruits * self.initial_share
         strength = np.exp(self.deviations - SIGMA**2 / 2)
         numbers = np.einsum("u,urga,au->rga", recruits, fished["start"], strength[A - 1 :: -1])
         past, records = [recruits @ fished["spawners"]] * world.first_age, []
@@ -319,6 +326,9 @@ class World:
             "maturity": by(own.maturity, "area", "age"),
             "spawning": dict(zip(names["season"], own.spawning[spawns], strict=True)),
             "spawning_time": own.spawning_time,
+            "spawning_areas": self.labels.some("area", own.spawning_areas),
+            "initial_on_curve": own.on_curve,
+            "initial_recruitment": own.initial_share,
             "movement": by(movement.swapaxes(1, 2), "season", "area", "age", "to"),
             "recruitment": recruitment,
         } | (sexes if self.shape[2] == 2 else {})
