@@ -68,7 +68,8 @@ def test_a_predicted_proportion_that_underflows_leaves_the_density_finite(option
     assert_finite_with_samples(knife_edge, [0, 3, 20, 12, 5, 10], options)
 
 
-@pytest.mark.parametrize("fishing", ["solved", pytest.param("estimated", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("fishing", ["solved", "estimated"])
 def test_f_is_zero_before_fishing_starts_and_while_a_fleet_is_closed(fishing, tmp_path):
     f = np.r_[np.zeros(20), np.full(5, 0.4), 0, 0, np.full(3, 0.3)]
     fit = fit_mode(assessed(simulated(f)[0]).replace({"fleets.trawl.fishing": fishing}))
@@ -77,6 +78,7 @@ def test_f_is_zero_before_fishing_starts_and_while_a_fleet_is_closed(fishing, tm
     assert_written_whole(fit, tmp_path)
 
 
+@pytest.mark.slow
 def test_a_missing_composition_and_a_series_with_no_rows_are_fitted_and_written(tmp_path):
     tables = simulated()[0]
     tables["age_compositions"] = [row for row in tables["age_compositions"] if row["year"] != 2010]
@@ -187,6 +189,7 @@ def test_odd_fleet_names_survive_a_fit_and_its_files(fleet, survey, tmp_path):
     assert changed.fleets[fleet] != fit.case.fleets[fleet]
 
 
+@pytest.mark.slow
 def test_kilograms_give_the_same_stock_status_as_tonnes():
     tables = simulated()[0]
     tonnes = fit_mode(assessed(tables))

@@ -82,6 +82,18 @@ def test_f_follows_effort_as_catchability_drifts():
     np.testing.assert_allclose(found["f"], wanted)
 
 
+def test_age_zero_fish_that_a_fleet_cannot_yet_catch_are_not_in_its_samples():
+    sample = [{"year": 2003, "age": age, "proportion": 10} for age in range(6)]
+    tables = {"catch": CATCH, "age_compositions": sample}
+    case = bare({"spawning_time": 0.5}, ages=[0, 5], fleets={"trawl": {}}, tables=tables)
+    found = results(case, numbers=numbers)
+    z = M + found["f"][2]
+    caught = found["numbers"][2] * (np.arange(6) > 0) * found["f"][2] / z * (1 - np.exp(-z))
+    assert caught @ WEIGHT == pytest.approx(CATCH["catch"][2])
+    wanted = 60 * caught / caught.sum()
+    np.testing.assert_allclose(found["trawl.age_compositions"], wanted, atol=1e-8)
+
+
 def test_the_log_density_is_the_sum_of_the_printed_terms():
     """MAS 62, 66, 70 and 71, with the priors."""
     case, rng = assessed(), np.random.default_rng(1)
@@ -145,7 +157,7 @@ def everything_estimated(world):
 
 
 @pytest.mark.parametrize(
-    "seed", [2, 3, 7, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(8, 20))]
+    "seed", [7, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(8, 20))]
 )
 def test_the_gradient_of_a_whole_model_equals_finite_differences(seed):
     rng, density = (

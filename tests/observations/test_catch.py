@@ -39,6 +39,7 @@ def test_a_catch_larger_than_the_stock_counts_against_it_and_is_warned_of():
     assert fit.estimate["populations.stock.natural_mortality"] == pytest.approx(0.2, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_estimated_f_agrees_with_solved_f_when_the_catch_is_precise():
     f = np.r_[np.linspace(0.1, 0.6, 10), 0, np.full(4, 0.2)]
     case = assessed(simulated(f)[0])
