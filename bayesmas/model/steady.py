@@ -37,22 +37,21 @@ def mean_over(array: Tensor, years: Any) -> Tensor:
 class PerRecruit:
     """What one recruit of each unit becomes, under F [season, fishery].
 
-    Biology is the mean over the years at the positions `years`, and the fleets' selectivity
-    that over `fleet_years`. The first axis of each array is the unit.
+    Biology and selectivity are those of the drivers' first year. The first axis of each array is
+    the unit.
     """
 
-    def __init__(self, x: Drivers, f: Tensor, years: Any = 0, fleet_years: Any = None) -> None:
-        (S, R, P), U, K = x.unit.shape, x.entry.shape[1], shape_of(x.initial)[1]
-        fleet_years = years if fleet_years is None else fleet_years
+    def __init__(self, x: Drivers, f: Tensor) -> None:
+        (S, R, P), U, K = x.unit.shape, x.entry.shape[1], shape_of(x.natural)[-1]
 
-        def seasonal(array: Tensor, which: Any = years) -> Tensor:
-            return arrays.stretch(pt.as_tensor(mean_over(array, which)), 0, S)
+        def seasonal(array: Tensor) -> Tensor:
+            return arrays.stretch(pt.as_tensor(array[0]), 0, S)
 
         self._drivers, self.f = x, pt.as_tensor(f)[:, x.link_fishery, None]
-        dead = (self.f * seasonal(x.selectivity, fleet_years)).swapaxes(0, 1)
+        dead = (self.f * seasonal(x.selectivity)).swapaxes(0, 1)
         pressure = add_up(dead, x.link_area, R).swapaxes(0, 1) if len(x.link_area) else np.zeros(1)
         self.fate = fate_of(seasonal(x.natural), pressure, x.midseason)
-        recruits = mean_over(x.settlement, years).swapaxes(0, 1)
+        recruits = x.settlement[0].swapaxes(0, 1)
         conditions = Conditions(recruits, self.fate.survival, seasonal(x.moves), x.edges)
         self.numbers = equilibrium(conditions).numbers
         """[unit, season, area, class]"""
@@ -64,18 +63,32 @@ class PerRecruit:
         cells = pick(self.ssb.reshape((U, S * R * P)), 1, counted).T
         self.spawners = add_up(cells, x.unit.ravel()[counted], U).T
         """[unit of the recruit, unit of the spawners]"""
-        self._landing = seasonal(x.landing, fleet_years)
+        self._landing = seasonal(x.landing)
 
-    def catch(self, landing: Tensor | None = None) -> Tensor:
-        """[unit, season, link, class], in the fleets' units or by another `landing`."""
+    def catch(self) -> Tensor:
+        """[unit, season, link, class], in the fleets' units."""
         exposed = (self.numbers * self.fate.exposure)[:, :, self._drivers.link_area]
-        return exposed * (self.f * (self._landing if landing is None else landing))
+        return exposed * (self.f * self._landing)
 
-    def recruits(self, years: Any = 0) -> Tensor:
-        """[unit]: the recruitment at which each replaces itself, on the curves of those years."""
+    def recruits(self) -> Tensor:
+        """[unit]: the recruitment at which each replaces itself."""
         x = self._drivers
-        renewal = Renewal(self.spawners, mean_over(x.curve, years), mean_over(x.table, years))
+        renewal = Renewal(self.spawners, x.curve[0], x.table[0])
         return replacement(renewal).recruits
+
+    def start(self, recruits: Tensor, deviations: Tensor, lag: int) -> dict[str, Tensor]:
+        """The drivers `initial` and `past_spawners` of a stock that begins at this equilibrium.
+
+        `deviations` are [cohort, unit], from the oldest age of the first year on.
+        """
+        (U, _, R, K), J = shape_of(self.numbers), shape_of(self._drivers.settlement)[-1]
+        A = K // J
+        strength = arrays.exp(pick(deviations, 0, range(A - 1, -1, -1))).T * (np.arange(A) > 0)
+        older = reshape(self.numbers[:, 0], U, R, J, A) * strength[:, None, None]
+        return {
+            "initial": reshape(scaled(older, recruits), R, K),
+            "past_spawners": broadcast(scaled(self.spawners, recruits)[None], (lag, U)),
+        }
 
 
 def scaled(per_recruit: Tensor, recruits: Tensor) -> Tensor:

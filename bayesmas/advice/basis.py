@@ -1,0 +1,95 @@
+"""What reference points assume: the years of biology, and how fishing is shared."""
+
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import PositiveFloat, PositiveInt
+
+from bayesmas.advice.links import Links, amount
+from bayesmas.advice.members import Member
+from bayesmas.case.future import span
+from bayesmas.case.spec import Spec
+from bayesmas.engine.tape import Floats
+from bayesmas.errors import InputError
+
+RECENT_YEARS, WINDOW_YEARS = 3, 10
+
+type Years = tuple[int, int] | None
+
+
+class Basis(Spec):
+    """Years are [first, last]. Those not given here come from the case's `analysis`."""
+
+    biology_years: Years = None
+    """By default, the last year."""
+    selectivity_years: Years = None
+    """By default, the last year with fishing."""
+    allocation_years: Years = None
+    """By default, the last three years with fishing."""
+    allocation: Any = None
+    """Relative F by fleet, by area or by both; or "even". Those not named do not fish."""
+    window: Years = None
+    """The years of the dynamic points. By default, the last ten."""
+    yields: Literal["retained", "dead"] = "retained"
+    """Whether discards that die count as yield in the reference points."""
+    largest_f: PositiveFloat = 5.0
+    """Where the searches end. A point beyond it is reported as not existing."""
+    draws: PositiveInt | None = None
+    """How many draws to use. By default, all."""
+
+
+class Assumptions:
+    """A basis worked out for one fit. Years are positions, and rates are [draw, season, link]."""
+
+    def __init__(self, member: Member, basis: Basis) -> None:
+        self.member, self.basis, self.links = member, basis, Links(member.stock)
+        self.notices: list[str] = []
+        stock, everything = member.stock, np.arange(len(member.case.labels["year"]))
+        rates = stock.history.rate[:, :, stock.fisheries.link_fishery]
+        self.history = member.evaluate({"rates": rates})["rates"]
+        """[draw, year, season, link]"""
+        self._fished = np.flatnonzero(self.history.any(axis=(0, 2, 3)))
+        fished = self._fished if self._fished.size else everything
+        self.biology = self._years("biology_years", everything[-1:])
+        self.selectivity = self._years("selectivity_years", fished[-1:])
+        self.window = self._years("window", everything[-WINDOW_YEARS:])
+        recent = self.history[:, self._allocation_years(fished[-RECENT_YEARS:])].mean(axis=1)
+        self.pattern = self.links.pattern(self._allocated(recent), self.links.everywhere)
+        """The rates at an F of one."""
+        self.recent_f = self.links.level(recent, self.links.everywhere)
+
+    def _years(self, name: str, otherwise: Any) -> Any:
+        case = self.member.case
+        given = getattr(self.basis, name) or getattr(case.analysis, name, None)
+        return otherwise if given is None else np.array(span(case, name, given)) - case.years[0]
+
+    def _allocation_years(self, latest: Any) -> Any:
+        years = self.member.case.labels["year"]
+        wanted = self._years("allocation_years", None)
+        if wanted is not None and np.isin(wanted, self._fished).any():
+            return wanted
+        if not self._fished.size:
+            self.notices.append("No year has any fishing, so F is shared evenly by default.")
+        elif wanted is not None or latest[-1] != len(years) - 1:
+            self.notices.append(
+                f"There was no fishing in {years[-1] if wanted is None else 'allocation_years'}, "
+                "so recent F and its allocation are those of the last years with fishing: "
+                f"{', '.join(str(years[i]) for i in latest)}."
+            )
+        return latest
+
+    def _allocated(self, recent: Floats) -> Floats:
+        allocation, links = self.basis.allocation, self.links
+        if allocation is None:
+            return recent
+        if allocation == "even":
+            return np.broadcast_to(links.even, recent.shape)
+        if not isinstance(allocation, dict):
+            raise InputError('allocation: give relative F by fleet or by area, or "even".')
+        rates: Any = sum(
+            amount(path, share) * links.pattern(recent, chosen)
+            for path, chosen, share in links.parts("allocation", allocation)
+        )
+        if not rates.any():
+            raise InputError("allocation: give some fleet a share above 0.")
+        return rates

@@ -1,0 +1,88 @@
+"""Forecasts from every draw of a fit or an ensemble."""
+
+import secrets
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayesmas.advice.draws import mix
+from bayesmas.advice.members import Source, announce, members_of
+from bayesmas.advice.outlook import Outlook
+from bayesmas.advice.plan import OPEN, Entry, entries, split_plan
+from bayesmas.advice.projection import STATUS_QUO, Projection
+from bayesmas.advice.status import Trajectory, with_relatives
+from bayesmas.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Forecast(Trajectory):
+    """`shortfall` is the planned catch that could not be taken. `seed` repeats the forecast."""
+
+    seed: int
+
+    def events(self, limit: float = 0.5) -> xr.Dataset:
+        events = super().events(limit)
+        return events.assign(shortfall=(self.draws.shortfall > 0).broadcast_like(events.both) * 1.0)
+
+
+class Forecaster:
+    """Forecasts under any number of plans, which share their random numbers."""
+
+    def __init__(self, fit: Source, years: int, **outlook: Any) -> None:
+        self.outlook = settings = Outlook(**outlook)
+        settings.check()
+        self.members = members_of(fit, settings.draws, mode=not settings.stochastic)
+        if len({member.case.years[1] for member in self.members}) > 1:
+            raise InputError("The fits of this ensemble end in different years.")
+        self.seed = secrets.randbelow(2**31) if settings.seed is None else settings.seed
+        streams = np.random.default_rng(self.seed).spawn(len(self.members))
+        self.projections = [
+            Projection(member, years, settings, rng)
+            for member, rng in zip(self.members, streams, strict=True)
+        ]
+        self.years = self.projections[0].years
+
+    def open_years(self, plan: Mapping[str, Any]) -> list[int]:
+        """Those in which the plan leaves some fishing unsaid."""
+        planned = entries(plan, self.projections[0].links, self.years)
+        return [year for year, own in zip(self.years, planned, strict=True) if own[-1].kind == OPEN]
+
+    def run(self, plan: Mapping[str, Any], otherwise: Entry = STATUS_QUO) -> Forecast:
+        point = self.outlook.point
+        references = [projection.points.reference(point) for projection in self.projections]
+        parts = [
+            with_relatives(projection.run(plan, otherwise), reference)
+            for projection, reference in zip(self.projections, references, strict=True)
+        ]
+        reference = mix(self.members, references)
+        return Forecast.mixed(self.members, parts, point=point, reference=reference, seed=self.seed)
+
+    def notices(self) -> list[str]:
+        """About the assumptions of all the plans that have been run."""
+        return [n for each in self.projections for n in (*each.points.notices(), *each.notices)]
+
+
+def forecast(fit: Source, years: int = 10, **options: Any) -> Forecast:
+    """Project a fit or an ensemble. Keywords plan the fishing, or are those of `Outlook`.
+
+    The plan is `catch` (retained weight), `effort`, `f` (a number or a reference point's name),
+    `relative_f` (a multiple of recent F) and `rule` (a `ControlRule`, or a function like it).
+    Each is one value, a list from the first year on, or a table by year; or a table of these by
+    fleet, by area or by both. Each applies where those before it say nothing. What is left is
+    fished at recent F.
+    """
+    plan, outlook = split_plan(options)
+    forecaster = Forecaster(fit, years, **outlook)
+    result = forecaster.run(plan)
+    notices = forecaster.notices()
+    if plan and (left := forecaster.open_years(plan)):
+        notices.append(f"What the plan leaves open, first in {left[0]}, is fished at recent F.")
+    if (short := result.draws.shortfall > 0).any():
+        notices.append(
+            f"The planned catch cannot be taken in {float(short.any('year').mean()):.1%} of the "
+            f"draws, first in {int(short.any('draw').idxmax())}. They are kept; see the shortfall."
+        )
+    return replace(result, notices=announce(forecaster.members, notices))

@@ -1,0 +1,174 @@
+"""Projecting the draws of one fit under any number of plans, with the same random numbers."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayesmas.advice.basis import Assumptions
+from bayesmas.advice.draws import PLACE, labelled, ratio, with_total
+from bayesmas.advice.members import Member
+from bayesmas.advice.outlook import Outlook, future_drivers
+from bayesmas.advice.plan import OPEN, Entry, entries
+from bayesmas.advice.points import Points
+from bayesmas.advice.rules import Decision, Situation
+from bayesmas.advice.step import Order, State, Stepper, following
+from bayesmas.case.structure import TOTAL
+from bayesmas.engine.tape import Floats
+from bayesmas.errors import InputError, refuse, suggest
+
+STATUS_QUO = Entry("relative_f", 1.0, None, None)
+_RESULTS = ("final", "spawners", "rates", "catch", "ssb", "biomass", "recruitment")
+_NEGLIGIBLE = 1e-6
+"""The share of a catch by which solving for F may miss it."""
+
+
+class Projection:
+    def __init__(
+        self, member: Member, years: int, outlook: Outlook, rng: np.random.Generator
+    ) -> None:
+        self.member, self.assumptions = member, Assumptions(member, outlook)
+        self.points, self.links = Points(self.assumptions), self.assumptions.links
+        self.notices: list[str] = []
+        arrays = future_drivers(member, years, outlook, rng)
+        self.years = range(member.case.years[1] + 1, member.case.years[1] + 1 + years)
+        self._catchability = np.broadcast_to(
+            arrays.pop("catchability"), (member.count, years, *self.links.even.shape)
+        )
+        self._step = Stepper(member.stock.drivers, self.links, arrays, member.count)
+        sigma, z = outlook.implementation_error, rng.standard_normal((years, member.count))
+        self._errors = outlook.implementation_bias * np.exp(sigma * z - sigma**2 / 2)
+
+    @cached_property
+    def _last_fitted_catch(self) -> Floats:
+        by_link = self.member.stock.catch_by_link[-1].sum(axis=(0, 2))
+        return self.member.evaluate({"catch": by_link})["catch"]
+
+    def run(self, plan: Mapping[str, Any], otherwise: Entry = STATUS_QUO) -> xr.Dataset:
+        """`otherwise` gives the kind and value for whatever the plan leaves open."""
+        state, caught, history = self._step.start, None, []
+        for year, planned in enumerate(entries(plan, self.links, self.years)):
+            filled = [Entry(*otherwise[:2], *e[2:]) if e.kind == OPEN else e for e in planned]
+            orders = [self._order(entry, year, state, caught) for entry in filled]
+            found = self._step(_RESULTS, year, state, orders)
+            state, caught = following(state, found), found["catch"].sum(axis=(1, 3))
+            found["shortfall"] = np.sum([_shortfall(order, caught) for order in orders], axis=0)
+            del found["final"], found["spawners"]
+            history.append(found)
+        return self._dataset({n: np.stack([h[n] for h in history], axis=1) for n in history[0]})
+
+    def _order(self, entry: Entry, year: int, state: State, caught: Floats | None) -> Order:
+        """What is done, after any error in carrying out the plan."""
+        kind, value, chosen, named = entry
+        assumed, error = self.assumptions, self._errors[year]
+        if kind == "rule":
+            kind, value = self._decide(entry, year, state, caught)
+            named = self.links.everywhere
+        match kind:
+            case "catch":
+                self._note_units(chosen)
+                pattern = self.links.pattern(assumed.pattern, chosen)
+                return Order(chosen, pattern, np.zeros_like(error), value * error)
+            case "effort":
+                pattern = self._catchability[:, year]
+            case "relative_f":
+                pattern = assumed.pattern * assumed.recent_f[:, None, None]
+            case _ if isinstance(value, str):
+                pattern, value = assumed.pattern, self.reference_f(value, TOTAL, TOTAL)
+            case _:
+                pattern = self.links.pattern(assumed.pattern, named)
+        return Order(chosen, pattern * chosen, value * error)
+
+    def _note_units(self, chosen: Any) -> None:
+        if any(map(self.member.stock.fisheries.in_numbers, self.links.fleet[chosen])):
+            self.notices.append("Forecast catches are weights, even for fleets counted in numbers.")
+
+    def _decide(
+        self, entry: Entry, year: int, state: State, caught: Floats | None
+    ) -> tuple[str, Any]:
+        def trial(name: str, f: Floats) -> Floats:
+            order = Order(self.links.everywhere, self.assumptions.pattern, f)
+            return self._step([name], year, state, [order])[name]
+
+        def ssb(population: str, area: str) -> Floats:
+            # Where spawning follows some fishing, that fishing is taken to be at the recent F.
+            found = with_total(trial("ssb", self.assumptions.recent_f), 1, 2)
+            return self._in_place(found, population, area)
+
+        situation = Situation(
+            self.years[year],
+            ssb,
+            self.reference_ssb,
+            self.reference_f,
+            lambda f: (
+                trial("catch", np.broadcast_to(f, self.member.count)).sum(axis=(1, 3))
+                @ entry.chosen
+            ),
+            (self._last_fitted_catch if caught is None else caught) @ entry.chosen,
+        )
+        decision = entry.value(situation)
+        if not isinstance(decision, Decision) or (decision.f is None) == (decision.catch is None):
+            raise InputError("rule: it must return a Decision with either an f or a catch.")
+        kind = "f" if decision.catch is None else "catch"
+        value = np.asarray(getattr(decision, kind), dtype=float)
+        if (
+            value.shape not in ((), (self.member.count,))
+            or not (value >= 0).all()
+            or value.max() == np.inf
+        ):
+            raise InputError(f"rule: its {kind} must be 0 or more, for all draws or for each.")
+        return kind, value
+
+    def _in_place(self, values: Floats, *names: str) -> Floats:
+        choices = [[*self.member.case.labels[dimension], TOTAL] for dimension in PLACE]
+        pairs = list(zip(names, choices, strict=True))
+        refuse(f'"{n}" is not in this case. {suggest(n, own)}' for n, own in pairs if n not in own)
+        population, area = (own.index(name) for name, own in pairs)
+        return values[:, population, area]
+
+    def reference_f(self, point: str, population: str, area: str) -> Floats:
+        return self._filled(point, self._in_place(self.points.by_place(point), population, area))
+
+    def reference_ssb(self, point: str, population: str, area: str) -> Floats:
+        ssb = self.points.reference(point).ssb.to_numpy()
+        return self._filled(point, self._in_place(ssb, population, area))
+
+    def _filled(self, point: str, values: Floats) -> Floats:
+        """A draw without the point must still fish somehow."""
+        missing = np.isnan(values)
+        if missing.all():
+            raise InputError(f'The point "{point}" exists there in no draw. Choose another.')
+        if missing.any():
+            self.notices.append(
+                f'The {missing.mean():.1%} of draws that lack the point "{point}" fish by its '
+                "median over the others."
+            )
+        return np.where(missing, np.nanmedian(values), values)
+
+    def _dataset(self, found: dict[str, Floats]) -> xr.Dataset:
+        links, case = self.links, self.member.case
+        by_fleet = links.by_fleet(found["catch"].sum(axis=2))
+        arrays = {n: with_total(found[n], 2, 3) for n in ("ssb", "biomass", "recruitment")}
+        arrays |= {
+            "catch": by_fleet[:, :, -1],
+            "f": links.by_place(found["rates"]),
+            "harvest_rate": ratio(by_fleet[:, :, -1], arrays["biomass"]),
+            "depletion": ratio(arrays["ssb"], self.points.static.unfished["ssb"][:, None]),
+        }
+        fleets = list(case.fleets)
+        return (
+            labelled(case, arrays, "year", year=self.years)
+            .merge(
+                labelled(case, {"fleet_catch": by_fleet[:, :, :-1]}, "year", "fleet", fleet=fleets)
+            )
+            .assign(shortfall=(("draw", "year"), found["shortfall"]))
+        )
+
+
+def _shortfall(order: Order, caught: Floats) -> Floats:
+    if order.catch is None:
+        return np.zeros(len(caught))
+    short = order.catch - caught @ order.chosen
+    return np.where(short > _NEGLIGIBLE * order.catch, short, 0)

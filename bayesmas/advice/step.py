@@ -1,0 +1,112 @@
+"""One year of the dynamics for many draws at once, under orders to fish."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesmas.advice.equilibria import by_population
+from bayesmas.advice.links import Links
+from bayesmas.advice.stage import Stage, by_link
+from bayesmas.case.arrays import Tensor
+from bayesmas.dynamics import mortality
+from bayesmas.dynamics.project import Drivers, project
+from bayesmas.engine.tape import Floats
+
+_SEASONAL_TRIALS, _TRIAL_F = 4, (1e-9, 10.0)
+
+
+class Order(NamedTuple):
+    """The `chosen` links fish at `f` times `pattern`; or as hard as takes `catch`, if given."""
+
+    chosen: Any
+    pattern: Floats
+    """[draw, season, link], and zero for other links."""
+    f: Floats
+    catch: Floats | None = None
+
+
+class State(NamedTuple):
+    """The start of a year, before its recruits. Both have a leading axis of draws."""
+
+    initial: Floats
+    past_spawners: Floats
+
+
+class Stepper:
+    """`arrays` are the future's, from `future_drivers`, and `x` gives the model's structure."""
+
+    def __init__(self, x: Drivers, links: Links, arrays: dict[str, Floats], count: int) -> None:
+        self._x, self._links, self._draws = x, links, np.arange(count)
+        self._arrays = {name: a for name, a in arrays.items() if name not in State._fields}
+        starts = (arrays[name][:, 0] for name in State._fields)
+        self.start = State(*(np.broadcast_to(a, (count, *a.shape[1:])) for a in starts))
+        self._stages: dict[Any, Stage] = {}
+
+    def __call__(
+        self, names: Iterable[str], year: int, state: State, orders: Sequence[Order]
+    ) -> dict[str, Floats]:
+        """The named results of the year. Between them, the orders must choose each link once."""
+        seasons = orders[0].pattern.shape[1]
+        demands = [np.tile(order.f[:, None], seasons) for order in orders]
+        solved = [order.catch is not None for order in orders]
+        shares = self._seasonal_shares(year, state, orders) if seasons > 1 and any(solved) else None
+        for i, order in enumerate(orders):
+            if order.catch is not None:
+                demands[i] = order.catch[:, None] * (1.0 if shares is None else shares[i])
+        # The links of an order are one fishery to the kernel, which solves for their common F.
+        fishery = np.argmax([order.chosen for order in orders], axis=0)
+        inputs = state._asdict() | {
+            "pattern": np.sum([order.pattern for order in orders], axis=0),
+            "demand": np.stack(demands, axis=-1)[:, None],
+        }
+        key = (*fishery, *solved)
+        if key not in self._stages:
+            example = {name: values[0] for name, values in inputs.items()}
+            self._stages[key] = Stage(
+                self._arrays, example, lambda given: self._graph(given, fishery, solved)
+            )
+        return self._stages[key](names, self._draws, inputs, year)
+
+    def _seasonal_shares(self, year: int, state: State, orders: Sequence[Order]) -> list[Floats]:
+        """[draw, season] for each order: a split of its catch that keeps its pattern of F."""
+        f = [o.f if o.catch is None else np.full(len(self._draws), 0.1) for o in orders]
+        for _ in range(_SEASONAL_TRIALS):
+            trial = [Order(o.chosen, o.pattern, rate) for o, rate in zip(orders, f, strict=True)]
+            catch = self(["catch"], year, state, trial)["catch"].sum(axis=-1)
+            taken = [catch @ o.chosen + 1e-200 * o.pattern.sum(axis=-1) for o in orders]
+            f = [
+                rate if o.catch is None else np.clip(rate * o.catch / own.sum(1), *_TRIAL_F)
+                for o, rate, own in zip(orders, f, taken, strict=True)
+            ]
+        return [own / np.maximum(own.sum(axis=1, keepdims=True), 1e-300) for own in taken]
+
+    def _graph(self, given: dict[str, Tensor], fishery: Any, solved: list[bool]) -> Any:
+        x, pattern = by_link(self._x, given), given["pattern"][None, :, :, None]
+        (seasons, _, populations), landing = x.unit.shape, x.landing * pattern
+        history = project(
+            x._replace(
+                selectivity=x.selectivity * pattern,
+                landing=landing,
+                link_fishery=fishery,
+                solved=np.broadcast_to(solved, (1, seasons, len(solved))),
+            )
+        )
+        f, numbers = history.rate[0][:, fishery], history.numbers[0]
+        exposed = (numbers * history.fate[0, :, mortality.EXPOSURE])[:, x.link_area]
+        entering = (history.recruits[0, :, None, None] * x.settlement[0].sum(axis=0)).sum(axis=0)
+        return {
+            "final": history.final,
+            "spawners": history.spawners,
+            "rates": f * given["pattern"],
+            "catch": by_population(exposed * landing[0], populations) * f[:, :, None],
+            "ssb": history.spawning_biomass[0].sum(axis=0).T,
+            "biomass": by_population(numbers[0] * given["weight"][0], populations).T,
+            "recruitment": by_population(entering, populations).T,
+        }
+
+
+def following(state: State, found: dict[str, Floats]) -> State:
+    """The state a year on, from that year's "final" and "spawners"."""
+    spawners = np.concatenate([state.past_spawners, found["spawners"]], axis=1)
+    return State(found["final"], spawners[:, 1:])
