@@ -24,6 +24,12 @@ _PUBLIC = {
     "inference.delta": "correlation covariance derive",
     "inference.fit": "Fit open_fit",
     "inference.fitting": "fit",
+    "advice.results": "results",
+    "advice.reference": "reference_points yield_curves",
+    "advice.status": "status",
+    "advice.forecasts": "forecast",
+    "advice.rules": "ControlRule Decision Situation",
+    "advice.risk": "catch_at_risk catch_risk decision_table rebuilding_f stochastic_msy",
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names.split()}
 __all__ = sorted(_HOMES)

@@ -146,7 +146,9 @@ class Case(Spec):
         return Outline(self)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Case) and plain(self, defaults=True) == plain(other, defaults=True)
+        """The order of populations, fleets and seasons counts, as lists by label follow it."""
+        alike = isinstance(other, Case) and self.labels == other.labels
+        return alike and plain(self, defaults=True) == plain(other, defaults=True)
 
     def __repr__(self) -> str:
         return (

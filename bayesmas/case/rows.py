@@ -66,6 +66,8 @@ class Reader:
 
     def complain(self, rows: Frame, message: str) -> None:
         """`message` may name a row's cells in braces."""
+        if not len(rows):
+            return
         for cells in rows.drop_duplicates("row").head(20).to_dict("records"):
             shown = {name: label(cell) for name, cell in cells.items()}
             self._problems.append(f"{self.source}, row {cells['row']}: {message.format_map(shown)}")

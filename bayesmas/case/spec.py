@@ -90,11 +90,9 @@ class Spec(BaseModel):
     def _entries(self, defaults: bool) -> dict[str, Any]:
         """The fields as a file would state them."""
         tag = getattr(self, "TAG", None)
-        return {
-            name: value
-            for name, value in sorted(self, key=lambda item: item[0] != tag)
-            if value is not None and (defaults or name in self.model_fields_set or name == tag)
-        }
+        names = sorted(type(self).model_fields, key=lambda name: name != tag)
+        stated = (name for name in names if defaults or name in {*self.model_fields_set, tag})
+        return {name: getattr(self, name) for name in stated if getattr(self, name) is not None}
 
     def __repr_args__(self) -> Any:
         return [item for item in self._entries(False).items() if item[0] not in ("kind", "prior")]

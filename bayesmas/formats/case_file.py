@@ -3,6 +3,7 @@
 import json
 import tomllib
 from collections.abc import Mapping
+from itertools import dropwhile, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from bayesmas.formats.writing import Staging, file_name, write_csv
 
 FILE = "case.toml"
 DEEPEST = 40
+_WIDTH = 100
 
 
 def read_case(path: Path, data: Path | None = None) -> Case:
@@ -163,16 +165,15 @@ def _inline(value: Any) -> str:
 
 def _toml(fields: Mapping[str, Any], path: tuple[str, ...] = ()) -> str:
     """As a person would write it: a table is inline if it fits on a line, and a section if not."""
-    lines, sections = [], []
-    for name, value in fields.items():
-        line = f"{_key(name)} = {_inline(value)}"
-        if (
-            isinstance(value, Mapping)
-            and value
-            and (len(line) > 100 or (not path and name != "seasons"))
-        ):
-            sections.append(_toml(value, (*path, name)))
-        else:
-            lines.append(line)
-    heading = [f"\n[{'.'.join(map(_key, path))}]"] if path and lines else []
+    entries = {name: f"{_key(name)} = {_inline(value)}" for name, value in fields.items()}
+    tables = [name for name, value in fields.items() if isinstance(value, Mapping)]
+    if path:
+        # The order of names has meaning, and sections can only come after all other entries.
+        last = list(takewhile(tables.__contains__, reversed(entries)))[::-1]
+        long = list(dropwhile(lambda name: len(entries[name]) <= _WIDTH, last))
+    else:
+        long = [name for name in tables if fields[name] and name != "seasons"]
+    lines = [line for name, line in entries.items() if name not in long]
+    sections = [_toml(fields[name], (*path, name)) for name in long]
+    heading = [f"\n[{'.'.join(map(_key, path))}]"] if path and (lines or not fields) else []
     return "".join(f"{line}\n" for line in heading + lines) + "".join(sections)

@@ -22,6 +22,12 @@ def test_a_case_with_every_default_spelt_out_is_the_same_case(name):
     assert case_file.from_json(case_file.to_json(case, defaults=True)) == case
 
 
+def test_a_saved_case_keeps_the_order_of_a_long_fleet_before_a_short_one(tmp_path):
+    case = bm.load("one_stock").replace({"fleets.net": {}})
+    bm.save(case, tmp_path)
+    assert list(bm.load(tmp_path).fleets) == ["trawl", "net"]
+
+
 def test_a_beginners_case_is_about_twenty_lines_and_names_no_area_or_population():
     text = (library.FOLDER / "one_stock" / "case.toml").read_text()
     assert len([line for line in text.splitlines() if line]) <= 20
