@@ -26,6 +26,7 @@ from bayesmas.dynamics.mortality import (
 from bayesmas.engine.jit import part
 from bayesmas.engine.kernel import Array
 from bayesmas.engine.machine import fill
+from bayesmas.engine.views import at, window
 
 LARGEST_F = 300.0
 _TOLERANCE = 1e-13
@@ -58,8 +59,8 @@ def _press(s: Season, links: Fisheries) -> None:
     K = s.selectivity.shape[1]
     fill(s.fate[PRESSURE], 0.0)
     for i in range(links.area.size):
-        first, F, v = links.area[i] * K, s.rate[links.fishery[i]], s.selectivity[i]
-        phi = s.fate[PRESSURE, first : first + K]
+        first, F, v = links.area[i] * K, s.rate[links.fishery[i]], at(s.selectivity, i)
+        phi = window(at(s.fate, PRESSURE), first, K)
         for k in range(K):
             phi[k] += F * v[k]
 
@@ -73,9 +74,9 @@ def _linearise(s: Season, links: Fisheries, slopes: Array, per_f: Array) -> None
         fill(slopes[f], 0.0)
     neighbour = 0
     for i in range(links.area.size):
-        f, first, w = links.fishery[i], links.area[i] * K, s.landing[i]
-        N, h = s.numbers[first : first + K], s.fate[EXPOSURE, first : first + K]
-        slope = s.fate[EXPOSURE_SLOPE, first : first + K]
+        f, first, w = links.fishery[i], links.area[i] * K, at(s.landing, i)
+        N, h = window(s.numbers, first, K), window(at(s.fate, EXPOSURE), first, K)
+        slope = window(at(s.fate, EXPOSURE_SLOPE), first, K)
         total = 0.0
         for k in range(K):
             total += w[k] * N[k] * h[k]
@@ -85,7 +86,7 @@ def _linearise(s: Season, links: Fisheries, slopes: Array, per_f: Array) -> None
         for j in range(neighbour, links.area.size):
             if links.area[j] != links.area[i]:
                 break
-            total, v = 0.0, s.selectivity[j]
+            total, v = 0.0, at(s.selectivity, j)
             for k in range(K):
                 total += w[k] * N[k] * slope[k] * v[k]
             slopes[f, links.fishery[j]] += s.rate[f] * total
@@ -109,8 +110,8 @@ def _guess(s: Season, links: Fisheries, bend: Array) -> None:
     fill(s.catch, 1e-300)
     fill(bend, 0.0)
     for i in range(links.area.size):
-        first, w, v = links.area[i] * K, s.landing[i], s.selectivity[i]
-        N, m = s.numbers[first : first + K], s.natural[first : first + K]
+        first, w, v = links.area[i] * K, at(s.landing, i), at(s.selectivity, i)
+        N, m = window(s.numbers, first, K), window(s.natural, first, K)
         total = bent = 0.0
         for k in range(K):
             exposed = w[k] * N[k] / (1.0 + m[k] * (0.5 + m[k] / 12.0))
@@ -133,10 +134,16 @@ def _nudge(s: Season, links: Fisheries, slopes: Array, step: Array) -> None:
         for f in range(step.size):
             s.catch[f] += slopes[f, g] * step[g]
     for i in range(links.area.size):
-        first, change, v = links.area[i] * K, step[links.fishery[i]], s.selectivity[i]
-        total, survival = s.fate[TOTAL, first:], s.fate[SURVIVAL, first:]
-        exposure, slope = s.fate[EXPOSURE, first:], s.fate[EXPOSURE_SLOPE, first:]
-        gain = s.fate[TOTAL_SLOPE, first:]
+        first, change, v = links.area[i] * K, step[links.fishery[i]], at(s.selectivity, i)
+        total, survival = (
+            window(at(s.fate, TOTAL), first, K),
+            window(at(s.fate, SURVIVAL), first, K),
+        )
+        exposure, slope = (
+            window(at(s.fate, EXPOSURE), first, K),
+            window(at(s.fate, EXPOSURE_SLOPE), first, K),
+        )
+        gain = window(at(s.fate, TOTAL_SLOPE), first, K)
         for k in range(K):
             total[k] += change * v[k] * gain[k]
             survival[k] *= 1.0 - change * v[k] * gain[k]
@@ -189,8 +196,8 @@ def fish_adjoint(
         dz = d.fate[TOTAL, i] - d.fate[SURVIVAL, i] * s.fate[SURVIVAL, i]
         dphi[i] = dz * s.fate[TOTAL_SLOPE, i] + d.fate[EXPOSURE, i] * s.fate[EXPOSURE_SLOPE, i]
     for i in range(links.area.size):
-        first, v, total = links.area[i] * K, s.selectivity[i], 0.0
-        here = dphi[first : first + K]
+        first, v, total = links.area[i] * K, at(s.selectivity, i), 0.0
+        here = window(dphi, first, K)
         for k in range(K):
             total += here[k] * v[k]
         d.rate[links.fishery[i]] += total
@@ -213,9 +220,9 @@ def fish_adjoint(
                 d.demand[g] -= multiplier[f] * slopes[f, g]
 
     for i in range(links.area.size):
-        f, first, w, dw = links.fishery[i], links.area[i] * K, s.landing[i], d.landing[i]
-        N, h = s.numbers[first : first + K], s.fate[EXPOSURE, first : first + K]
-        dN, dh = d.numbers[first : first + K], d.fate[EXPOSURE, first : first + K]
+        f, first, w, dw = links.fishery[i], links.area[i] * K, at(s.landing, i), at(d.landing, i)
+        N, h = window(s.numbers, first, K), window(at(s.fate, EXPOSURE), first, K)
+        dN, dh = window(d.numbers, first, K), window(at(d.fate, EXPOSURE), first, K)
         factor = d.catch[f] * s.rate[f]
         for k in range(K):
             dN[k] += factor * w[k] * h[k]
@@ -223,7 +230,7 @@ def fish_adjoint(
             dw[k] += factor * N[k] * h[k]
     decide_adjoint(s.fate, d.fate, d.natural, links.midseason)
     for i in range(links.area.size):
-        first, F, dv = links.area[i] * K, s.rate[links.fishery[i]], d.selectivity[i]
-        here = dphi[first : first + K]
+        first, F, dv = links.area[i] * K, s.rate[links.fishery[i]], at(d.selectivity, i)
+        here = window(dphi, first, K)
         for k in range(K):
             dv[k] += F * here[k]

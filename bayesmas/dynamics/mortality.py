@@ -11,7 +11,7 @@ The share u removed at mid-season is φ up to 0.9, and then bends smoothly towar
 
 from typing import Annotated, NamedTuple
 
-from bayesmas.engine.jit import loop, scalar
+from bayesmas.engine.jit import inlined, loop, scalar
 from bayesmas.engine.kernel import Array, Kernel
 from bayesmas.engine.special import exp, log
 
@@ -29,7 +29,7 @@ def _continuous(z: float) -> tuple[float, float, float]:
     return s, h, slope
 
 
-@loop
+@inlined
 def decide(fate: Array, m: Array, midseason: int) -> None:
     """Fill the rows of `fate` from its row of pressures. Rows and m are flat."""
     phi, total, survival = fate[PRESSURE], fate[TOTAL], fate[SURVIVAL]
@@ -55,7 +55,7 @@ def decide(fate: Array, m: Array, midseason: int) -> None:
         total[i] = m[i] - log(spared)
 
 
-@loop
+@inlined
 def decide_adjoint(fate: Array, dfate: Array, dm: Array, midseason: int) -> None:
     """Move the adjoints of Z, s and h on to m, and set that of φ."""
     dz, ds, dh, dphi = dfate[TOTAL], dfate[SURVIVAL], dfate[EXPOSURE], dfate[PRESSURE]

@@ -22,7 +22,7 @@ from bayesmas.dynamics.step import (
 from bayesmas.engine.jit import loop, part
 from bayesmas.engine.kernel import Array, Kernel
 from bayesmas.engine.machine import copy, fill
-from bayesmas.engine.views import at, flat, flat_rows
+from bayesmas.engine.views import at, flat, flat_rows, window
 
 NEVER, EARLY, LATE = 0, 1, 2
 """When in a season recruits enter: before the fishing is solved, or after."""
@@ -98,11 +98,15 @@ def _spawn(x: Drivers, out: History, y: int, s: int, stage: int) -> None:
     _, R, P = x.unit.shape
     n, fecundity = x.initial.shape[1] // P, at(at(x.fecundity, y), s)
     for p in range(P):
-        time, a, b = x.spawning_time[s, p], p * n, p * n + n
+        time = x.spawning_time[s, p]
         if time == 0.0 if stage == EARLY else time > 0.0:
             for r in range(R):
-                N, Z = out.numbers[y, s, r, a:b], out.fate[y, s, TOTAL, r, a:b]
-                biomass = spawn(N, Z, fecundity[r, a:b], time)
+                first = (r * P + p) * n
+                N, Z = (
+                    window(flat(at(at(out.numbers, y), s)), first, n),
+                    window(flat(at(at(at(out.fate, y), s), TOTAL)), first, n),
+                )
+                biomass = spawn(N, Z, window(flat(fecundity), first, n), time)
                 if x.unit[s, r, p] >= 0:
                     out.spawners[y, x.unit[s, r, p]] += biomass
                 out.spawning_biomass[y, s, r, p] = biomass
@@ -116,15 +120,30 @@ def _spawn_adjoint(
     n = x.initial.shape[1] // P
     fecundity, dfecundity = at(at(x.fecundity, y), s), at(at(dx.fecundity, y), s)
     for p in range(P):
-        time, a, b = x.spawning_time[s, p], p * n, p * n + n
+        time = x.spawning_time[s, p]
         if time == 0.0 if stage == EARLY else time > 0.0:
             for r in range(R):
-                dS = dout.spawning_biomass[y, s, r, p]
+                first, dS = (r * P + p) * n, dout.spawning_biomass[y, s, r, p]
                 if x.unit[s, r, p] >= 0:
                     dS += dout.spawners[y, x.unit[s, r, p]]
-                N, Z = out.numbers[y, s, r, a:b], out.fate[y, s, TOTAL, r, a:b]
-                dN, dZ = dout.numbers[y, s, r, a:b], dout.fate[y, s, TOTAL, r, a:b]
-                spawn_adjoint(N, Z, fecundity[r, a:b], time, dN, dZ, dfecundity[r, a:b], dS)
+                N, Z = (
+                    window(flat(at(at(out.numbers, y), s)), first, n),
+                    window(flat(at(at(at(out.fate, y), s), TOTAL)), first, n),
+                )
+                dN, dZ = (
+                    window(flat(at(at(dout.numbers, y), s)), first, n),
+                    window(flat(at(at(at(dout.fate, y), s), TOTAL)), first, n),
+                )
+                spawn_adjoint(
+                    N,
+                    Z,
+                    window(flat(fecundity), first, n),
+                    time,
+                    dN,
+                    dZ,
+                    window(flat(dfecundity), first, n),
+                    dS,
+                )
 
 
 @part

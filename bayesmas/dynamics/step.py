@@ -4,13 +4,14 @@ Numbers are [R, K]. Edge e takes a share moves[e, k] of the survivors in origin[
 destination[e]; staying is an edge too. Without edges, nobody moves.
 """
 
-from bayesmas.engine.jit import loop
+from bayesmas.engine.jit import inlined
 from bayesmas.engine.kernel import Array
-from bayesmas.engine.machine import fill
+from bayesmas.engine.machine import copy, fill
 from bayesmas.engine.special import exp
+from bayesmas.engine.views import window
 
 
-@loop
+@inlined
 def spawn(N: Array, Z: Array, fecundity: Array, time: float) -> float:
     """Σ N × fecundity × exp(-time × Z), over one population's classes in one area."""
     total = 0.0
@@ -23,7 +24,7 @@ def spawn(N: Array, Z: Array, fecundity: Array, time: float) -> float:
     return total
 
 
-@loop
+@inlined
 def spawn_adjoint(
     N: Array, Z: Array, fecundity: Array, time: float, dN: Array, dZ: Array, df: Array, dS: float
 ) -> None:
@@ -39,7 +40,7 @@ def spawn_adjoint(
         dZ[k] -= alive * time * N[k] * fecundity[k]
 
 
-@loop
+@inlined
 def move(after: Array, N: Array, survival: Array, moves: Array, edges: Array) -> None:
     """`after` becomes the survivors of N, where they end the season. edges is [2, E]."""
     R, K = N.shape
@@ -56,7 +57,7 @@ def move(after: Array, N: Array, survival: Array, moves: Array, edges: Array) ->
             target[k] += source[k] * s[k] * p[k]
 
 
-@loop
+@inlined
 def move_adjoint(
     dafter: Array,
     N: Array,
@@ -83,22 +84,18 @@ def move_adjoint(
             dp[k] += arriving[k] * source[k] * s[k]
 
 
-@loop
+@inlined
 def grow_older(after: Array, N: Array, A: int) -> None:
     """Each age becomes the next, and the oldest stays. Both arrays are flat."""
+    copy(window(after, 1, N.size - 1), N)
     for first in range(0, N.size, A):
-        old, new = N[first : first + A - 1], after[first + 1 : first + A]
-        for a in range(old.size):
-            new[a] = old[a]
         after[first] = 0.0
         after[first + A - 1] += N[first + A - 1]
 
 
-@loop
+@inlined
 def grow_older_adjoint(dafter: Array, dN: Array, A: int) -> None:
     """Sets dN."""
-    for first in range(0, dN.size, A):
-        old, new = dN[first : first + A - 1], dafter[first + 1 : first + A]
-        for a in range(old.size):
-            old[a] = new[a]
-        dN[first + A - 1] = dafter[first + A - 1]
+    copy(window(dN, 0, dN.size - 1), window(dafter, 1, dN.size - 1))
+    for last in range(A - 1, dN.size, A):
+        dN[last] = dafter[last]

@@ -16,6 +16,7 @@ from pytensor.link.numba.cache import compile_numba_function_src
 # Without numba's runtime nothing can allocate or count references, which keeps loops tight.
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
 _INNER = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_REORDERED = {"contract", "reassoc", "nsz"}
 
 ROUTINE = numba.void(
     numba.types.CPointer(numba.float64),
@@ -28,7 +29,12 @@ Routine = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void
 
 def loop[F: Callable[..., Any]](function: F) -> F:
     """Compile a function that only other compiled functions call. Sums may be reordered."""
-    return numba.njit(fastmath={"contract", "reassoc", "nsz"}, **_INNER)(function)
+    return numba.njit(fastmath=_REORDERED, **_INNER)(function)
+
+
+def inlined[F: Callable[..., Any]](function: F) -> F:
+    """As `loop`, where a call would cost as much as the work."""
+    return numba.njit(fastmath=_REORDERED, forceinline=True, **_INNER)(function)
 
 
 def scalar[F: Callable[..., Any]](function: F) -> F:

@@ -14,9 +14,10 @@ import numba
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from bayesmas.engine import special
-from bayesmas.engine.jit import entry_point, loop
+from bayesmas.engine import special, views
+from bayesmas.engine.jit import entry_point, inlined, loop
 from bayesmas.engine.kernel import Array
+from bayesmas.engine.views import window
 
 
 class Code(IntEnum):
@@ -36,13 +37,15 @@ class Code(IntEnum):
     MULTIPLY = 12
     DIVIDE = 13
     LESS = 14
-    EQUAL = 15
-    SWITCH = 16  # a if c else b.
+    AT_MOST = 15
+    EQUAL = 16
+    SWITCH = 17  # a if c else b.
     # a is a position in the table of integers.
     GATHER = 20  # The table lists places.
     RUNS = 21  # The table lists b runs: a first place, a length, and a stride of 0 or 1.
     SUM = 22  # The table lists size + 1 boundaries, then the places to add up between them.
     CALL = 23  # The table holds a routine's arguments. b, c: the forward and adjoint routines.
+    PRODUCTS = 24  # The table lists b pairs of runs to multiply. c: which of the two vary.
     # Rows of length b, that start at a.
     ROW_SUM = 30
     ROW_MAX = 31
@@ -121,7 +124,7 @@ def _unary_adjoint(code: int, y: Array, x: Array, dy: Array, dx: Array) -> None:
             dx[i] -= special.times(dy[i], 2.0 / math.sqrt(math.pi) * special.exp(-x[i] * x[i]))
 
 
-@loop
+@inlined
 def _binary(code: int, y: Array, a: Array, b: Array) -> None:
     n = y.size
     if code == Code.ADD:
@@ -138,26 +141,27 @@ def _binary(code: int, y: Array, a: Array, b: Array) -> None:
             y[i] = a[i] / b[i]
     else:
         for i in range(n):
-            y[i] = 1.0 if (a[i] < b[i] if code == Code.LESS else a[i] == b[i]) else 0.0
+            below, same = a[i] < b[i] and code != Code.EQUAL, a[i] == b[i] and code != Code.LESS
+            y[i] = 1.0 if below or same else 0.0
 
 
-@loop
+@inlined
 def _add_scaled(y: Array, factor: float, x: Array) -> None:
     for i in range(y.size):
         y[i] += factor * x[i]
 
 
-@loop
+@inlined
 def _add_product(dx: Array, dy: Array, other: Array) -> None:
     for i in range(dy.size):
         dx[i] += special.times(dy[i], other[i])
 
 
-@loop
+@inlined
 def _binary_adjoint(
     code: int, v: Array, g: Array, out: int, n: int, a: int, b: int, c: int
 ) -> None:
-    dy, da, db = g[out : out + n], g[a : a + n], g[b : b + n]
+    dy, da, db = window(g, out, n), window(g, a, n), window(g, b, n)
     if code == Code.ADD or code == Code.SUBTRACT:
         if c & 1:
             _add_scaled(da, 1.0, dy)
@@ -165,11 +169,11 @@ def _binary_adjoint(
             _add_scaled(db, 1.0 if code == Code.ADD else -1.0, dy)
     elif code == Code.MULTIPLY:
         if c & 1:
-            _add_product(da, dy, v[b : b + n])
+            _add_product(da, dy, window(v, b, n))
         if c & 2:
-            _add_product(db, dy, v[a : a + n])
+            _add_product(db, dy, window(v, a, n))
     elif code == Code.DIVIDE:
-        y, divisor = v[out : out + n], v[b : b + n]
+        y, divisor = window(v, out, n), window(v, b, n)
         for i in range(n):
             dy[i] = special.times(dy[i], 1.0 / divisor[i])
         if c & 1:
@@ -179,7 +183,7 @@ def _binary_adjoint(
                 db[i] -= special.times(dy[i], y[i])
 
 
-@loop
+@inlined
 def _dot(a: Array, b: Array) -> float:
     total = 0.0
     for i in range(a.size):
@@ -187,7 +191,7 @@ def _dot(a: Array, b: Array) -> float:
     return total
 
 
-@loop
+@inlined
 def _total(x: Array) -> float:
     total = 0.0
     for i in range(x.size):
@@ -195,13 +199,13 @@ def _total(x: Array) -> float:
     return total
 
 
-@loop
+@inlined
 def fill(x: Array, value: float) -> None:
     for i in range(x.size):
         x[i] = value
 
 
-@loop
+@inlined
 def copy(y: Array, x: Array) -> None:
     for i in range(y.size):
         y[i] = x[i]
@@ -215,7 +219,7 @@ def _largest(x: Array) -> int:
     return best
 
 
-@loop
+@inlined
 def _four_dots(y: Array, x: Array, rows: Array) -> None:
     """Together, as a short sum spends its time waiting on the one before."""
     k = x.size
@@ -264,51 +268,82 @@ def _matrix_product(v: Array, g: Array, row: Array, table: Array, backward: bool
     batch, m, k, n, varies = table[c], table[c + 1], table[c + 2], table[c + 3], table[c + 4]
     for i in range(batch * m):
         left, right, y = a + i * k, b + (i // m) * k * n, out + i * n
-        x, matrix, result = v[left : left + k], v[right:], v[y : y + n]
+        x, matrix, result = window(v, left, k), v[right:], window(v, y, n)
         if not backward and k > n:
             _dots(result, x, matrix, backward)
         elif not backward:
             fill(result, 0.0)
             _combine(result, x, matrix)
         elif varies & 1 and k > n:
-            _combine(g[left : left + k], g[y : y + n], matrix)
+            _combine(window(g, left, k), window(g, y, n), matrix)
         elif varies & 1:
-            _dots(g[left : left + k], g[y : y + n], matrix, backward)
+            _dots(window(g, left, k), window(g, y, n), matrix, backward)
         if backward and varies & 2:
-            short, long = (g[y : y + n], x) if k > n else (x, g[y : y + n])
+            short, long = (window(g, y, n), x) if k > n else (x, window(g, y, n))
             for j in range(short.size):
                 _add_scaled(g[right + j * long.size : right + (j + 1) * long.size], short[j], long)
+
+
+@inlined
+def _products(v: Array, g: Array, row: Array, table: Array, backward: bool) -> None:
+    """A run is a length, each factor's first place, and the second's stride of 0 or 1."""
+    out, varies = row[1], row[5]
+    for at in range(row[3], row[3] + 4 * row[4], 4):
+        n, a, b, strided = table[at], table[at + 1], table[at + 2], table[at + 3]
+        left = window(v, a, n)
+        if not backward:
+            y = window(v, out, n)
+            if strided:
+                right = window(v, b, n)
+                for i in range(n):
+                    y[i] = left[i] * right[i]
+            else:
+                factor = v[b]
+                for i in range(n):
+                    y[i] = left[i] * factor
+        elif strided:
+            if varies & 1:
+                _add_product(window(g, a, n), window(g, out, n), window(v, b, n))
+            if varies & 2:
+                _add_product(window(g, b, n), window(g, out, n), left)
+        else:
+            dy, dleft, factor, total = window(g, out, n), window(g, a, n), v[b], 0.0
+            for i in range(n):
+                dleft[i] += special.times(dy[i], factor)
+                total += special.times(dy[i], left[i])
+            g[b] += total
+        out += n
 
 
 @loop
 def _forward(program: Array, table: Array, v: Array, g: Array) -> None:
     for step in range(program.shape[0]):
-        row = program[step]
+        row = views.at(program, step)
         code, out, n, a, b, c = row[0], row[1], row[2], row[3], row[4], row[5]
         if n == 1 and Code.ADD <= code <= Code.MULTIPLY:  # Most instructions are these.
             left, right = v[numba.uint64(a)], v[numba.uint64(b)]
             summed = left + right if code == Code.ADD else left - right
             v[numba.uint64(out)] = left * right if code == Code.MULTIPLY else summed
             continue
-        y = v[out : out + n]
+        y = window(v, out, n)
         if code < Code.ADD:
-            _unary(code, y, v[a : a + n])
+            _unary(code, y, window(v, a, n))
         elif code < Code.SWITCH:
-            _binary(code, y, v[a : a + n], v[b : b + n])
+            _binary(code, y, window(v, a, n), window(v, b, n))
         elif code == Code.SWITCH:
             for i in range(n):
                 y[i] = v[a + i] if v[c + i] != 0.0 else v[b + i]
         elif code == Code.GATHER:
-            places = table[a : a + n]
+            places = window(table, a, n)
             for i in range(n):
                 y[i] = v[numba.uint64(places[i])]
         elif code == Code.RUNS:
             for at in range(a, a + 3 * b, 3):
                 first, length = table[at], table[at + 1]
                 if table[at + 2]:
-                    copy(v[out : out + length], v[first : first + length])
+                    copy(window(v, out, length), window(v, first, length))
                 else:
-                    fill(v[out : out + length], v[first])
+                    fill(window(v, out, length), v[first])
                 out += length
         elif code == Code.SUM:
             places = table[a + n + 1 :]
@@ -317,14 +352,16 @@ def _forward(program: Array, table: Array, v: Array, g: Array) -> None:
                 for place in places[table[a + i] : table[a + i + 1]]:
                     total += v[numba.uint64(place)]
                 y[i] = total
+        elif code == Code.PRODUCTS:
+            _products(v, g, row, table, False)
         elif code == Code.CALL:
             _call(b, v, g, table[a:])
         elif code == Code.ROW_SUM:
             for i in range(n):
-                y[i] = _total(v[a + i * b : a + i * b + b])
+                y[i] = _total(window(v, a + i * b, b))
         elif code == Code.ROW_MAX:
             for i in range(n):
-                y[i] = v[a + i * b + _largest(v[a + i * b : a + i * b + b])]
+                y[i] = v[a + i * b + _largest(window(v, a + i * b, b))]
         elif code == Code.ROW_CUMULATE:
             for first in range(0, n, b):
                 total = 0.0
@@ -338,29 +375,29 @@ def _forward(program: Array, table: Array, v: Array, g: Array) -> None:
 @loop
 def _backward(program: Array, table: Array, v: Array, g: Array) -> None:
     for step in range(program.shape[0] - 1, -1, -1):
-        row = program[step]
+        row = views.at(program, step)
         code, out, n, a, b, c = row[0], row[1], row[2], row[3], row[4], row[5]
         if n == 1 and code != Code.CALL and g[numba.uint64(out)] == 0.0:
             continue
-        dy = g[out : out + n]
+        dy = window(g, out, n)
         if code < Code.ADD:
-            _unary_adjoint(code, v[out : out + n], v[a : a + n], dy, g[a : a + n])
+            _unary_adjoint(code, window(v, out, n), window(v, a, n), dy, window(g, a, n))
         elif code < Code.SWITCH:
             _binary_adjoint(code, v, g, out, n, a, b, c)
         elif code == Code.SWITCH:
             for i in range(n):
                 g[(a if v[c + i] != 0.0 else b) + i] += dy[i]
         elif code == Code.GATHER:
-            places = table[a : a + n]
+            places = window(table, a, n)
             for i in range(n):
                 g[numba.uint64(places[i])] += dy[i]
         elif code == Code.RUNS:
             for at in range(a, a + 3 * b, 3):
                 first, length = table[at], table[at + 1]
                 if table[at + 2]:
-                    _add_scaled(g[first : first + length], 1.0, g[out : out + length])
+                    _add_scaled(window(g, first, length), 1.0, window(g, out, length))
                 else:
-                    g[first] += _total(g[out : out + length])
+                    g[first] += _total(window(g, out, length))
                 out += length
         elif code == Code.SUM:
             places = table[a + n + 1 :]
@@ -368,16 +405,18 @@ def _backward(program: Array, table: Array, v: Array, g: Array) -> None:
                 share = dy[i]
                 for place in places[table[a + i] : table[a + i + 1]]:
                     g[numba.uint64(place)] += share
+        elif code == Code.PRODUCTS:
+            _products(v, g, row, table, True)
         elif code == Code.CALL:
             _call(c, v, g, table[a:])
         elif code == Code.ROW_SUM:
             for i in range(n):
-                share, dx = dy[i], g[a + i * b : a + i * b + b]
+                share, dx = dy[i], window(g, a + i * b, b)
                 for j in range(dx.size):
                     dx[j] += share
         elif code == Code.ROW_MAX:
             for i in range(n):
-                g[a + i * b + _largest(v[a + i * b : a + i * b + b])] += dy[i]
+                g[a + i * b + _largest(window(v, a + i * b, b))] += dy[i]
         elif code == Code.ROW_CUMULATE:
             for first in range(0, n, b):
                 total = 0.0

@@ -107,9 +107,7 @@ class Recorder:
         return self._known[key]
 
     def _gather(self, flat: NDArray[np.int64], steps: NDArray[np.int64]) -> Places:
-        joined = (steps == 0) | (steps == 1)
-        joined[1:] &= ~joined[:-1] | (steps[1:] == steps[:-1])
-        firsts = np.flatnonzero(np.r_[True, ~joined])
+        firsts = np.flatnonzero(_starts_a_run(steps))
         if firsts.size * _SHORTEST_USEFUL_RUN > flat.size:
             return self.emit(Code.GATHER, flat.shape, self.tabulate(flat))
         strides = np.r_[steps, 1][firsts] != 0
@@ -120,10 +118,37 @@ class Recorder:
         shape = np.broadcast_shapes(*(operand.shape for operand in operands))
         whole = [rearrange(operand, np.broadcast_to, shape) for operand in operands]
         distinct, restore = without_repeats(whole, range(len(shape)))
+        if code == Code.MULTIPLY and (product := self._products(*distinct)):
+            return restore(product)
         starts = [self.start(operand) for operand in distinct]
         if len(operands) == 2:
             starts.append(isinstance(operands[0], Places) + 2 * isinstance(operands[1], Places))
         return restore(self.emit(code, distinct[0].shape, *starts))
+
+    def _products(self, a: Value, b: Value) -> Places | None:
+        """Multiply runs where they lie, if that saves gathering them."""
+        if math.prod(a.shape) < 4 * _SHORTEST_USEFUL_RUN:
+            return None
+        flats = [x.at.ravel() if isinstance(x, Places) else np.arange(x.size) for x in (a, b)]
+        if all(np.all(np.diff(flat) == 1) for flat in flats):
+            return None
+        for i, j in ((0, 1), (1, 0)):
+            steps = np.diff(flats[j])
+            firsts = np.flatnonzero(_starts_a_run(steps) | np.r_[True, np.diff(flats[i]) != 1])
+            if firsts.size * _SHORTEST_USEFUL_RUN <= flats[i].size:
+                left, right = (a, b)[i], (a, b)[j]
+                places = [
+                    flat[firsts] + (0 if isinstance(x, Places) else self.start(x))
+                    for x, flat in ((left, flats[i]), (right, flats[j]))
+                ]
+                lengths, strides = (
+                    np.diff(np.r_[firsts, flats[i].size]),
+                    np.r_[steps, 1][firsts] != 0,
+                )
+                runs = self.tabulate(np.column_stack([lengths, *places, strides]))
+                varies = isinstance(left, Places) + 2 * isinstance(right, Places)
+                return self.emit(Code.PRODUCTS, a.shape, runs, firsts.size, varies)
+        return None
 
     def rows(self, code: Code, value: Any) -> Places:
         """Reduce, or accumulate, along the last axis."""
@@ -190,6 +215,13 @@ class Recorder:
             listed = self.tabulate(arguments(starts + outputs))
             self.program.append((Code.CALL, first, offsets[-1], listed, *routines))
         return tuple(span(at, shape) for at, shape in zip(outputs, shapes, strict=True))
+
+
+def _starts_a_run(steps: NDArray[np.int64]) -> NDArray[np.bool_]:
+    """Within a run, every step from one place to the next is 0, or every step is 1."""
+    joined = (steps == 0) | (steps == 1)
+    joined[1:] &= ~joined[:-1] | (steps[1:] == steps[:-1])
+    return np.r_[True, ~joined]
 
 
 def span(start: int, shape: tuple[int, ...]) -> Places:

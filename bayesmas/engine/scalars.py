@@ -120,7 +120,7 @@ class Scalars:
         return self.LT(b, a)
 
     def LE(self, a: Value, b: Value) -> Value:
-        return self.Sub(ONE, self.GT(a, b))
+        return self._binary(Code.AT_MOST, a, b)
 
     def GE(self, a: Value, b: Value) -> Value:
         return self.LE(b, a)
@@ -164,5 +164,6 @@ _CONSTANT: dict[Code, np.ufunc] = {
     Code.MULTIPLY: np.multiply,
     Code.DIVIDE: np.divide,
     Code.LESS: np.less,
+    Code.AT_MOST: np.less_equal,
     Code.EQUAL: np.equal,
 }

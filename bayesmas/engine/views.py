@@ -2,10 +2,12 @@
 
 from typing import Any
 
-from numba import types
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
+
+from bayesmas.engine.jit import part
 
 
 def _view(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> Any:
@@ -57,6 +59,25 @@ def at(_: Any, array: Any, index: Any) -> Any:
         )
 
     return (kind(array, types.intp), emit) if array.layout == "C" else None
+
+
+@intrinsic
+def _window(_: Any, array: Any, first: Any, size: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = builder.gep(_unpack(context, builder, array, args[0])[0], [args[1]])
+        return _view(context, builder, array, data, [args[2]])
+
+    flat = array.layout == "C" and array.ndim == 1
+    return (array(array, types.intp, types.intp), emit) if flat else None
+
+
+@part
+def _slice(array: Any, first: int, size: int) -> Any:
+    return array[first : first + size]
+
+
+window = _slice if config.BOUNDSCHECK else _window
+"""`array[first : first + size]`, without the clipping that costs more than a short loop."""
 
 
 def _merging(kept: int) -> Any:

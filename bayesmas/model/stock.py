@@ -219,15 +219,7 @@ class Stock:
         catch = scaled(state.catch(), recruits).sum(axis=-1)
         self.initial = Initial(catch, self._by_area(scaled(state.ssb, recruits)[None]))
 
-        A, U = self.shape[AGE], len(specs)
-        strength = arrays.exp(pick(recruitment.of_cohorts, 0, range(A - 1, -1, -1))).T * (
-            np.arange(A) > 0
-        )
-        older = reshape(state.numbers[:, 0], U, self.shape[AREA], -1, A) * strength[:, None, None]
-        past = broadcast(scaled(state.spawners, recruits)[None], shape_of(x.past_spawners))
-        return x._replace(
-            initial=reshape(scaled(older, recruits), *shape_of(x.initial)), past_spawners=past
-        )
+        return x._replace(**state.start(recruits, recruitment.of_cohorts, self.case.ages[0]))
 
     def _newcomers(self) -> Tensor:
         """The share of each year's plus group that has just joined it."""

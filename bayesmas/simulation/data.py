@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesmas.case.case import Case
-from bayesmas.case.rows import JOINER
+from bayesmas.case.rewriting import as_collected, with_rows
 from bayesmas.errors import refuse, suggest
 from bayesmas.inference import summaries
 from bayesmas.inference.evaluation import Evaluation, dataset
@@ -36,13 +36,7 @@ class Simulator:
 
     def __init__(self, case: Case) -> None:
         self.case = case
-        changes = {
-            f"{source.path}.{option}": value
-            for source in case.outline.sources
-            for option, value in source.series.for_simulation().items()
-            if getattr(source.series, option) != value
-        }
-        self.model = assemble(case.replace(changes) if changes else case, "nuts", centred=False)
+        self.model = assemble(as_collected(case), "nuts", centred=False)
         self._observations = self.model.assessment.observations
         tensors = {
             (name, i): tensor
@@ -75,28 +69,18 @@ class Simulator:
 
     def with_data(self, drawn: Mapping[str, Any]) -> Case:
         """The case with these values for its observed variables. Other series stay as they are."""
-        outline, parts = self.model.assessment.case.outline, dict[str, list[pd.DataFrame]]()
-        for source in outline.sources:
-            rows, name = source.rows, safe(source.name)
-            if name in drawn:
-                rows = source.series.tabulate(source, self._observations[name], drawn[name])
-            columns = [column for column in source.series.LAYOUT.columns if column in rows]
-            parts.setdefault(source.series.table_name, []).append(rows[columns])
-        tables = {name: _without_blank_columns(pd.concat(frames)) for name, frames in parts.items()}
+        rows = {
+            source.name: source.series.tabulate(source, self._observations[name], drawn[name])
+            for source in self.model.assessment.case.outline.sources
+            if (name := safe(source.name)) in drawn
+        }
+        case, tables = with_rows(self.case, rows), dict[str, pd.DataFrame]()
         for name, covariate in self.case.environment.items():
             if covariate.process:
-                rows = self._observations[f"{name}.observed"].rows
+                numbers = self._observations[f"{name}.observed"].rows.row
                 own = self.case.tables[covariate.table]
                 table = tables.setdefault(covariate.table, own.to_frame().set_axis(own.numbers))
                 column = (covariate.column or name).casefold()
-                table.loc[rows.row, column] = drawn[f"{name}.observed"]
-        return self.case.replace(
-            {f"tables.{name}": table.reset_index(drop=True) for name, table in tables.items()}
-        )
-
-
-def _without_blank_columns(rows: pd.DataFrame) -> pd.DataFrame:
-    rows = rows.map(
-        lambda cell: cell.replace(JOINER, "+") or None if isinstance(cell, str) else cell
-    )
-    return rows.dropna(axis=1, how="all") if len(rows) else rows
+                table.loc[numbers, column] = drawn[f"{name}.observed"]
+        changes = {f"tables.{name}": table.reset_index(drop=True) for name, table in tables.items()}
+        return case.replace(changes) if changes else case

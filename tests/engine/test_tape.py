@@ -28,6 +28,12 @@ GRAPHS = {
     "cumulative": lambda x: x.cumsum(0) * x.cumsum(1),
     "indexing": lambda x: pt.concatenate([x[[0, 0, 2], [1, 1, 3]], x.T[::-1].ravel(), pt.ones(2)]),
     "runs": lambda x: pt.exp(x.ravel()[np.r_[0:9, [3] * 9, 4:12, [7] * 8]] * np.linspace(0, 1, 34)),
+    "products of runs": lambda x: (
+        x.ravel()[np.r_[0:12, 2:10, 1:12, 0:9]]
+        * x.ravel()[np.r_[[5] * 12, 4:12, [0] * 11, 3:12]]
+        * x[1, 1]
+        * np.arange(40)
+    ),
     "assignment": lambda x: x[[0, 0, 1]].inc(x**2)[:, 1:3].set(x[:, :1]),
     "products": lambda x: (x @ MATRIX) @ (x @ x.T) + (x.T @ x[:, :3])[:3] + x @ x[0],
     "batches": lambda x: pt.stack([x, x**2]) @ x.T + x @ pt.stack([x.T, 2 * x.T]),
