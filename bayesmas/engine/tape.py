@@ -27,18 +27,27 @@ def _aligned(size: int) -> Floats:
 class Tape:
     """Evaluates `outputs`, and the gradient of the first, at the inputs laid end to end.
 
-    `example` gives a valid value for each input, which fixes its shape. A tape works in its own
+    `example` gives a valid value for each input, which fixes its shape. `meanings` are graphs
+    that stand in for other variables, each in terms of those before. A tape works in its own
     memory, so each thread needs a `copy`.
     """
 
-    def __init__(self, example: Mapping[Variable, ArrayLike], outputs: Sequence[Variable]) -> None:
+    def __init__(
+        self,
+        example: Mapping[Variable, ArrayLike],
+        outputs: Sequence[Variable],
+        meanings: Mapping[Variable, Variable] | None = None,
+    ) -> None:
         arrays = [np.asarray(value, dtype=np.float64) for value in example.values()]
         self.start = np.concatenate([np.zeros(0), *(array.ravel() for array in arrays)])
         self._recorder = recorder = Recorder(self.start.size)
         offsets = np.cumsum([0, *(array.size for array in arrays)])
         known = {v: span(at, a.shape) for v, at, a in zip(example, offsets, arrays, strict=False)}
         with np.errstate(all="ignore"):
-            results = Translator(recorder, self._example).graph(outputs, known)
+            translator = Translator(recorder, self._example)
+            for variable, meaning in (meanings or {}).items():
+                known[variable] = translator.graph([meaning], known)[0]
+            results = translator.graph(outputs, known)
         self._assemble([recorder.places(result) for result in results])
 
     def _assemble(self, outputs: list[NDArray[np.int64]]) -> None:
