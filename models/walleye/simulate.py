@@ -4,6 +4,7 @@
 case: fix `parameters.M` or the reporting rate, or give either `by = "area"` or take that away.
 """
 
+import tomllib
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,10 @@ import numpy as np
 import pandas as pd
 from scipy.stats import truncnorm
 
+from bayesmas import Case
 from bayesmas.simulation.examples import grid, write_example
 
+FOLDER = Path(__file__).parent
 YEARS, AGES = np.arange(1981, 2021), np.arange(2, 8)
 REGIONS, STOCKS = ([f"{kind}_{i}" for i in range(1, 5)] for kind in ("region", "stock"))
 M, REPORTING_RATE = 0.32, 0.5
@@ -52,15 +55,12 @@ def fishing_mortality(rng: np.random.Generator) -> np.ndarray:
     return np.array(rates[1:])
 
 
-def ricker(stock: str, alpha: float, beta: float) -> dict[str, float]:
-    """The curve by its unfished recruitment and steepness."""
+def ricker(alpha: np.ndarray, beta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The unfished recruitment and steepness of each curve."""
     alive = np.exp(-M * (AGES - AGES[0]))
     alive[-1] /= 1 - np.exp(-M)
-    per_recruit, path = alive @ OUTPUT, f"populations.{stock}.recruitment"
-    return {
-        f"{path}.unfished_recruitment": np.log(alpha * per_recruit) / (beta * per_recruit),
-        f"{path}.steepness": 0.2 * (alpha * per_recruit) ** 0.8,
-    }
+    compensation = alpha * (alive @ OUTPUT)
+    return np.log(compensation) * alpha / (beta * compensation), 0.2 * compensation**0.8
 
 
 def gear(path: str, catchability: str, q: np.ndarray, selectivity: np.ndarray) -> dict[str, Any]:
@@ -78,22 +78,24 @@ def scenario(
     movement: float = 0.05,
     tags: int = 2000,
     equal_productivity: bool = False,
-) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
-    """The tables that say what is sampled, and the true parameters.
+    aged: int = 150,
+) -> tuple[Case, dict[str, Any]]:
+    """A case whose tables say what is sampled, and the true parameters, for a `Simulator`.
 
     `movement` is the share of a stock that goes to each other region, and `tags` the number
-    released from each stock in each year.
+    released from each stock in each year. `aged` is the size of each sample of ages: the study
+    drew 1,000 and weighted them as 150, which `size_multiplier = 0.15` does in a fit.
     """
     errors = rng.standard_normal((len(YEARS), len(REGIONS))) - EFFORT_SD / 2
     effort = fishing_mortality(rng) / FISHERY_Q * np.exp(EFFORT_SD * errors)
     places, releases = grid(year=YEARS, area=REGIONS), grid(population=STOCKS, year=YEARS, age=AGES)
-    aged = grid(fleet=["fishery", "october"], year=YEARS, area=REGIONS, sample_size=1000, age=AGES)
+    ages = grid(fleet=["fishery", "october"], year=YEARS, area=REGIONS, sample_size=aged, age=AGES)
     releases.insert(0, "cohort", releases.population + "_" + releases.year.astype(str))
     design = {
         "effort": places.assign(effort=effort.ravel()),
         "catch": places.assign(catch=1.0, cv=0.1),
         "index": places.assign(fleet="october", index=1.0, cv=0.2),
-        "age_compositions": aged.assign(proportion=1),
+        "age_compositions": ages.assign(proportion=1),
         "tag_releases": releases.assign(released=tags * TAGGED_AT_AGE[releases.age - AGES[0]]),
         "tag_recoveries": pd.DataFrame(columns=["cohort", "year", "area", "recovered"]),
     }
@@ -105,10 +107,14 @@ def scenario(
         **gear("fleets.fishery", "fishing.catchability.base", FISHERY_Q, FISHERY_SELECTIVITY),
         **gear("surveys.october", "data.index.catchability", SURVEY_Q, SURVEY_SELECTIVITY),
     }
-    for stock, curve in zip(STOCKS, RICKER, strict=True):
-        truth |= ricker(stock, *(RICKER[1] if equal_productivity else curve))
-    return design, truth
+    unfished, steepness = ricker(*np.transpose([RICKER[1]] * 4 if equal_productivity else RICKER))
+    for stock, recruits in zip(STOCKS, unfished, strict=True):
+        truth[f"populations.{stock}.recruitment.unfished_recruitment"] = recruits
+    fields = tomllib.loads((FOLDER / "case.toml").read_text(encoding="utf-8"))
+    fields["parameters"]["steepness"] = {"population": steepness.tolist()}
+    return Case(**fields | {"tables": design}), truth
 
 
 if __name__ == "__main__":
-    write_example(Path(__file__).parent, *scenario(np.random.default_rng(0)), seed=1)
+    case, truth = scenario(np.random.default_rng(0))
+    write_example(FOLDER, {name: t.to_frame() for name, t in case.tables.items()}, truth, seed=1)

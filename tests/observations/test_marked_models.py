@@ -31,8 +31,8 @@ def test_walleye_tags_give_movement_mortality_and_reporting():
 def test_the_walleye_script_gives_the_other_operating_models():
     scenario = runpy.run_path(FOLDER / "walleye" / "simulate.py")["scenario"]
     rng = np.random.default_rng(0)
-    design, truth = scenario(rng, movement=0.2, tags=250, equal_productivity=True)
-    simulation = Simulator(bm.load("walleye").replace({"tables": design})).draw(rng, truth)
+    case, truth = scenario(rng, movement=0.2, tags=250, equal_productivity=True)
+    simulation = Simulator(case).draw(rng, truth)
     unfished = simulation.values.unfished_ssb.to_numpy()
     spawners = unfished.sum(axis=1)
     recruits = truth["populations.stock_4.recruitment.unfished_recruitment"]
