@@ -8,7 +8,18 @@ from typing import Any
 import numpy as np
 
 from bayesmas.case import arrays
-from bayesmas.case.arrays import AGE, LENGTH, MORPH, TO, YEAR, Tensor, pick, reshape, shape_of
+from bayesmas.case.arrays import (
+    AGE,
+    LENGTH,
+    MORPH,
+    POPULATION,
+    TO,
+    YEAR,
+    Tensor,
+    pick,
+    reshape,
+    shape_of,
+)
 from bayesmas.case.axes import positions
 from bayesmas.case.parameter import Domain
 from bayesmas.case.rows import KEY, Column, Frame, Reader
@@ -19,6 +30,8 @@ TIMED = SAMPLED | {"timing": Column(key=True, domain=Domain(0, 1))}
 """A row's `timing` overrides that of its gear."""
 SORTED = TIMED | {"part": KEY}
 """`part` is "retained" (the default), "discarded" or "whole"."""
+_STRAYS = 1e-12
+"""The share of every age at any length, so that lengths which no fish reaches still have ages."""
 
 
 class Places:
@@ -71,11 +84,15 @@ class Haul(Places):
 
     def at_age(self, *factors: Tensor) -> Tensor:
         """The numbers caught, each weighted by the product of `factors`."""
-        selected = self.catcher.factors(self.part)
-        return self.fish * self.take(self.biology.average(self.timing, *selected, *factors))
+        parts = [*self.catcher.factors(self.part), *factors]
+        by_length = any(shape_of(part)[LENGTH] > 1 for part in parts)
+        if by_length and max(shape_of(self.biology.key(self.timing))[:POPULATION]) == 1:
+            # One key serves every place, so only the sampled years need averaging over it.
+            return self.fish * self.biology.average(self.timing, *map(self.take, parts))
+        return self.fish * self.take(self.biology.average(self.timing, *parts))
 
     def weighed(self) -> Tensor:
-        return self.fish * self.take(self.catcher.at_age(self.part, self.timing, weighed=True))
+        return self.at_age(self.catcher.weight(self.timing))
 
     def _split(self) -> tuple[Tensor, Tensor]:
         """The product of the gear's factors at age, and of those at length."""
@@ -100,19 +117,22 @@ class Haul(Places):
     def at_age_within(self, within: Any) -> Tensor:
         """The numbers caught in some length bins: those that `within` marks, for each row."""
         at_age, at_length = self._split()
-        joint = self.biology.key(self.timing) * at_length
-        sizes = shape_of(joint)
-        flat = np.ravel_multi_index((self.year, self.season, self.area), sizes[:3], mode="clip")
-        wanted, place = np.unique(np.c_[flat, within[self.row]], axis=0, return_inverse=True)
-        which, bins = np.nonzero(wanted[:, 1:])
-        by_length = reshape(joint, -1, *sizes[3:TO]).transpose(0, 5, 1, 2, 3, 4)
-        cells = pick(
-            reshape(by_length, -1, 1, 1, *sizes[3:LENGTH], 1, 1),
-            YEAR,
-            wanted[which, 0] * sizes[LENGTH] + bins,
-        )
-        share = pick(add_up(cells, which, len(wanted)), YEAR, place.ravel())
-        return self.fish * self.take(at_age) * share
+        key = self.biology.key(self.timing) + _STRAYS
+        sizes = np.broadcast_shapes(shape_of(key), shape_of(at_length))[:POPULATION]
+        places = np.minimum(np.c_[self.year, self.season, self.area], np.array(sizes) - 1)
+        wanted, place = np.unique(np.c_[places, within[self.row]], axis=0, return_inverse=True)
+        which, bins = np.nonzero(wanted[:, POPULATION:])
+
+        def cells(array: Tensor) -> Tensor:
+            """The array at each wanted place and length bin, which are then its first axis."""
+            shape = shape_of(array)
+            index = (*wanted[which, :POPULATION].T, bins)
+            flat = np.ravel_multi_index(index, (*shape[:POPULATION], shape[LENGTH]), mode="clip")
+            moved = reshape(array, -1, *shape[POPULATION:TO]).transpose(0, 5, 1, 2, 3, 4)
+            return pick(reshape(moved, -1, 1, 1, *shape[POPULATION:LENGTH], 1, 1), YEAR, flat)
+
+        shares = add_up(cells(key) * cells(at_length), which, len(wanted))
+        return self.fish * self.take(at_age) * pick(shares, YEAR, place.ravel())
 
 
 def sample(

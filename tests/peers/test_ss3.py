@@ -23,6 +23,8 @@ MODELS = [
     "growth_timevary",
     "BigSkate_2019",
 ]
+ALSO_FROM_ELSEWHERE = ("Hake_2018", "Simple", "Simple_with_Discard", "three_area_nomove")
+"""The control files start at the published estimates. The other models have several modes."""
 
 
 def published(name, years):
@@ -50,10 +52,8 @@ def test_a_written_import_has_the_published_spawning_biomass(name, tmp_path):
 
     density = Density(bm.build(case, method="map"), "map")
     ssb, error = published(name, case.labels["year"])
-    # The control files start at the published estimates, so the fit is also made from elsewhere.
     jitter = np.random.default_rng(1).normal(0, 0.3, density.start.size) * density.transformed
-    for start in (density.start, density.start + jitter):
+    for start in [density.start] + [density.start + jitter] * (name in ALSO_FROM_ELSEWHERE):
         found = at_mode(density, start)
-        print(name, abs(found[0] / ssb - 1).max(), abs(found[1] / error - 1).max())
         assert_allclose(found[0], ssb, 0.001)
         assert_allclose(found[1], error, 0.01)
