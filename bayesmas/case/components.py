@@ -270,5 +270,7 @@ class Analysis(Spec):
     selectivity_years: tuple[int, int] | None = None
     allocation_years: tuple[int, int] | None = None
     """The years whose F shares fishing among fleets. By default, the last three with any."""
+    yields: Literal["retained", "dead"] = "retained"
+    """Whether discards that die count as yield in the reference points."""
     largest_f: float = default(5.0, gt=0)
     """A fit warns if a fleet's yearly F passes this."""

@@ -26,7 +26,7 @@ class Settings:
     tune: int = 200
     draws: int | None = None
     max_draws: int = 5000
-    target_accept: float = 0.9
+    target_accept: float = 0.95
 
 
 @dataclass(frozen=True)
@@ -139,7 +139,7 @@ def sample(
                     chains.advance(count, partial(report, "Sampling" + " again" * bool(attempt)))
                     z, statistics = chains.draws(count)
                     result = judge(frame.points(z), statistics)
-                    diverging = result.divergent_share > _TOLERABLE_DIVERGENT and accept < 0.99
+                    diverging = result.divergent_share > _TOLERABLE_DIVERGENT and accept < 0.98
                     slow = (
                         count == FIRST_LOOK and result.min_ess_bulk < 0.1 * count * settings.chains
                     )
