@@ -10,6 +10,8 @@ from bayesmas.inference.density import SAMPLERS, Density
 from bayesmas.inference.mode import Gradient, Mode, find_mode, free_basis
 
 LARGEST_GRADIENT = 1e-4
+LARGEST_MARGINAL_GRADIENT = 1e-3
+"""It comes from second differences, whose rounding can pass the other limit."""
 _AT_BOUND = 9.0
 """A logit beyond this is within 0.01% of its bound; a log this far below its start, likewise."""
 _FLAT = 1e-7
@@ -54,12 +56,13 @@ def climb(density: Density, start: Floats, held: Any = False) -> Mode:
     return mode
 
 
-def approximate(density: Density, mode: Mode, gradient: Gradient | None = None) -> Estimate:
+def approximate(density: Density, mode: Mode, marginal: Gradient | None = None) -> Estimate:
     """The normal approximation at a mode, and all that is doubtful about it.
 
-    `gradient` is that of what was maximised, if it was not the density itself.
+    `marginal` is what was maximised, if the random effects were integrated out.
     """
-    gradient = gradient or density.tape.gradient
+    gradient = marginal or density.tape.gradient
+    level = mode.max_gradient < (LARGEST_MARGINAL_GRADIENT if marginal else LARGEST_GRADIENT)
     x, basis, names, warnings = mode.point, mode.basis, np.array(density.names), []
     owner = abs(basis).argmax(axis=0)
     curved = abs(mode.curvature.diagonal())
@@ -86,7 +89,7 @@ def approximate(density: Density, mode: Mode, gradient: Gradient | None = None) 
             "Not converged: the Hessian is not positive definite, so the standard errors are "
             f"not to be trusted. Fix, or give a prior to, one of {listed(culprits)}."
         )
-    if not mode.max_gradient < LARGEST_GRADIENT:
+    if not level:
         steepest = names[np.argmax(abs(gradient(x)[1] @ basis @ basis.T))]
         warnings.append(
             f"Not converged: the largest gradient is {mode.max_gradient:.2g}, for {steepest}. "
@@ -99,7 +102,7 @@ def approximate(density: Density, mode: Mode, gradient: Gradient | None = None) 
     )
     narrowed = (vectors * values) @ vectors.T + np.diag(loose * _UNIFORM_PRECISION)
     for_draws = Mode(x, mode.value, mode.max_gradient, basis, narrowed).root()
-    converged = bool(mode.max_gradient < LARGEST_GRADIENT and not flat.any())
+    converged = bool(level and not flat.any())
     root = basis @ vectors / np.sqrt(values)
     return Estimate(x, mode.value, mode.max_gradient, root, for_draws, converged, warnings)
 

@@ -35,7 +35,7 @@ def _marginal_estimate(density: Density, x: Floats, random: Any, held: Any) -> l
         basis = free_basis(density, held | random | (phases > phase))
         x = _approach(marginal, x, basis)
     rough = marginal.rough_curvature(_conditional(marginal, x), basis)
-    options = {"tolerance": laplace.LARGEST_GRADIENT, "precision": _PRECISION}
+    options = {"tolerance": laplace.LARGEST_MARGINAL_GRADIENT, "precision": _PRECISION}
     mode = find_mode(marginal.gradient, x, basis, curvature=rough, **options)
     estimate = laplace.approximate(density, mode, marginal.gradient)
     found = _conditional(marginal, mode.point)
