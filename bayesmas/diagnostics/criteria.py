@@ -97,9 +97,7 @@ def _at_mode(fit: Fit, name: str, index: pd.MultiIndex) -> Criterion:
     )
     effects = sum(unknown.start.size for unknown in unknowns if unknown.role == "process")
     if fit.method == "marginal":
-        priors = [unknown.variable for unknown in unknowns if unknown.role == "prior"]
-        terms = log_densities(model, priors, point_of(fit)).values()
-        likelihood, k = fit.run["log_density"] - sum(term.sum() for term in terms), k - effects
+        likelihood, k = fit.run["log_density"] - fit.run["log_prior"], k - effects
     else:
         k -= len(model.assessment.stock.recruitment.zero_sums)
     doubts = [

@@ -24,7 +24,7 @@ from bayesmas.diagnostics.refit import (
     maximiser,
     reported,
 )
-from bayesmas.engine.tape import Floats, Tape
+from bayesmas.engine.tape import Floats
 from bayesmas.errors import InputError, suggest
 from bayesmas.executors import Executor, run_tasks
 from bayesmas.inference.density import Density, element_names, unknowns_of
@@ -197,8 +197,8 @@ class _Constraint:
     """Holds a quantity by an augmented Lagrangian, on the log scale if it is positive."""
 
     def __init__(self, density: Density, mode: Mode, quantity: Tensor) -> None:
-        self.density, self._mode, model = density, mode, density.model
-        self._tape = Tape(density._example, model.replace_rvs_by_values([quantity]))
+        self.density, self._mode = density, mode
+        self._tape = density.tape_of([quantity])
         value, slope = self._tape.gradient(mode.point)
         error = float(np.linalg.norm(slope @ mode.root(_RIDGE)))
         if not error > 0:

@@ -137,6 +137,8 @@ class Refitter:
         method has estimated.
         """
         density = Density(self.model(case), self.method)
+        for unknown in density.unknowns.values():
+            unknown.phase = 1  # Phases lead in from a poor start, and this is a good one.
         x = density.unconstrain(matched(self.start, density.model))
         holds = self.method in JOINT_MODES and self.fitted_by not in JOINT_MODES
         return density, x, density.each(lambda unknown: holds and unknown.is_scale)

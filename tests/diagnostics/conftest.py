@@ -20,7 +20,7 @@ def scaled(case, table, factor):
 FAULTS = {
     "none": lambda case: case,
     "wrong M": lambda case: case.replace({"biology.natural_mortality": 0.6}),
-    "drifting catchability": lambda case: scaled(case, "index", lambda y: 1.05 ** (y - 1994)),
+    "drifting catchability": lambda case: scaled(case, "index", lambda y: 1.1 ** (y - 1994)),
     "unreported catch": lambda case: scaled(case, "catch", lambda y: np.where(y > 2005, 0.2, 1)),
 }
 

@@ -1,0 +1,38 @@
+import pytest
+
+import bayesmas as bm
+from bayesmas.case.peel import peel
+
+
+def make(last):
+    years = list(range(2001, last + 1))
+    blocks = {2001: 0.5, 2009: "late"} if last == 2010 else {2001: 0.5}
+    recruitment = {
+        "sum_to_zero": [2002, last],
+        "bias_ramp": [[2000, 0], [2003, 0.9], [last - 2, 0.9], [last, 0]],
+    }
+    mortality = {"year": [0.01 * (year - 1990) for year in years]}
+    return bm.Case(
+        years=(2001, last),
+        ages=(1, 3),
+        parameters={"late": bm.Beta(alpha=2, beta=2)} if last == 2010 else {},
+        biology={"natural_mortality": mortality, "weight": 1, "maturity": 1}
+        | {"recruitment": recruitment},
+        fleets={"a.b": {"selectivity": {"year": blocks}}},
+        analysis={"biology_years": [last - 2, last]},
+        tables={
+            "catch": {"fleet": ["a.b"], **{year: [5.0] for year in years}},
+            "index": {"year": years, "index": years, "se": [0.2] * len(years)},
+        },
+    )
+
+
+def test_a_peel_is_the_case_as_it_was_written_in_that_year():
+    peeled = peel(make(2010), 2007)
+    assert peeled.replace({"fleets.a.b.selectivity": {"year": {2001: 0.5}}}) == make(2007)
+
+
+@pytest.mark.parametrize("year", [2001, 2011, 2005.5])
+def test_a_peel_ends_within_the_case(year):
+    with pytest.raises(bm.InputError, match="from 2002 to 2010"):
+        peel(make(2010), year)
