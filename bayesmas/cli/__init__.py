@@ -1,6 +1,7 @@
 """The `bayesmas` command. Each command imports what it needs, so that the others start quickly."""
 
 import importlib
+import io
 import pkgutil
 import sys
 
@@ -11,6 +12,8 @@ from bayesmas.errors import InputError
 def main(arguments: list[str] | None = None) -> None:
     for module in pkgutil.iter_modules(__path__):  # Each adds its commands to the application.
         importlib.import_module(f"{__name__}.{module.name}")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A name must not be too much for a terminal.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with plain_warnings():
             app(arguments, prog_name="bayesmas")

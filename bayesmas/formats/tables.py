@@ -58,7 +58,7 @@ class _Pairs(list[Any]):
 
 
 def _clean(cell: str) -> str:
-    cell = cell.replace("\u2212", "-").strip().strip("\u200b\ufeff")
+    cell = cell.replace("\u2212", "-").replace("\xa0", " ").strip().strip("\u200b\ufeff")
     return cell[1:] if cell[:1] == "'" and cell.lstrip("'").startswith(FORMULA_STARTS) else cell
 
 
