@@ -115,6 +115,7 @@ def _analysis(draft: Draft) -> Keys:
         "biology_years": span(stated.biology),
         "selectivity_years": span(stated.selectivity),
         "allocation_years": span(as_forecast or stated.relative_f),
+        "yields": "dead",
         "largest_f": float(draft.control.fishing.most_f),
     }
 

@@ -21,6 +21,10 @@ def index(draft: Draft, fleet: int) -> Keys:
     for row in rows:
         values = {"index": float(row.value), "se": row.se + draft.adjustment("index", fleet)}
         draft.add_sample("index", draft.place(row), values)
+    spawning = draft.moment(draft.dimensions.spawning_month)[0]
+    early = [row for row in rows if draft.moment(row.month)[0] < spawning]
+    if early and UNITS.get(draft.data.index_options[fleet].units) in ("ssb", *OF_ALL_AREAS):
+        draft.refuse(early[0], "an index of spawners or recruits before the spawning season")
     keys = _units(draft, fleet) | _error(draft, fleet) | _catchability(draft, fleet)
     if line := draft.control.catchability[fleet].parameters.get("extra_sd"):
         keys |= {"extra_se": uncut(draft, base(draft, line)), "extra_adds_to": "se"}

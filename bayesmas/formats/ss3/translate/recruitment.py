@@ -76,6 +76,9 @@ def _deviations(draft: Draft) -> Keys:
     years, option = [*early, *main, *late], options.deviations.option
     if option not in (0, SUM_TO_ZERO, FREE):
         draft.refuse(option, f"recruitment deviation option {option}", "Use 1 or 2.")
+    phase = options.deviations.phase
+    if option and phase >= 0 and not draft.is_active(phase):
+        draft.refuse(phase, "a bias adjustment without deviations", "Make their phase negative.")
     for given in options.given_deviations:
         if option and given.value and given.year not in years and given.year <= draft.years[-1]:
             draft.refuse(given, "a given recruitment deviation that is not estimated")
