@@ -1,6 +1,6 @@
 """What reference points assume: the years of biology, and how fishing is shared."""
 
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import PositiveFloat, PositiveInt
@@ -18,7 +18,7 @@ type Years = tuple[int, int] | None
 
 
 class Basis(Spec):
-    """Years are [first, last]. Those not given here come from the case's `analysis`."""
+    """Years are [first, last]. What is not given here comes from the case's `analysis`."""
 
     biology_years: Years = None
     """By default, the last year."""
@@ -30,12 +30,38 @@ class Basis(Spec):
     """Relative F by fleet, by area or by both; or "even". Those not named do not fish."""
     window: Years = None
     """The years of the dynamic points. By default, the last ten."""
-    yields: Literal["retained", "dead"] = "retained"
-    """Whether discards that die count as yield in the reference points."""
+    yields: Literal["retained", "dead"] | None = None
+    """Whether discards that die count as yield in the reference points. By default they do not."""
     largest_f: PositiveFloat = 5.0
     """Where the searches end. A point beyond it is reported as not existing."""
     draws: PositiveInt | None = None
     """How many draws to use. By default, all."""
+
+
+class Past(NamedTuple):
+    """The fitted years of each draw, which is the first axis."""
+
+    rates: Floats
+    """[year, season, link]"""
+    ssb: Floats
+    """[year, population, area], as is `recruitment`."""
+    recruitment: Floats
+    recruits: Floats
+    """[year, unit]"""
+    last_catch: Floats
+    """[link]"""
+
+
+def _past(member: Member) -> Past:
+    stock, model = member.stock, member.fit.model
+    tensors = Past(
+        stock.history.rate[:, :, stock.fisheries.link_fishery],
+        model["ssb"],
+        model["recruitment"],
+        stock.history.recruits,
+        stock.catch_by_link[-1].sum(axis=(0, 2)),
+    )
+    return Past(**member.evaluate(tensors._asdict()))
 
 
 class Assumptions:
@@ -44,23 +70,23 @@ class Assumptions:
     def __init__(self, member: Member, basis: Basis) -> None:
         self.member, self.basis, self.links = member, basis, Links(member.stock)
         self.notices: list[str] = []
-        stock, everything = member.stock, np.arange(len(member.case.labels["year"]))
-        rates = stock.history.rate[:, :, stock.fisheries.link_fishery]
-        self.history = member.evaluate({"rates": rates})["rates"]
-        """[draw, year, season, link]"""
-        self._fished = np.flatnonzero(self.history.any(axis=(0, 2, 3)))
+        self.past, everything = _past(member), np.arange(len(member.case.labels["year"]))
+        self._fished = np.flatnonzero(self.past.rates.any(axis=(0, 2, 3)))
         fished = self._fished if self._fished.size else everything
         self.biology = self._years("biology_years", everything[-1:])
         self.selectivity = self._years("selectivity_years", fished[-1:])
+        self.yields = self._setting("yields") or "retained"
         self.window = self._years("window", everything[-WINDOW_YEARS:])
-        recent = self.history[:, self._allocation_years(fished[-RECENT_YEARS:])].mean(axis=1)
+        recent = self.past.rates[:, self._allocation_years(fished[-RECENT_YEARS:])].mean(axis=1)
         self.pattern = self.links.pattern(self._allocated(recent), self.links.everywhere)
         """The rates at an F of one."""
         self.recent_f = self.links.level(recent, self.links.everywhere)
 
+    def _setting(self, name: str) -> Any:
+        return getattr(self.basis, name) or getattr(self.member.case.analysis, name, None)
+
     def _years(self, name: str, otherwise: Any) -> Any:
-        case = self.member.case
-        given = getattr(self.basis, name) or getattr(case.analysis, name, None)
+        case, given = self.member.case, self._setting(name)
         return otherwise if given is None else np.array(span(case, name, given)) - case.years[0]
 
     def _allocation_years(self, latest: Any) -> Any:

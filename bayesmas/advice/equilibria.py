@@ -42,7 +42,11 @@ class Equilibria:
             largest = np.minimum(largest, MOST_HARVESTED / (pattern @ links.in_area).max((1, 2)))
         self.grid = largest[:, None] * _GRID
         means = yearly(member.fit.model, self._means(member.stock), member.values)
-        self._fixed = stretch(means.pop("recruits")[:, 0], 0, member.count)
+        self._fixed = (
+            assumptions.past.recruits[:, assumptions.window].mean(axis=1)
+            if self._dynamic
+            else stretch(means["curve"][:, 0, :, 0], 0, member.count)
+        )
         curves = {name: means.pop(name) for name in ("curve", "table")}
         self._renewal = Stage(curves, {"spawners": np.eye(self._fixed.shape[1])}, _renewed)
         self._biology: dict[str, Floats] = means | {"pattern": pattern[:, None]}
@@ -64,12 +68,9 @@ class Equilibria:
         means = {name: mean_over(getattr(x, name), years) for name in names}
         means["weight"] = mean_over(start_weight(stock), years)
         means["selectivity"] = mean_over(x.selectivity, fleet_years)
-        means["landing"] = _landing(stock, a.basis.yields, years, fleet_years)
+        means["landing"] = _landing(stock, a.yields, years, fleet_years)
         multiplier = mean_over(pt.exp(log_multiplier(stock)), years)
         means["curve"] = means["curve"] * pt.where(np.arange(5) == 0, multiplier[:, None], 1.0)
-        means["recruits"] = (
-            mean_over(stock.history.recruits, years) if self._dynamic else means["curve"][:, 0]
-        )
         return {name: mean[None] for name, mean in means.items()}
 
     def _per_recruit(self, given: dict[str, Tensor]) -> dict[str, Tensor]:

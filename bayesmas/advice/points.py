@@ -96,13 +96,8 @@ class Points:
 
     def _replacement(self) -> Floats:
         """The inverse of the median of recruits per spawner (RP 33)."""
-        member = self.assumptions.member
-        stock, lag = member.stock, member.case.ages[0]
-        found = member.evaluate({"recruits": stock.recruits, "ssb": stock.ssb})
-        recruits, ssb = (
-            self._in_scopes(with_total(v[:, :, 0, :, :, 0, 0, 0, 0, 0].swapaxes(2, 3), 2, 3))
-            for v in found.values()
-        )
+        past, lag = self.assumptions.past, self.assumptions.member.case.ages[0]
+        recruits, ssb = (self._in_scopes(with_total(v, 2, 3)) for v in (past.recruitment, past.ssb))
         if lag >= ssb.shape[1]:
             return np.full(ssb[:, 0].shape, np.nan)
         survival = ratio(recruits[:, lag:], ssb[:, : ssb.shape[1] - lag])
@@ -159,11 +154,15 @@ class Points:
         """Each scope at its own point, and every place at the point of the whole."""
         f, case = self.f(point), self.assumptions.member.case
         found = self.equilibria(point).report(f[:, -1:] if point == "unfished" else f)
-        own = overall = {name: values[:, -1] for name, values in found.items()}
-        if point != "unfished":
-            place = self._of_place, *np.indices(self._of_place.shape)
-            own = {n: np.where(place[0] < 0, np.nan, v[:, *place]) for n, v in found.items()}
-        return labelled(case, own), labelled(case, overall)
+        own = {name: self._own(point, values) for name, values in found.items()}
+        return labelled(case, own), labelled(case, {n: v[:, -1] for n, v in found.items()})
+
+    def _own(self, point: str, values: Floats) -> Floats:
+        """From [draw, scope, population, area], each place in its own scope."""
+        if point == "unfished":
+            return values[:, -1]
+        scope, (population, area) = self._of_place, np.indices(self._of_place.shape)
+        return np.where(scope < 0, np.nan, values[:, scope, population, area])
 
     def reference(self, point: str) -> xr.Dataset:
         """What status is judged against."""

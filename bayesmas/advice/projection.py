@@ -1,7 +1,6 @@
 """Projecting the draws of one fit under any number of plans, with the same random numbers."""
 
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -41,14 +40,9 @@ class Projection:
         sigma, z = outlook.implementation_error, rng.standard_normal((years, member.count))
         self._errors = outlook.implementation_bias * np.exp(sigma * z - sigma**2 / 2)
 
-    @cached_property
-    def _last_fitted_catch(self) -> Floats:
-        by_link = self.member.stock.catch_by_link[-1].sum(axis=(0, 2))
-        return self.member.evaluate({"catch": by_link})["catch"]
-
     def run(self, plan: Mapping[str, Any], otherwise: Entry = STATUS_QUO) -> xr.Dataset:
         """`otherwise` gives the kind and value for whatever the plan leaves open."""
-        state, caught, history = self._step.start, None, []
+        state, caught, history = self._step.start, self.assumptions.past.last_catch, []
         for year, planned in enumerate(entries(plan, self.links, self.years)):
             filled = [Entry(*otherwise[:2], *e[2:]) if e.kind == OPEN else e for e in planned]
             orders = [self._order(entry, year, state, caught) for entry in filled]
@@ -59,7 +53,7 @@ class Projection:
             history.append(found)
         return self._dataset({n: np.stack([h[n] for h in history], axis=1) for n in history[0]})
 
-    def _order(self, entry: Entry, year: int, state: State, caught: Floats | None) -> Order:
+    def _order(self, entry: Entry, year: int, state: State, caught: Floats) -> Order:
         """What is done, after any error in carrying out the plan."""
         kind, value, chosen, named = entry
         assumed, error = self.assumptions, self._errors[year]
@@ -85,9 +79,7 @@ class Projection:
         if any(map(self.member.stock.fisheries.in_numbers, self.links.fleet[chosen])):
             self.notices.append("Forecast catches are weights, even for fleets counted in numbers.")
 
-    def _decide(
-        self, entry: Entry, year: int, state: State, caught: Floats | None
-    ) -> tuple[str, Any]:
+    def _decide(self, entry: Entry, year: int, state: State, caught: Floats) -> tuple[str, Any]:
         def trial(name: str, f: Floats) -> Floats:
             order = Order(self.links.everywhere, self.assumptions.pattern, f)
             return self._step([name], year, state, [order])[name]
@@ -106,7 +98,7 @@ class Projection:
                 trial("catch", np.broadcast_to(f, self.member.count)).sum(axis=(1, 3))
                 @ entry.chosen
             ),
-            (self._last_fitted_catch if caught is None else caught) @ entry.chosen,
+            caught @ entry.chosen,
         )
         decision = entry.value(situation)
         if not isinstance(decision, Decision) or (decision.f is None) == (decision.catch is None):

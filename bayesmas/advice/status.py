@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -102,7 +101,6 @@ def status(fit: Source, point: str = "msy", **basis: Any) -> Status:
 
 
 def _history(assumed: Assumptions) -> xr.Dataset:
-    member = assumed.member
-    ssb = np.asarray(member.evaluate({"ssb": member.fit.model["ssb"]})["ssb"])
-    arrays = {"f": assumed.links.by_place(assumed.history), "ssb": with_total(ssb, 2, 3)}
+    member, past = assumed.member, assumed.past
+    arrays = {"f": assumed.links.by_place(past.rates), "ssb": with_total(past.ssb, 2, 3)}
     return labelled(member.case, arrays, "year", year=member.case.labels["year"])

@@ -50,10 +50,11 @@ class Stepper:
         seasons = orders[0].pattern.shape[1]
         demands = [np.tile(order.f[:, None], seasons) for order in orders]
         solved = [order.catch is not None for order in orders]
-        shares = self._seasonal_shares(year, state, orders) if seasons > 1 and any(solved) else None
-        for i, order in enumerate(orders):
+        for i, (order, shares) in enumerate(
+            zip(orders, self._shares(year, state, orders), strict=True)
+        ):
             if order.catch is not None:
-                demands[i] = order.catch[:, None] * (1.0 if shares is None else shares[i])
+                demands[i] = order.catch[:, None] * shares
         # The links of an order are one fishery to the kernel, which solves for their common F.
         fishery = np.argmax([order.chosen for order in orders], axis=0)
         inputs = state._asdict() | {
@@ -68,8 +69,13 @@ class Stepper:
             )
         return self._stages[key](names, self._draws, inputs, year)
 
-    def _seasonal_shares(self, year: int, state: State, orders: Sequence[Order]) -> list[Floats]:
+    def _shares(self, year: int, state: State, orders: Sequence[Order]) -> list[Floats]:
         """[draw, season] for each order: a split of its catch that keeps its pattern of F."""
+        fished = [order.pattern.any(axis=-1) for order in orders]
+        if all(
+            o.catch is None or own.sum(1).max() == 1 for o, own in zip(orders, fished, strict=True)
+        ):
+            return [own * 1.0 for own in fished]
         f = [o.f if o.catch is None else np.full(len(self._draws), 0.1) for o in orders]
         for _ in range(_SEASONAL_TRIALS):
             trial = [Order(o.chosen, o.pattern, rate) for o, rate in zip(orders, f, strict=True)]

@@ -22,7 +22,7 @@ SelectivityYears = Annotated[tuple[int, int] | None, _years("And their mean sele
 AllocationYears = Annotated[tuple[int, int] | None, _years("Their F shares out the fishing.")]
 Allocation = Annotated[list[str] | None, _by_place('Relative F instead, or "even".')]
 Window = Annotated[tuple[int, int] | None, _years("The years of the dynamic points.")]
-Yields = Annotated[str, typer.Option(help="retained, or dead to count discards as yield.")]
+Yields = Annotated[str | None, typer.Option(help="retained, or dead to count discards as yield.")]
 Point = Annotated[str, typer.Option(help="The reference point by which status is judged.")]
 Limit = Annotated[float, typer.Option(help="Overfished is below this share of its biomass.")]
 Count = Annotated[int | None, typer.Option(help="Use this many draws. By default, all.")]
@@ -42,7 +42,7 @@ def refpoints(
     allocation_years: AllocationYears = None,
     allocation: Allocation = None,
     window: Window = None,
-    yields: Yields = "retained",
+    yields: Yields = None,
     draws: Count = None,
     overwrite: Overwrite = False,
 ) -> None:
