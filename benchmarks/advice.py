@@ -9,9 +9,6 @@ from collections.abc import Callable
 from typing import Any
 
 import bayesmas as bm
-from bayesmas.advice.forecasts import forecast
-from bayesmas.advice.reference import reference_points
-from bayesmas.advice.rules import ControlRule
 from bayesmas.inference import nuts
 
 DRAWS_A_CHAIN = 1000
@@ -32,10 +29,10 @@ def main() -> None:
     warnings.simplefilter("ignore", bm.FitWarning)
     nuts.sample = timed("sampling", nuts.sample)
     fit = bm.fit(bm.load("two_stocks"), draws=DRAWS_A_CHAIN, seed=1, progress=False)
-    timed("all reference points", reference_points)(fit)
-    timed("20-year forecast at an F", forecast)(fit, 20, f=0.2, seed=1)
-    timed("20-year forecast by catch", forecast)(fit, 20, catch=3000, seed=1)
-    timed("20-year forecast by rule", forecast)(fit, 20, rule=ControlRule(), seed=1)
+    timed("all reference points", bm.reference_points)(fit)
+    timed("20-year forecast at an F", bm.forecast)(fit, 20, f=0.2, seed=1)
+    timed("20-year forecast by catch", bm.forecast)(fit, 20, catch=3000, seed=1)
+    timed("20-year forecast by rule", bm.forecast)(fit, 20, rule=bm.ControlRule(), seed=1)
     print(f"two_stocks, {fit.run['draws']} draws")
     for name, seconds in spent.items():
         print(f"{name:28}{seconds:7.2f} s{seconds / spent['sampling']:8.2f} of sampling")

@@ -75,7 +75,7 @@ class Stepper:
         if all(
             o.catch is None or own.sum(1).max() == 1 for o, own in zip(orders, fished, strict=True)
         ):
-            return [own * 1.0 for own in fished]
+            return [own.astype(np.float64) for own in fished]
         f = [o.f if o.catch is None else np.full(len(self._draws), 0.1) for o in orders]
         for _ in range(_SEASONAL_TRIALS):
             trial = [Order(o.chosen, o.pattern, rate) for o, rate in zip(orders, f, strict=True)]
