@@ -287,24 +287,25 @@ class MultivariateNormal(Joint):
         return self
 
 
+def _component(value: Any) -> Prior:
+    part = parse(value)
+    simple = isinstance(part, Prior) and not isinstance(part, Joint | Mixture)
+    if not simple or (part.by, part.start, part.phase) != ((), None, 1):
+        raise ValueError("a component is a simple prior, without by, start or phase.")
+    return part
+
+
 class Mixture(Prior):
     """One of several priors, each with a probability in proportion to its weight."""
 
     prior: Literal["mixture"] = "mixture"
-    components: tuple[Annotated[Prior, PlainValidator(Prior.choose)], ...] = Field(min_length=2)
+    components: tuple[Annotated[Prior, PlainValidator(_component)], ...] = Field(min_length=2)
     weights: tuple[Positive, ...]
 
     @model_validator(mode="after")
     def _matching(self) -> Self:
         if len(self.weights) != len(self.components):
             raise ValueError("give one weight for each component.")
-        for part in self.components:
-            if isinstance(part, Joint | Mixture) or (part.by, part.start, part.phase) != (
-                (),
-                None,
-                1,
-            ):
-                raise ValueError("a component is a simple prior, without by, start or phase.")
         return self
 
     @property

@@ -20,7 +20,7 @@ TRUTH = {
     "fleets.line.selectivity.midpoint": 2.8,
     "fleets.line.selectivity.scale": 0.45,
 } | {f"populations.{reef}.recruitment.unfished_recruitment": n for reef, n in RECRUITS.items()}
-CATCH_PER_RECRUIT = np.interp(YEARS, [2001, 2008, 2013, 2016, 2020], [0.08, 0.36, 0.36, 0.18, 0.18])
+CATCH_PER_RECRUIT = np.interp(YEARS, [2001, 2008, 2013, 2016, 2020], [0.06, 0.29, 0.29, 0.14, 0.14])
 CATCH = np.outer([*RECRUITS.values()], CATCH_PER_RECRUIT).round().ravel()
 SURVEYED = pd.concat(
     [
