@@ -55,7 +55,7 @@ class Multinomial(_Cells):
         return rng.multinomial(whole, self.shares(expected)) * (n / whole)[..., None]
 
     def shares(self, weights: Any) -> Any:
-        weights = (np.nan_to_num(weights) + 1e-300) * self.mask
+        weights = np.nan_to_num(weights).clip(1e-300, 1e300) * self.mask
         return weights / weights.sum(axis=-1, keepdims=True)
 
 
