@@ -57,9 +57,22 @@ class Density:
         self.slices = {name: slice(*ends[i : i + 2]) for i, name in enumerate(self.unknowns)}
         kept = [u.variable for u in self.unknowns.values() if method != "mle" or u.role != "prior"]
         terms = kept + model.observed_RVs + model.potentials
-        logp = model.logp(terms, jacobian=method in SAMPLERS) if terms else pt.zeros(())
-        self.tape = Tape(self._example, [logp + self._log_scale_terms()])
+        self.logp = self._logp(terms, jacobian=method in SAMPLERS) + self._log_scale_terms()
+        self.tape = self.tape_of([self.logp])
         self.start = self.tape.start
+
+    def _logp(self, variables: Sequence[Any], jacobian: bool) -> Any:
+        """`model.logp` copies and rewrites the whole graph, which takes longer than most fits."""
+        model, terms = self.model, [pt.zeros(())]
+        for variable in variables:
+            if variable.name not in model.assessment.names:
+                terms.append(model.logp([variable], jacobian=jacobian))
+                continue
+            value, transform = model.rvs_to_values[variable], model.rvs_to_transforms[variable]
+            terms.append(pm.logp(variable, variable if transform else value, warn_rvs=False).sum())
+            if transform and jacobian:
+                terms.append(transform.log_jac_det(value, *variable.owner.inputs).sum())
+        return pt.add(*terms)
 
     def _log_scale_terms(self) -> Any:
         logs = [
@@ -74,8 +87,8 @@ class Density:
         fixed = [u.variable for u in self.unknowns.values() if u.role == "prior"]
         if not fixed or self.method == "mle":
             return 0.0
-        terms = self.model.logp(fixed, jacobian=False) + self._log_scale_terms()
-        return float(Tape(self._example, [terms])(x)[0])
+        terms = self._logp(fixed, jacobian=False) + self._log_scale_terms()
+        return float(self.tape_of([terms])(x)[0])
 
     def _bounds(self, unknown: Unknown) -> int:
         """How many its transform removes."""
@@ -99,9 +112,15 @@ class Density:
         x = np.concatenate([value.ravel() for value in self._transformed(given).values()])
         return np.where(np.isfinite(x), x, self.start)
 
-    def tape_of(self, tensors: Sequence[Any]) -> Tape:
-        """Any tensors of the model, as a function of the same vector."""
-        return Tape(self._example, self.model.replace_rvs_by_values(tensors))
+    def tape_of(self, tensors: Sequence[Any], inputs: Mapping[Any, Floats] | None = None) -> Tape:
+        """Any tensors of the model, as a function of the same vector and then of any `inputs`."""
+        meanings = {}
+        for variable in self.model.basic_RVs:
+            value = self.model.rvs_to_values[variable]
+            transform = self.model.rvs_to_transforms[variable]
+            arguments = variable.owner.inputs
+            meanings[variable] = transform.backward(value, *arguments) if transform else value
+        return Tape({**self._example, **(inputs or {})}, tensors, meanings)
 
     @cached_property
     def _natural(self) -> Tape:
