@@ -1,0 +1,1 @@
+"""Sets of models, their weights, and averages over them."""

@@ -1,0 +1,119 @@
+"""One point forecast from several (MAS 106 to 114)."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesmas.advice.draws import Draws
+from bayesmas.engine.tape import Floats
+from bayesmas.ensembles.averages import along_models, quantity_of
+from bayesmas.ensembles.validation import inverse_weights
+from bayesmas.errors import FitWarning, InputError, suggest
+from bayesmas.inference.summaries import tidy
+
+METHODS = ("equal", "inverse_variance", "covariance", "median", "trimmed_mean")
+TRIM = 0.2
+_LARGEST_CONDITION = 1e10
+
+
+@dataclass(frozen=True, eq=False)
+class Combination:
+    estimate: xr.DataArray
+    sd: xr.DataArray
+    """MAS 106, from each forecast's sd and the correlations of their past errors. Without those
+    the correlations are one, since models that share data are far from independent."""
+    weights: xr.DataArray
+    """By model, for each cell."""
+
+    def summary(self) -> pd.DataFrame:
+        return tidy(xr.Dataset({"estimate": self.estimate, "sd": self.sd}))
+
+
+def combine_forecasts(
+    forecasts: Mapping[str, Draws],
+    method: str = "equal",
+    *,
+    quantity: str = "ssb",
+    errors: pd.DataFrame | None = None,
+    trim: float | None = None,
+) -> Combination:
+    """Combine the estimates of forecasts, in the years and places that all of them have.
+
+    `errors` has a column of past errors for each forecast, as `cross_validation` gives. The method
+    "covariance" needs them; "inverse_variance" takes them, or else each forecast's own variance.
+    "trimmed_mean" drops a share `trim` (0.2) from each end. For risks, forecast the ensemble.
+    """
+    if method not in METHODS:
+        raise InputError(f'The method "{method}" is not known. {suggest(method, METHODS)}')
+    if trim is not None and not (method == "trimmed_mean" and 0 <= trim < 0.5):
+        raise InputError('trim is from 0 to below 0.5, and only for the method "trimmed_mean".')
+    if not (isinstance(forecasts, Mapping) and forecasts):
+        raise InputError('Give the forecasts by name, such as {"base": one, "low M": other}.')
+    sds = along_models(
+        {n: quantity_of(f, quantity).std("draw", ddof=1) for n, f in forecasts.items()}
+    )
+    estimates = along_models({name: own.estimate[quantity] for name, own in forecasts.items()})
+    if not estimates.size:
+        raise InputError("These forecasts have no year in common.")
+    values, spreads = estimates.to_numpy(), sds.transpose(*estimates.dims).to_numpy()
+    moments = None if errors is None else _second_moments(errors, list(forecasts))
+    weights = _weights(method, values, spreads, moments, TRIM if trim is None else trim)
+    correlation = np.ones((len(values),) * 2)
+    if moments is not None:
+        correlation = moments / np.sqrt(np.outer(moments.diagonal(), moments.diagonal()))
+    variance = np.einsum("i...,ij,j...", weights * spreads, correlation, weights * spreads)
+    cell = estimates.isel(model=0, drop=True)
+    return Combination(
+        cell.copy(data=(weights * values).sum(axis=0)),
+        cell.copy(data=np.sqrt(np.maximum(variance, 0))),
+        estimates.copy(data=weights).rename("weight"),
+    )
+
+
+def _second_moments(errors: Any, names: list[str]) -> Floats:
+    """About zero, not about the mean, so that bias counts against a forecast (MAS 109)."""
+    table = pd.DataFrame(errors).reindex(columns=names).apply(pd.to_numeric, errors="coerce")
+    past = table.to_numpy(dtype=float)
+    if not (np.isfinite(past).all() and past.any(axis=0).all()):
+        raise InputError(
+            f"errors: give a column for each of {', '.join(names)}, with no blank, not all zero."
+        )
+    return np.asarray(past.T @ past / len(past))
+
+
+def _weights(
+    method: str, values: Floats, spreads: Floats, moments: Floats | None, trim: float
+) -> Floats:
+    count = len(values)
+    if method in ("median", "trimmed_mean"):  # MAS 113 and 114
+        cut = (count - 1) // 2 if method == "median" else int(trim * count + 1e-9)
+        if method == "trimmed_mean" and trim and not cut:
+            warnings.warn(f"A trim of {trim:g} drops none of {count} forecasts.", FitWarning, 3)
+        ranks = values.argsort(axis=0).argsort(axis=0)
+        return np.asarray(((ranks >= cut) & (ranks < count - cut)) / (count - 2 * cut))
+    if method == "inverse_variance":  # MAS 108 and 112
+        own = inverse_weights(spreads**2 if moments is None else moments.diagonal())
+    else:
+        own = np.full(count, 1 / count) if method == "equal" else _least_error(moments)
+    return np.broadcast_to(own.T, values.T.shape).T
+
+
+def _least_error(moments: Floats | None) -> Floats:
+    """MAS 107 and 110."""
+    if moments is None:
+        raise InputError('The method "covariance" needs errors=, as from cross_validation.')
+    if np.linalg.cond(moments) > _LARGEST_CONDITION:
+        raise InputError(
+            'errors: these are too few, or too alike, to give covariances. Use "inverse_variance".'
+        )
+    weights = np.linalg.solve(moments, np.ones(len(moments)))
+    weights /= weights.sum()
+    if weights.min() < 0:
+        message = "The errors are so alike that a weight is negative, and the combination may lie "
+        warnings.warn(f"{message}outside all of the forecasts.", FitWarning, stacklevel=4)
+    return weights
