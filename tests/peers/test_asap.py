@@ -52,9 +52,16 @@ def north_and_south():
         "winter": {"to": {"north": 1}},
         "summer": {"area": {"north": leaving, "south": "stay"}},
     }
-    pooled = {"by": "population", "spread": lognormal(0.15, 0.4)}
+    pooled = {"by": "population", "spread": 0.15}
+    # Under ASAP's flat bounds, a logistic that rises within one age could be a step of any slope.
+    slopes = {
+        f"fleets.{name}.selectivity.scale.year.{year}": lognormal(0.6, 0.2)
+        for name, fleet in case.fleets.items()
+        for year in fleet.selectivity.scale.values
+    }
     return case.replace(
-        {
+        slopes
+        | {
             "parameters": {"M": lognormal(0.4, 0.2, **pooled), "sd": lognormal(0.6, 0.4, **pooled)},
             "biology.natural_mortality": "M",
             "biology.recruitment.deviations.sigma": "sd",

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from bayesmas.case.series import Series
 from bayesmas.formats.asap import selectivity
 from bayesmas.formats.asap.reader import Fleet, Index
 from bayesmas.formats.asap.stock import Keys, Stock, estimate, filled, walking
-from bayesmas.observations.index import Index as IndexSeries
 
 BIOMASS, NUMBERS = 1, 2
 
@@ -122,7 +122,7 @@ def survey(stock: Stock, source: Index, name: str, fleets: list[str]) -> Keys:
             stock.refuse(row, f"the year {row.year} is out of order, or outside the model's.")
         cells = {"fleet": name, "year": int(row.year), "index": row.value, "cv": filled(row.cv)}
         stock.draft.tables["index"].append(cells)
-    weak = IndexSeries.model_fields["catchability"].default
+    weak = Series.kinds()["index"].model_fields["catchability"].default
     q = estimate(source.catchability, phases.catchability, source.catchability_penalty, weak)
     penalty = source.catchability_deviation_penalty
     weighed = stock.choice(source.units, "the units of an index", (BIOMASS, NUMBERS)) == BIOMASS
