@@ -39,8 +39,11 @@ gradient <- function() {
 
 laplace <- function() {
   marginal <- objective(steps + 1, random = names(parameters)[-1])
-  found <- nlminb(marginal$par, marginal$fn, marginal$gr, control = list(rel.tol = 1e-9))
-  list(bounded = found$par, ssb = marginal$report(marginal$env$last.par.best)$ssb,
+  # Any root of a covariance leads to the same maximum; a good one takes far fewer steps.
+  at <- function(z) given$bounded + drop(given$root %*% z)
+  found <- nlminb(0 * given$bounded, function(z) marginal$fn(at(z)),
+                  function(z) marginal$gr(at(z)) %*% given$root, control = list(rel.tol = 1e-9))
+  list(bounded = at(found$par), ssb = marginal$report(marginal$env$last.par.best)$ssb,
        failed = found$convergence)
 }
 
