@@ -9,6 +9,7 @@ from tagging import expected
 
 import bayesmas as bm
 from bayesmas.case.description import describe
+from bayesmas.case.spec import plain
 from bayesmas.inference.density import Density
 from bayesmas.inference.groups import Groups
 from bayesmas.simulation.data import Simulator
@@ -116,7 +117,7 @@ def test_each_population_has_its_own_parents_in_its_own_season():
         expected(kin_case(rows, **seasons, **{"biology.spawning": own["spawning"]}), "close_kin")[1]
         for own in alone
     ]
-    stock = kin_case(rows).populations["stock"]._entries(False)
+    stock = plain(kin_case(rows).populations["stock"])
     both = pd.concat([rows.assign(population=name) for name in "ab"])
     populations = {"a": stock | alone[0], "b": stock | alone[1]}
     case = kin_case(rows, **seasons, populations=populations, tables={"close_kin": both})

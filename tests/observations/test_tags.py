@@ -256,6 +256,20 @@ def test_overdispersed_recoveries_never_pass_the_releases():
     assert max(totals) == pytest.approx(1.4)
 
 
+def test_tags_with_a_high_reward_are_a_study_of_their_own():
+    reward = {"kind": "tag_recoveries", "table": "rewarded", "reporting_rate": 1}
+    changes = {"data.reward": reward, "tables.rewarded": NOTHING}
+    case = tag_case(NOTHING, reporting_rate=0.4).replace(changes)
+    usual, rewarded = (expected(case, name)[1][:, :-1] for name in ("tag_recoveries", "reward"))
+    np.testing.assert_allclose(usual, 0.4 * rewarded, atol=1e-9)
+
+
+def test_a_study_with_no_releases_left_is_not_fitted():
+    case = tag_case(NOTHING, RELEASES[:0])
+    assert "NOT FITTED" in describe(case)
+    assert not bm.build(case).observed_RVs
+
+
 ROW = {"cohort": "a", "year": 2002, "season": "spring", "area": "bay", "fleet": "line"}
 ROW |= {"sex": "male", "age": 3, "recovered": 1}
 
