@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,7 @@ def by_likelihood(
     else:
         _require_same_likelihood(fits, weighting)
         name = "loo" if weighting == "stacking" else weighting
-        found = _each(fits, lambda fit: criteria.criterion(fit, name))
+        found = _each(fits, lambda fit: _criterion(fit, name))
         pointwise = pd.DataFrame({model: own.pointwise.elpd for model, own in found.items()})
         table = _of_criteria(found, pointwise, name)
     doubts = [f'"{model}": {doubt}' for model, own in found.items() for doubt in own.warnings]
@@ -59,6 +60,23 @@ def _each(fits: Mapping[str, Fit], measure: Callable[[Fit], Any]) -> dict[str, A
         except InputError as error:
             raise InputError(*(f'"{name}": {problem}' for problem in error.problems)) from None
     return found
+
+
+def _criterion(fit: Fit, name: str) -> criteria.Criterion:
+    """DIC rewards a model whose posterior is so curved that its mean fits the data badly."""
+    found = criteria.criterion(fit, name)
+    if name != "dic":
+        return found
+    expected = criteria.criterion(fit, "waic").parameters
+    doubt = (
+        f"DIC counts {found.parameters:.1f} effective parameters and WAIC {expected:.1f}, so the "
+        'posterior is too far from normal for DIC. Use "loo" or "stacking".'
+    )
+    if abs(found.parameters - expected) < 2 + 0.2 * expected:
+        return found
+    if found.parameters < 0:
+        raise InputError(doubt)
+    return replace(found, warnings=(*found.warnings, doubt))
 
 
 def _require_same_likelihood(fits: Mapping[str, Fit], weighting: str) -> None:

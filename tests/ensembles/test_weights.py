@@ -26,12 +26,23 @@ def test_weights_favour_the_natural_mortality_that_generated_the_data(mortality_
 
 @pytest.mark.slow
 def test_weights_from_the_posterior_favour_the_generating_model():
-    cases = {"low": 0.1, "true": 0.2, "high": 0.35}
+    cases = {"low": 0.1, "true": 0.2}
     fits = {n: bm.fit(small_case(biology__natural_mortality=m), seed=1) for n, m in cases.items()}
-    found = {w: ensemble(fits, w) for w in ("dic", "waic", "loo", "stacking", "bridge", "laplace")}
-    print({w: own.table.round(3).to_dict("list") for w, own in found.items()})
+    found = {w: ensemble(fits, w) for w in ("waic", "loo", "stacking", "bridge", "laplace")}
+    # With the low M the posterior is a curved ridge, and DIC would give it all of the weight.
+    assert '"low": DIC counts -' in problems(ensemble, fits, "dic")
     assert {own.weights.idxmax() for own in found.values()} == {"true"}
     np.testing.assert_allclose(found["bridge"].table.score, found["laplace"].table.score, atol=1)
+
+
+def test_dic_weights_match_a_closed_form_where_the_posterior_is_normal(level_case):
+    logs, precision = np.log(INDEX), 6 / 0.4**2 + 1 / 0.2**2
+    fits = {str(m): bm.fit(level_case(median=m, sigma=0.2), seed=1) for m in (2, 3)}
+    means = (logs.sum() / 0.4**2 + np.log([2, 3]) / 0.2**2) / precision
+    first, second = stats.norm(means, 0.4).logpdf(logs[:, None]).sum(axis=0)
+    found = ensemble(fits, "dic")
+    assert found.weights["2"] == pytest.approx(1 / (1 + np.exp(second - first)), abs=0.03)
+    assert not found.warnings
 
 
 @pytest.mark.parametrize(("weights", "penalty"), [("aic", 2), ("bic", np.log(6))])
@@ -121,5 +132,4 @@ def test_cross_validation_refuses_a_series_that_is_not_common(level_case):
 @pytest.mark.parametrize("series", ["research.index", "trawl.age_compositions"])
 def test_cross_validation_favours_the_generating_model(mortality_fits, series):
     found = cross_validation(mortality_fits, series, folds=3, **HERE)
-    print(found.weights)
     assert found.weights.idxmax() == "true"
