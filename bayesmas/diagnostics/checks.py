@@ -28,6 +28,7 @@ RHO_RANGE = (-0.15, 0.2)
 """For long-lived stocks (Hurtado-Ferro and others 2015)."""
 LEAST_EIGENVALUE = 0.01
 LEAST_BFMI = 0.3
+LEAST_PREDICTIONS = 3
 _RESIDUAL_TESTS = {
     "p_chi_square": ("residual size", "Estimate extra error, or reweight the compositions."),
     "p_bias": ("residual mean", "Check catchability, selectivity and the units of the data."),
@@ -227,7 +228,9 @@ def _retrospective(fit: Fit, peels: int, options: Any) -> Iterator[Check]:
 
 def _hindcast(fit: Fit, peels: int, options: Any) -> Iterator[Check]:
     table = hindcast(fit, peels, **options).mase
+    if (table := table[table.n >= LEAST_PREDICTIONS]).empty:
+        raise InputError(f"MASE needs {LEAST_PREDICTIONS} predictions of a series. Try more peels.")
     mase = table.mase.groupby("series").first().sort_values(ascending=False)
     finding = "MASE " + listed(f"{name} {value:.2f}" for name, value in mase.items())
     advice = "Above one, the last value predicts better than the model. Be wary of forecasts."
-    yield Check("hindcast", _unless(len(mase) and mase.max() <= 1), finding, advice)
+    yield Check("hindcast", _unless(mase.max() <= 1), finding, advice)

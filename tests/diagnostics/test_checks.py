@@ -13,7 +13,7 @@ def fired(fit, **options):
 
 @pytest.mark.slow
 def test_a_sound_case_passes_every_check(sound):
-    assert not fired(sound, peels=2, jitters=2)
+    assert not fired(sound, peels=3, jitters=2)
 
 
 @pytest.mark.slow
