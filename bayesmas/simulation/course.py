@@ -1,0 +1,105 @@
+"""A projection that is steered one year at a time."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+from bayesmas.advice.members import Member
+from bayesmas.advice.outlook import Outlook
+from bayesmas.advice.plan import OPEN, Entry, entries
+from bayesmas.advice.projection import STATUS_QUO, Projection
+from bayesmas.advice.rules import Decision, Situation
+from bayesmas.advice.status import with_relatives
+from bayesmas.advice.step import following
+from bayesmas.engine.tape import Floats
+from bayesmas.inference.fit import Fit
+
+_RESULTS = ("final", "spawners", "rates", "catch", "ssb", "biomass", "recruitment")
+_NEGLIGIBLE = 1e-4
+
+
+def bare_fit(model: pm.Model) -> Fit:
+    """A fit without draws, which is all that projections need of one."""
+    fit = Fit(xr.DataTree())
+    fit.case, fit.model = model.assessment.case, model
+    return fit
+
+
+class Course(Projection):
+    """Each draw is a replicate, with its own `values` of the model's free variables."""
+
+    def __init__(
+        self,
+        model: pm.Model,
+        values: Sequence[Mapping[str, Floats]],
+        years: int,
+        outlook: Outlook,
+        seed: Any = 0,
+    ) -> None:
+        stacked = {name: np.stack([own[name] for own in values]) for name in values[0]}
+        fit = bare_fit(model)
+        member = Member(fit.case.name, fit, stacked, len(values), has_mode=False)
+        super().__init__(member, years, outlook, np.random.default_rng(seed))
+        self.history: list[dict[str, Floats]] = []
+        self._states = [(self._step.start, self.assumptions.past.last_catch)]
+
+    def planned(self, plan: Mapping[str, Any]) -> list[Entry]:
+        """The plan's entries for the coming year."""
+        return entries(plan, self.links, self.years)[len(self.history)]
+
+    def caught(self, entry: Entry) -> Floats:
+        """What the entry's fleets caught last year."""
+        return np.asarray(self._states[-1][1] @ entry.chosen)
+
+    def advance(self, planned: Sequence[Entry]) -> None:
+        """Fish for a year. What is open is fished at recent F."""
+        year, (state, caught) = len(self.history), self._states[-1]
+        filled = [Entry(*STATUS_QUO[:2], *e[2:]) if e.kind == OPEN else e for e in planned]
+        orders = [self._order(entry, year, state, caught) for entry in filled]
+        found = self._step(_RESULTS, year, state, orders)
+        caught = found["catch"].sum(axis=(1, 3))
+        wanted = sum(caught @ o.chosen if o.catch is None else o.catch for o in orders)
+        short = wanted - caught.sum(axis=1)
+        self.history.append(found | {"shortfall": short * (short > _NEGLIGIBLE * wanted)})
+        self._states.append((following(state, found), caught))
+
+    def advice(self, entry: Entry, error: Any = 1.0, earlier: int = 0) -> Floats:
+        """The catch that the entry's rule allows, if the stock is seen `error` times its size.
+
+        It is the stock of so many years `earlier`, or of the first year, that is seen.
+        """
+
+        def as_catch(true: Situation) -> Any:
+            seen = replace(
+                true,
+                ssb=lambda population, area: error * true.ssb(population, area),
+                catch_at=lambda f: error * true.catch_at(f),
+            )
+            decision = entry.value(seen)
+            if isinstance(decision, Decision) and decision.f is not None and decision.catch is None:
+                return Decision(catch=seen.catch_at(np.asarray(decision.f, dtype=float)))
+            return decision
+
+        year = max(len(self.history) - earlier, 0)
+        state, caught = self._states[year][0], self._states[-1][1]
+        catch = self._decide(entry._replace(value=as_catch), year, state, caught)[1]
+        return np.broadcast_to(catch, self.member.count)
+
+    def rates(self) -> Floats:
+        """[draw, year, season, link]: F in the past and so far, and zero in the years to come."""
+        past = self.assumptions.past.rates
+        later = np.zeros((len(past), len(self.years), *past.shape[2:]))
+        for year, found in enumerate(self.history):
+            later[:, year] = found["rates"]
+        return np.concatenate([past, later], axis=1)
+
+    def results(self, point: str) -> xr.Dataset:
+        """Of all the years, with status against a reference point."""
+        found = {
+            name: np.stack([h[name] for h in self.history], axis=1) for name in self.history[0]
+        }
+        return with_relatives(self._dataset(found).drop_dims("fleet"), self.points.reference(point))

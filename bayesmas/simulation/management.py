@@ -1,0 +1,137 @@
+"""One strategy at work on a batch of replicates."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesmas.advice.links import amount
+from bayesmas.advice.outlook import Outlook
+from bayesmas.advice.plan import OPEN, Entry
+from bayesmas.engine.tape import Floats
+from bayesmas.errors import InputError, suggest
+from bayesmas.model.variables import safe
+from bayesmas.simulation.course import Course
+from bayesmas.simulation.monitoring import Monitoring, Record
+from bayesmas.simulation.refitting import Assessed, Assessor
+from bayesmas.simulation.sampling import dates
+from bayesmas.simulation.strategies import Evidence, Shortcut, Strategy
+
+_SHORTCUT_STREAM = 2**31
+
+
+def _rules(course: Course, strategy: Strategy) -> list[Entry]:
+    return [entry for entry in course.planned(strategy.plan) if entry.kind == "rule"]
+
+
+def _with_quotas(course: Course, strategy: Strategy, quotas: Floats) -> list[Entry]:
+    """The coming year's entries, with a catch [rule, draw] in place of each rule."""
+    planned = course.planned(strategy.plan)
+    return [
+        entry._replace(kind="catch", value=quota)
+        for entry, quota in zip(_rules(course, strategy), quotas, strict=True)
+    ] + [entry for entry in planned if entry.kind == OPEN]
+
+
+class Manager:
+    """Where an assessment fails, the last catch stands and `problems` holds the reason."""
+
+    def __init__(
+        self,
+        strategy: Strategy,
+        course: Course,
+        seed: Sequence[int],
+        monitoring: Monitoring | None,
+        assessor: Assessor | None,
+    ) -> None:
+        self.strategy, self.course, self._assessor = strategy, course, assessor
+        self._record: Any = monitoring and Record(monitoring, course, seed)
+        shape = len(course.years), course.member.count
+        self._noise = np.random.default_rng([*seed, _SHORTCUT_STREAM]).standard_normal(shape)
+        self._estimates: list[dict[str, float]] = [{} for _ in range(course.member.count)]
+        self.problems = np.full(shape, "", dtype=object)
+        self.assessed = np.zeros(shape, dtype=bool)
+        self._quotas = np.array([course.caught(entry) for entry in _rules(course, strategy)])
+
+    def run(self) -> None:
+        strategy, course = self.strategy, self.course
+        for year in range(len(course.years)):
+            if strategy.rule is None:
+                course.advance(course.planned(strategy.plan))
+                continue
+            if self._record:
+                self._record.update()
+            if year % strategy.interval == 0:
+                self.assessed[year] = True
+                self._quotas = self._limited(self._advice(year))
+            course.advance(self._allocated())
+
+    def _limited(self, advice: Floats) -> Floats:
+        last, most = self._quotas, self.strategy.most_change
+        if most is not None:
+            advice = np.where(last > 0, advice.clip(last * (1 - most), last * (1 + most)), advice)
+        return np.where(np.isnan(advice), last, advice)
+
+    def _allocated(self) -> list[Entry]:
+        links, allocation = self.course.links, self.strategy.allocation
+        if allocation is None:
+            return _with_quotas(self.course, self.strategy, self._quotas)
+        parts = [(c, amount(path, v)) for path, c, v in links.parts("allocation", allocation)]
+        if not (total := sum(share for _, share in parts)):
+            raise InputError("allocation: give some fleet a share above 0.")
+        others = ~np.any([chosen for chosen, _ in parts], axis=0)
+        return [
+            Entry("catch", self._quotas[0] * share / total, chosen, chosen)
+            for chosen, share in [*parts, (others, 0.0)]
+            if chosen.any()
+        ]
+
+    def _advice(self, year: int) -> Floats:
+        """[rule, draw], and NaN where there is none."""
+        strategy, course = self.strategy, self.course
+        rules, known = _rules(course, strategy), course.years[year] - strategy.lag
+        if isinstance(strategy.estimator, Shortcut):
+            error = strategy.estimator.errors(self._noise)[year]
+            return np.array([course.advice(rule, error, strategy.lag - 1) for rule in rules])
+        advice = np.full(self._quotas.shape, np.nan)
+        if self._assessor is None:
+            for place, draw in np.ndindex(advice.shape):
+                evidence = Evidence(
+                    course.years[year],
+                    float(self._quotas[place, draw]),
+                    partial(self._rows, draw, known),
+                    partial(self._record.case, draw, known),
+                )
+                advice[place, draw] = self._own(rules[place].value(evidence), year, draw)
+            return advice
+        for group in self._assessor(self._record, known, self._estimates, self.problems[year]):
+            try:
+                advice[:, group.draws] = self._projected(group)
+            except InputError as error:
+                self.problems[year, group.draws] = str(error)
+        return advice
+
+    def _own(self, catch: Any, year: int, draw: int) -> float:
+        if catch is None:
+            self.problems[year, draw] = "The rule gave no advice."
+            return np.nan
+        return amount("rule: the catch that it returns", catch)
+
+    def _rows(self, draw: int, year: int, series: str) -> pd.DataFrame:
+        sources = self._record.monitoring.simulator.sources
+        if (name := safe(series)) not in sources or name not in self._record.drawn:
+            raise InputError(f'rule: there is no series "{series}". {suggest(series, sources)}')
+        rows = self._record.rows(draw, name, self._record.drawn[name][draw])
+        return rows[dates(rows) <= year]
+
+    def _projected(self, group: Assessed) -> Floats:
+        """The estimated stock is carried to this year under the last catch that was set."""
+        strategy = self.strategy
+        seen = Course(group.model, group.values, strategy.lag, Outlook(stochastic=False))
+        for _ in range(strategy.lag - 1):
+            seen.advance(_with_quotas(seen, strategy, self._quotas[:, group.draws]))
+        advice = np.array([seen.advice(rule) for rule in _rules(seen, strategy)])
+        self.course.notices += seen.notices
+        return advice
