@@ -65,22 +65,31 @@ def main(count):
         "fleets.line.data.catch.se": 1e-6,
     }
     simulator, rng = Simulator(CASE.replace(fishing)), np.random.default_rng(1)
-    errors, failures = np.zeros((count, 2, 2)), 0
-    for i in range(count):
+    errors, failures = [], 0
+    for _ in range(count):
         simulation = simulate(simulator, rng)
-        for j, changes in enumerate(treatments()):
-            found, converged = estimate(CASE.replace(changes | {"tables": simulation.case.tables}))
-            errors[i, j], failures = found - outer(simulation.values), failures + (not converged)
-    print(f"{count} data sets; {failures} fits did not converge, and are kept")
-    rmse = np.sqrt(np.mean(errors**2, axis=0))
-    resampled = np.sqrt(np.mean(errors[rng.integers(count, size=(2000, count))] ** 2, axis=1))
-    noise = (resampled[:, 0] / resampled[:, 1]).std(axis=0)
-    for k, name in enumerate(("spawning biomass", "depletion")):
-        pooled, alone = rmse[:, k]
-        print(
-            f"RMSE of log {name}: pooled {pooled:.2f}, alone {alone:.2f}, "
-            f"ratio {pooled / alone:.2f} (Monte Carlo se {noise[k]:.2f})"
+        data = {"tables": simulation.case.tables}
+        found, converged = zip(
+            *(estimate(CASE.replace(t | data)) for t in treatments()), strict=True
         )
+        errors.append(np.array(found) - outer(simulation.values))
+        failures += converged.count(False)
+        print(
+            f"{len(errors)} data sets, {failures} fits not converged: {summary(errors)}", flush=True
+        )
+
+
+def summary(errors):
+    """From [data set, treatment, quantity]. The Monte Carlo error is from resampling data sets."""
+    squares, rng = np.square(errors), np.random.default_rng(1)
+    pooled, alone = np.sqrt(squares.mean(axis=0))
+    resampled = squares[rng.integers(len(errors), size=(2000, len(errors)))].mean(axis=1)
+    noise = np.sqrt(resampled[:, 0] / resampled[:, 1]).std(axis=0)
+    return "; ".join(
+        f"RMSE of log {name} {pooled[k]:.2f} pooled, {alone[k]:.2f} alone, "
+        f"ratio {pooled[k] / alone[k]:.2f} (se {noise[k]:.2f})"
+        for k, name in enumerate(("ssb", "depletion"))
+    )
 
 
 if __name__ == "__main__":
