@@ -280,6 +280,8 @@ ROW |= {"sex": "male", "age": 3, "recovered": 1}
         ({"cohort": "z"}, {}, 'row 2: cohort "z" has no releases'),
         ({"cohort": "b"}, {}, "row 2: this is before the release of cohort b"),
         ({"recovered": 60_000}, {}, "more of cohort a were recovered than released"),
+        ({"recovered": None}, {}, "row 2: the count is blank"),
+        ({}, {"releases": RELEASES.replace(10_000, np.nan)}, "row 3: the count is blank"),
         ({"season": None}, {}, "row 2: give the season"),
         ({"area": None}, {}, "row 2: give the area"),
         ({"fleet": None}, {}, "row 2: give the fleet"),

@@ -24,6 +24,7 @@ def read_study(options: Any, rows: Frame, reader: Reader, tables: Any) -> Study:
     import pandas as pd
 
     case, seasons = tables.case, len(tables.case.seasons)
+    _refuse_blank_counts(rows, options.table_name, tables)
     releases = _releases(options.releases, tables)
     cohorts = releases.groupby("which")[["cohort", "year", "season", "step"]].first()
     cohorts = cohorts.assign(released=releases.groupby("which").released.sum())
@@ -53,6 +54,15 @@ def read_study(options: Any, rows: Frame, reader: Reader, tables: Any) -> Study:
     return Study(cohorts, releases, calendar, strata, bins, recovered, fitted, *left_out)
 
 
+def _refuse_blank_counts(rows: Frame, table: str, tables: Any) -> None:
+    """Other data can be missing, but here a row that is left out would count as zero."""
+    import pandas as pd
+
+    if not tables.problems:  # A row with a problem has been left out too.
+        blank = pd.DataFrame({"row": np.setdiff1d(tables.case.tables[table].numbers, rows.row)})
+        tables.reader(table).complain(blank, "the count is blank. Write 0 if there were none.")
+
+
 def _timed(rows: Frame, reader: Reader, case: Any) -> Frame:
     """Add each row's step, and put the ages beyond the plus group in it."""
     if len(case.seasons) > 1:
@@ -64,7 +74,9 @@ def _timed(rows: Frame, reader: Reader, case: Any) -> Frame:
 
 def _releases(table: str, tables: Any) -> Frame:
     case, reader = tables.case, tables.reader(table, "releases")
-    rows = _timed(tables.read(table, RELEASES), reader, case)
+    rows = tables.read(table, RELEASES)
+    _refuse_blank_counts(rows, table, tables)
+    rows = _timed(rows, reader, case)
     if rows.length.notna().any():
         refuse(needs_lengths(case))
     first = rows.groupby("cohort").step.transform("first")
