@@ -43,12 +43,16 @@ def random_drivers(seed):
     solved = rng.random((Y, S, F)) < 0.7
     demand = np.where(solved, draw(0.05, 0.5, Y, S, F), draw(0.01, 0.2, Y, S, F)) / S
     landing = selectivity * draw(0.5, 2, *selectivity.shape)
+    own = np.random.default_rng([seed, 1])
+    sizes = own.choice([1, G])
+    growth = own.uniform(0.1, 1, (own.choice([1, Y]), J // sizes, sizes, sizes))
     low, high = [300, 100, 0.1, 0, 0.8], [500, 300, 0.9, 0.1, 1.5]
     return Drivers(
         initial=draw(50, 100, R, K) * (np.arange(K) % A > 0),
         past_spawners=draw(100, 300, lag, U),
         natural=draw(0.05, 0.3, Y, S, R, K, flexible=2) / S,
         shock=draw(0.9, 1.1, Y, R, K, flexible=1),
+        growth=growth / growth.sum(axis=-1, keepdims=True),
         selectivity=selectivity,
         landing=landing,
         demand=demand * (rng.random((Y, S, F)) < 0.9),
@@ -154,7 +158,9 @@ def project(x):
             np.add.at(spawners[y + lag], x.unit[s], biomass)
             records.append((N.copy(), Z, F, catch, biomass))
             N = redistribute(N * np.exp(-Z), pick(x.moves, y, s), x.edges)
-        N = age(N, A) * pick(x.shock, y)
+        growth = pick(x.growth, y)
+        grown = np.einsum("rbma,bmn->rbna", N.reshape(R, *growth.shape[:2], A), growth)
+        N = age(grown.reshape(R, K), A) * pick(x.shock, y)
     names = ("numbers", "total", "rate", "catch", "spawning_biomass")
     columns = (np.reshape(c, (Y, S, *c[0].shape)) for c in zip(*records, strict=True))
     return dict(zip(names, columns, strict=True)) | {"final": N, "spawners": spawners[lag:]}

@@ -15,7 +15,7 @@ from numba import uint64
 from bayesmas.dynamics.lanes import WIDTH, each, load, store, total
 from bayesmas.engine.jit import loop, part
 from bayesmas.engine.kernel import Array, Kernel
-from bayesmas.engine.machine import fill
+from bayesmas.engine.vectors import fill
 from bayesmas.engine.views import at, flat
 
 

@@ -9,7 +9,7 @@ from typing import Annotated, NamedTuple
 from bayesmas.dynamics.linear import solve, transpose
 from bayesmas.engine.jit import loop
 from bayesmas.engine.kernel import Array, Kernel
-from bayesmas.engine.machine import fill
+from bayesmas.engine.vectors import fill
 
 
 class Conditions(NamedTuple):

@@ -25,7 +25,7 @@ from bayesmas.dynamics.mortality import (
 )
 from bayesmas.engine.jit import part
 from bayesmas.engine.kernel import Array
-from bayesmas.engine.machine import fill
+from bayesmas.engine.vectors import fill
 from bayesmas.engine.views import at, window
 
 LARGEST_F = 300.0

@@ -12,6 +12,7 @@ from bayesmas.dynamics.curve import log_recruits
 from bayesmas.dynamics.fishing import Fisheries, Season, fish, fish_adjoint
 from bayesmas.dynamics.mortality import SURVIVAL, TOTAL
 from bayesmas.dynamics.step import (
+    Spawners,
     grow_older,
     grow_older_adjoint,
     move,
@@ -21,7 +22,7 @@ from bayesmas.dynamics.step import (
 )
 from bayesmas.engine.jit import loop, part
 from bayesmas.engine.kernel import Array, Kernel
-from bayesmas.engine.machine import copy, fill
+from bayesmas.engine.vectors import copy, fill
 from bayesmas.engine.views import at, flat, flat_rows, window
 
 NEVER, EARLY, LATE = 0, 1, 2
@@ -37,6 +38,8 @@ class Drivers(NamedTuple):
     """Natural mortality over the season."""
     shock: Annotated[Array, "Y? R K"]
     """A multiplier on the numbers that reach each age at the end of the year."""
+    growth: Annotated[Array, "Y? B M M"]
+    """Where J is B × M: the share of each size class that grows into each. Unused if M is 1."""
     selectivity: Annotated[Array, "Y? S? L K"]
     landing: Annotated[Array, "Y? S? L K"]
     demand: Annotated[Array, "Y S F"]
@@ -93,20 +96,27 @@ def _season(x: Drivers, out: History, y: int, s: int) -> Season:
 
 
 @part
+def _spawners(x: Drivers, out: History, y: int, s: int, r: int, p: int) -> Spawners:
+    """One population in one area."""
+    P = x.unit.shape[2]
+    size = x.initial.shape[1] // P
+    first = (r * P + p) * size
+    return Spawners(
+        window(flat(at(at(out.numbers, y), s)), first, size),
+        window(flat(at(at(at(out.fate, y), s), TOTAL)), first, size),
+        window(flat(at(at(x.fecundity, y), s)), first, size),
+    )
+
+
+@part
 def _spawn(x: Drivers, out: History, y: int, s: int, stage: int) -> None:
     """Spawning at the very start of a season is EARLY: it need not wait for the fishing."""
     _, R, P = x.unit.shape
-    n, fecundity = x.initial.shape[1] // P, at(at(x.fecundity, y), s)
     for p in range(P):
         time = x.spawning_time[s, p]
         if time == 0.0 if stage == EARLY else time > 0.0:
             for r in range(R):
-                first = (r * P + p) * n
-                N, Z = (
-                    window(flat(at(at(out.numbers, y), s)), first, n),
-                    window(flat(at(at(at(out.fate, y), s), TOTAL)), first, n),
-                )
-                biomass = spawn(N, Z, window(flat(fecundity), first, n), time)
+                biomass = spawn(_spawners(x, out, y, s, r, p), time)
                 if x.unit[s, r, p] >= 0:
                     out.spawners[y, x.unit[s, r, p]] += biomass
                 out.spawning_biomass[y, s, r, p] = biomass
@@ -117,33 +127,15 @@ def _spawn_adjoint(
     x: Drivers, out: History, dx: Drivers, dout: History, y: int, s: int, stage: int
 ) -> None:
     _, R, P = x.unit.shape
-    n = x.initial.shape[1] // P
-    fecundity, dfecundity = at(at(x.fecundity, y), s), at(at(dx.fecundity, y), s)
     for p in range(P):
         time = x.spawning_time[s, p]
         if time == 0.0 if stage == EARLY else time > 0.0:
             for r in range(R):
-                first, dS = (r * P + p) * n, dout.spawning_biomass[y, s, r, p]
+                dS = dout.spawning_biomass[y, s, r, p]
                 if x.unit[s, r, p] >= 0:
                     dS += dout.spawners[y, x.unit[s, r, p]]
-                N, Z = (
-                    window(flat(at(at(out.numbers, y), s)), first, n),
-                    window(flat(at(at(at(out.fate, y), s), TOTAL)), first, n),
-                )
-                dN, dZ = (
-                    window(flat(at(at(dout.numbers, y), s)), first, n),
-                    window(flat(at(at(at(dout.fate, y), s), TOTAL)), first, n),
-                )
-                spawn_adjoint(
-                    N,
-                    Z,
-                    window(flat(fecundity), first, n),
-                    time,
-                    dN,
-                    dZ,
-                    window(flat(dfecundity), first, n),
-                    dS,
-                )
+                own, down = _spawners(x, out, y, s, r, p), _spawners(dx, dout, y, s, r, p)
+                spawn_adjoint(own, time, down, dS)
 
 
 @part
@@ -213,7 +205,7 @@ def _project(x: Drivers, out: History) -> None:
             moves = at(at(x.moves, y), s)
             move(after, out.numbers[y, s], out.fate[y, s, SURVIVAL], moves, x.edges)
         following = flat(out.numbers[y + 1, 0] if y + 1 < Y else out.final)
-        grow_older(following, flat(out.survivors[y]), A)
+        grow_older(following, flat(out.survivors[y]), at(x.growth, y), A)
         shock = flat(at(x.shock, y))
         for i in range(size):
             following[i] *= shock[i]
@@ -228,11 +220,12 @@ def _project_adjoint(x: Drivers, out: History, dx: Drivers, dout: History) -> No
         dfollowing = flat(dout.numbers[y + 1, 0] if y + 1 < Y else dout.final)
         shock, dshock = flat(at(x.shock, y)), flat(at(dx.shock, y))
         scratch = flat(dout.survivors[y])
-        grow_older(scratch, flat(out.survivors[y]), A)
+        survivors, growth = flat(out.survivors[y]), at(x.growth, y)
+        grow_older(scratch, survivors, growth, A)
         for i in range(size):
             dshock[i] += dfollowing[i] * scratch[i]
             dfollowing[i] *= shock[i]
-        grow_older_adjoint(dfollowing, scratch, A)
+        grow_older_adjoint(dfollowing, survivors, growth, scratch, at(dx.growth, y), A)
         for s in range(S - 1, -1, -1):
             move_adjoint(
                 dout.numbers[y, s + 1] if s + 1 < S else dout.survivors[y],

@@ -4,17 +4,25 @@ Numbers are [R, K]. Edge e takes a share moves[e, k] of the survivors in origin[
 destination[e]; staying is an edge too. Without edges, nobody moves.
 """
 
+from typing import NamedTuple
+
 from bayesmas.engine.jit import inlined
 from bayesmas.engine.kernel import Array
-from bayesmas.engine.machine import copy, fill
 from bayesmas.engine.special import exp
+from bayesmas.engine.vectors import copy, fill
 from bayesmas.engine.views import window
 
 
+class Spawners(NamedTuple):
+    numbers: Array
+    total: Array
+    fecundity: Array
+
+
 @inlined
-def spawn(N: Array, Z: Array, fecundity: Array, time: float) -> float:
+def spawn(fish: Spawners, time: float) -> float:
     """Σ N × fecundity × exp(-time × Z), over one population's classes in one area."""
-    total = 0.0
+    (N, Z, fecundity), total = fish, 0.0
     if time == 0.0:
         for k in range(N.size):
             total += N[k] * fecundity[k]
@@ -25,9 +33,8 @@ def spawn(N: Array, Z: Array, fecundity: Array, time: float) -> float:
 
 
 @inlined
-def spawn_adjoint(
-    N: Array, Z: Array, fecundity: Array, time: float, dN: Array, dZ: Array, df: Array, dS: float
-) -> None:
+def spawn_adjoint(fish: Spawners, time: float, dfish: Spawners, dS: float) -> None:
+    (N, Z, fecundity), (dN, dZ, df) = fish, dfish
     if time == 0.0:
         for k in range(N.size):
             dN[k] += dS * fecundity[k]
@@ -85,17 +92,41 @@ def move_adjoint(
 
 
 @inlined
-def grow_older(after: Array, N: Array, A: int) -> None:
-    """Each age becomes the next, and the oldest stays. Both arrays are flat."""
-    copy(window(after, 1, N.size - 1), N)
-    for first in range(0, N.size, A):
-        after[first] = 0.0
-        after[first + A - 1] += N[first + A - 1]
+def grow_older(after: Array, N: Array, growth: Array, A: int) -> None:
+    """Each age becomes the next, and the oldest stays. Both arrays are flat over [R, B, M, A]."""
+    B, M, _ = growth.shape
+    if M == 1:
+        copy(window(after, 1, N.size - 1), N)
+        for first in range(0, N.size, A):
+            after[first] = 0.0
+            after[first + A - 1] += N[first + A - 1]
+        return
+    fill(after, 0.0)
+    for group in range(N.size // (M * A)):
+        for m in range(M):
+            for n in range(M):
+                old, new, share = (group * M + m) * A, (group * M + n) * A, growth[group % B, m, n]
+                for a in range(A):
+                    after[new + min(a + 1, A - 1)] += share * N[old + a]
 
 
 @inlined
-def grow_older_adjoint(dafter: Array, dN: Array, A: int) -> None:
-    """Sets dN."""
-    copy(window(dN, 0, dN.size - 1), window(dafter, 1, dN.size - 1))
-    for last in range(A - 1, dN.size, A):
-        dN[last] = dafter[last]
+def grow_older_adjoint(
+    dafter: Array, N: Array, growth: Array, dN: Array, dgrowth: Array, A: int
+) -> None:
+    """Sets dN, and adds to dgrowth."""
+    B, M, _ = growth.shape
+    if M == 1:
+        copy(window(dN, 0, dN.size - 1), window(dafter, 1, dN.size - 1))
+        for last in range(A - 1, dN.size, A):
+            dN[last] = dafter[last]
+        return
+    fill(dN, 0.0)
+    for group in range(N.size // (M * A)):
+        for m in range(M):
+            for n in range(M):
+                old, new, share = (group * M + m) * A, (group * M + n) * A, growth[group % B, m, n]
+                for a in range(A):
+                    arriving = dafter[new + min(a + 1, A - 1)]
+                    dN[old + a] += share * arriving
+                    dgrowth[group % B, m, n] += arriving * N[old + a]

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesmas.engine.machine import Code
+from bayesmas.engine.codes import Code
 
 LINE = 8
 """Numbers in a cache line. Long arrays start on one, so that no vector straddles two."""

@@ -6,7 +6,7 @@ from functools import reduce
 
 import numpy as np
 
-from bayesmas.engine.machine import Code
+from bayesmas.engine.codes import Code
 from bayesmas.engine.recorder import Places, Recorder, Value, rearrange
 
 ONE, ZERO, HALF = np.array(1.0), np.array(0.0), np.array(0.5)

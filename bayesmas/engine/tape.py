@@ -42,7 +42,9 @@ class Tape:
         self.start = np.concatenate([np.zeros(0), *(array.ravel() for array in arrays)])
         self._recorder = recorder = Recorder(self.start.size)
         offsets = np.cumsum([0, *(array.size for array in arrays)])
-        known = {v: span(at, a.shape) for v, at, a in zip(example, offsets, arrays, strict=False)}
+        known: dict[Variable, Any] = {
+            v: span(at, a.shape) for v, at, a in zip(example, offsets, arrays, strict=False)
+        }
         with np.errstate(all="ignore"):
             translator = Translator(recorder, self._example)
             for variable, meaning in (meanings or {}).items():

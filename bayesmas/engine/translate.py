@@ -19,8 +19,8 @@ from pytensor.tensor.reshape import JoinDims, SplitDims
 from pytensor.tensor.shape import Reshape, Shape, Shape_i, SpecifyShape
 
 from bayesmas.engine.callback import record_callback
+from bayesmas.engine.codes import Code
 from bayesmas.engine.kernel import KernelOp
-from bayesmas.engine.machine import Code
 from bayesmas.engine.recorder import Places, Recorder, Value, rearrange
 from bayesmas.engine.scalars import HALF, ZERO, Scalars
 
