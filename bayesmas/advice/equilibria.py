@@ -64,7 +64,7 @@ class Equilibria:
     def _means(self, stock: Stock) -> dict[str, Tensor]:
         a, x = self.assumptions, stock.drivers
         years, fleet_years = (a.window,) * 2 if self._dynamic else (a.biology, a.selectivity)
-        names = "natural", "moves", "fecundity", "settlement", "curve", "table"
+        names = "natural", "growth", "moves", "fecundity", "settlement", "curve", "table"
         means = {name: mean_over(getattr(x, name), years) for name in names}
         means["weight"] = mean_over(start_weight(stock), years)
         means["selectivity"] = mean_over(x.selectivity, fleet_years)

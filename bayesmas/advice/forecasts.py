@@ -24,7 +24,11 @@ class Forecast(Trajectory):
     seed: int
 
     def events(self, limit: float = 0.5) -> xr.Dataset:
+        """With whole numbers, a population is `extinct` once none of it is ever alive again."""
         events = super().events(limit)
+        if "numbers" in self.draws:
+            later = self.draws.numbers.isel(year=slice(None, None, -1)).cumsum("year")
+            events["extinct"] = (later.sortby("year") == 0) * 1.0
         return events.assign(shortfall=(self.draws.shortfall > 0).broadcast_like(events.both) * 1.0)
 
 

@@ -46,6 +46,11 @@ class Member:
 
     @property
     def stock(self) -> Stock:
+        if any(population.crowding for population in self.case.populations.values()):
+            raise InputError(
+                f'"{self.name}" has crowding, which can be fitted and simulated, but which '
+                "reference points, forecasts and strategies do not allow for."
+            )
         stock: Stock = self.fit.model.assessment.stock
         return stock
 

@@ -18,7 +18,17 @@ from bayesmas.engine.tape import Floats
 from bayesmas.errors import InputError
 from bayesmas.model.stock import Stock
 
-_BY_YEAR = "natural", "shock", "selectivity", "moves", "fecundity", "curve", "table", "settlement"
+_BY_YEAR = (
+    "natural",
+    "shock",
+    "growth",
+    "selectivity",
+    "moves",
+    "fecundity",
+    "curve",
+    "table",
+    "settlement",
+)
 _ONE_RECRUIT = np.array([1.0, 1.0, 0.0, 0.0, 1.0])
 """The coefficients of a curve that gives one recruit from any spawners."""
 
@@ -42,6 +52,8 @@ class Outlook(Basis):
     """The standard deviation of the log of each year's catch or F about what was planned."""
     implementation_bias: PositiveFloat = 1.0
     """The mean catch or F, as a multiple of what was planned."""
+    whole_numbers: bool = False
+    """Follow single fish, each with its own luck. The case's numbers must be of single fish."""
     seed: NonNegativeInt | None = None
 
     @field_validator("point")
@@ -54,6 +66,8 @@ class Outlook(Basis):
     def check(self) -> None:
         if self.recruitment_years and self.recruitment == "curve":
             raise InputError('recruitment_years needs recruitment "deviations" or "recruits".')
+        if self.whole_numbers and not self.stochastic:
+            raise InputError("whole_numbers needs a stochastic forecast.")
         if self.implementation_error and not self.stochastic:
             raise InputError("implementation_error needs a stochastic forecast.")
 

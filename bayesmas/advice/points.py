@@ -181,7 +181,18 @@ class Points:
             for name, share in zip(member.case.populations, shares, strict=True)
             if share
         ]
-        return [*self.assumptions.notices, *dying, *filter(None, map(self._absence, self._found))]
+        wandering = [
+            f'The recruitment of "{name}" is a random walk, with no long-term level. Points that '
+            "need one, such as MSY and unfished biomass, only reflect where the walk began."
+            for name, population in member.case.populations.items()
+            if getattr(population.recruitment.deviations, "kind", "") == "random_walk"
+        ]
+        return [
+            *self.assumptions.notices,
+            *dying,
+            *wandering,
+            *filter(None, map(self._absence, self._found)),
+        ]
 
     def _absence(self, point: str) -> str | None:
         """A place without spawners, or without catch, is not expected to have their points."""

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayesmas.advice import individuals
 from bayesmas.advice.basis import Assumptions
 from bayesmas.advice.draws import PLACE, labelled, ratio, with_total
 from bayesmas.advice.members import Member
@@ -39,16 +40,27 @@ class Projection:
         self._step = Stepper(member.stock.drivers, self.links, arrays, member.count)
         sigma, z = outlook.implementation_error, rng.standard_normal((years, member.count))
         self._errors = outlook.implementation_bias * np.exp(sigma * z - sigma**2 / 2)
+        self._luck = int(rng.integers(2**63)) if outlook.whole_numbers else None
+        case = member.case
+        shaken = any(population.survival_deviations for population in case.populations.values())
+        if outlook.whole_numbers and (shaken or case.structure == "size"):
+            raise InputError("whole_numbers cannot go with survival_deviations or size structure.")
 
     def run(self, plan: Mapping[str, Any], otherwise: Entry = STATUS_QUO) -> xr.Dataset:
         """`otherwise` gives the kind and value for whatever the plan leaves open."""
         state, caught, history = self._step.start, self.assumptions.past.last_catch, []
+        luck = None if self._luck is None else np.random.default_rng(self._luck)
+        if luck:
+            state = state._replace(initial=individuals.rounded(state.initial, luck))
         for year, planned in enumerate(entries(plan, self.links, self.years)):
             filled = [Entry(*otherwise[:2], *e[2:]) if e.kind == OPEN else e for e in planned]
             orders = [self._order(entry, year, state, caught) for entry in filled]
-            found = self._step(_RESULTS, year, state, orders)
+            found = self._step(individuals.CHANCES if luck else _RESULTS, year, state, orders)
+            expected = found["catch"].sum(axis=(1, 3))
+            if luck:
+                found = individuals.live(self.member.stock.drivers, state.initial, found, luck)
             state, caught = following(state, found), found["catch"].sum(axis=(1, 3))
-            found["shortfall"] = np.sum([_shortfall(order, caught) for order in orders], axis=0)
+            found["shortfall"] = np.sum([_shortfall(order, expected) for order in orders], axis=0)
             del found["final"], found["spawners"]
             history.append(found)
         return self._dataset({n: np.stack([h[n] for h in history], axis=1) for n in history[0]})
@@ -142,7 +154,8 @@ class Projection:
     def _dataset(self, found: dict[str, Floats]) -> xr.Dataset:
         links, case = self.links, self.member.case
         by_fleet = links.by_fleet(found["catch"].sum(axis=2))
-        arrays = {n: with_total(found[n], 2, 3) for n in ("ssb", "biomass", "recruitment")}
+        names = [name for name in ("ssb", "biomass", "recruitment", "numbers") if name in found]
+        arrays = {name: with_total(found[name], 2, 3) for name in names}
         arrays |= {
             "catch": by_fleet[:, :, -1],
             "f": links.by_place(found["rates"]),

@@ -110,6 +110,8 @@ def _per_recruit(stock: Stock) -> dict[str, Tensor]:
     wide = by_link(x, {name: side_by_side(array) for name, array in arrays.items()})._replace(
         unit=np.tile(x.unit, years), spawning_time=np.tile(x.spawning_time, years)
     )
+    sizes = shape_of(x.growth)[-1]
+    wide = wide._replace(growth=reshape(stretch(x.growth, 0, years), 1, -1, sizes, sizes))
     recruits = pt.as_tensor(stock.recruitment.unfished)[0]
     return {
         name: scaled(PerRecruit(wide, np.full((seasons, len(x.link_area)), f)).ssb, recruits)

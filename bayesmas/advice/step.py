@@ -8,7 +8,7 @@ import numpy as np
 from bayesmas.advice.equilibria import by_population
 from bayesmas.advice.links import Links
 from bayesmas.advice.stage import Stage, by_link
-from bayesmas.case.arrays import Tensor
+from bayesmas.case.arrays import Tensor, stretch
 from bayesmas.dynamics import mortality
 from bayesmas.dynamics.project import Drivers, project
 from bayesmas.engine.tape import Floats
@@ -101,7 +101,17 @@ class Stepper:
         f, numbers = history.rate[0][:, fishery], history.numbers[0]
         exposed = (numbers * history.fate[0, :, mortality.EXPOSURE])[:, x.link_area]
         entering = (history.recruits[0, :, None, None] * x.settlement[0].sum(axis=0)).sum(axis=0)
-        return {
+        exposure = history.fate[0, :, mortality.EXPOSURE][:, x.link_area] * f[:, :, None]
+        for_individuals = {
+            "total": history.fate[0, :, mortality.TOTAL],
+            "capture": exposure * (x.selectivity * pattern)[0],
+            "landed": stretch((x.landing / (x.selectivity + 1e-300))[0], 0, seasons),
+            "entering": (history.recruits[0, :, None, None] * x.settlement[0]).sum(axis=1),
+            "moves": stretch(x.moves[0], 0, seasons),
+            "fecundity": stretch(x.fecundity[0], 0, seasons),
+            "weight": given["weight"][0],
+        }
+        return for_individuals | {
             "final": history.final,
             "spawners": history.spawners,
             "rates": f * given["pattern"],

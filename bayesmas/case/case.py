@@ -66,6 +66,8 @@ class Case(Spec):
     """The share of recruits in each growth morph, from smallest to largest."""
     lengths: Annotated[tuple[Annotated[float, Field(ge=0)], ...], BeforeValidator(_bins)] = ()
     """The lower edges of the length bins."""
+    structure: Literal["age", "size"] = "age"
+    """With "size", fish are also counted by length bin, and grow by a transition matrix."""
     areas: Names = default((ONLY_AREA,), min_length=1)
     neighbours: tuple[tuple[str, str], ...] | None = None
     """The pairs of areas between which fish can move in a season. By default, all."""
@@ -134,7 +136,9 @@ class Case(Spec):
             "area": self.areas,
             "population": tuple(self.populations),
             "sex": ("female", "male") if self.sexes == 2 else (ONLY_SEX,),
-            "morph": tuple(range(1, len(self.morphs) + 1)),
+            "morph": tuple(
+                range(1, len(self.lengths if self.structure == "size" else self.morphs) + 1)
+            ),
             "age": tuple(range(self.ages[0], self.ages[1] + 1)),
             "length": self.lengths,
             "fleet": tuple(self.gears),

@@ -152,6 +152,19 @@ class Fishing(Kind):
         raise NotImplementedError
 
 
+class Crowding(Spec):
+    """Effects of density c: a population's biomass in an area as the year starts, over unfished.
+
+    It is measured before recruitment, at the weights that the fish have when unfished.
+    """
+
+    growth: Annotated[NonNegative, Over()] = 0.0
+    """Weights and fecundity fall in a straight line with biomass (MAS 30), from 1 + `growth`
+    times their unfished values in an empty area."""
+    movement: Annotated[Parameter, Over()] = 0.0
+    """The odds of leaving an area are multiplied by c to this power."""
+
+
 class Population(Spec):
     """The biology of one population."""
 
@@ -169,6 +182,7 @@ class Population(Spec):
     """The areas where it lives. By default, all."""
     movement: Annotated[Proportion, Shares("area")] = "stay"
     """The share of each area's survivors that ends the season in each area."""
+    crowding: Crowding | None = None
     spawning: Named[Fraction] = default({})
     """The share of the year's spawning in each season. By default, all in the first."""
     spawning_time: Fraction = 0.0

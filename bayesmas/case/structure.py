@@ -14,6 +14,8 @@ from bayesmas.errors import suggest
 LIMITS = {"year": 2000, "season": 52, "area": 200, "population": 200, "morph": 21}
 LIMITS |= {"age": 300, "length": 1000, "fleet": 1000}
 MOST_CELLS = 50_000_000
+_BY_AGE_ONLY = {"tag_recoveries", "growth_study", "maturity_study", "fecundity_study"}
+_BY_AGE_ONLY |= {"close_kin"}
 TOTAL = "all"
 """The label of totals in the results."""
 
@@ -32,7 +34,8 @@ def sizes(case: Any) -> Iterator[str]:
             yield f"The case has {count} of {name}, and the limit is {LIMITS[name]}."
     if case.ages[1] > LIMITS["age"]:
         yield f"ages: the oldest is {case.ages[1]}, and the limit is {LIMITS['age']}."
-    if (cells := math.prod(counts.values()) * case.sexes) > MOST_CELLS:
+    classes = case.sexes * (len(case.lengths) if case.structure == "size" else 1)
+    if (cells := math.prod(counts.values()) * classes) > MOST_CELLS:
         yield f"The case has {cells:,} numbers at age, and the limit is {MOST_CELLS:,}."
 
 
@@ -71,6 +74,7 @@ def names(case: Any) -> Iterator[str]:
         yield from _among(f"{path}.season", filter(None, [gear.season]), case.seasons, "season")
     for name, population in case.populations.items():
         yield from _population(case, f"populations.{name}", population)
+        yield from _other_forms(case, f"populations.{name}", population)
     for name, years in case.analysis:
         if name.endswith("_years") and years and not _within(years, case.years):
             yield f"analysis.{name}: give [first, last] within {list(case.years)}."
@@ -110,6 +114,26 @@ def _population(case: Any, path: str, population: Any) -> Iterator[str]:
         yield f"{path}.sum_to_zero: this needs centred deviations, and years in {first} to {last}."
     if np.any(np.diff([year for year, _ in recruitment.bias_ramp]) < 0):
         yield f"{path}.bias_ramp: give the years in rising order."
+
+
+def _other_forms(case: Any, path: str, population: Any) -> Iterator[str]:
+    """What size structure and crowding cannot be combined with."""
+    if (case.structure == "size") != (getattr(population.growth, "kind", "") == "transition"):
+        yield f'{path}.growth: the kind "transition" goes with structure = "size", and only that.'
+    if case.structure == "size":
+        if not case.lengths or len(case.morphs) > 1:
+            yield 'structure: "size" needs lengths, and takes no morphs.'
+        if getattr(population.natural_mortality, "kind", "") == "lorenzen":
+            yield f"{path}.natural_mortality: with size structure, this cannot be lorenzen."
+        for kind in _BY_AGE_ONLY & {*case.tables, *(series.kind for series in case.data.values())}:
+            yield f'structure: "size" does not support {kind}.'
+    if population.crowding:
+        if any(fleet.initial_f != 0 for fleet in case.fleets.values()):
+            yield f"{path}.crowding: the stock must start unfished. Remove initial_f."
+        if population.crowding.growth != 0 and any(g.weight for g in case.gears.values()):
+            yield f"{path}.crowding.growth: no fleet or survey can then have weights of its own."
+        if population.crowding.movement != 0 and population.movement == "stay":
+            yield f"{path}.crowding.movement: this population does not move."
 
 
 def cohorts(case: Any, recruitment: Any) -> tuple[int, int]:

@@ -163,9 +163,11 @@ class Recruits:
         areas = self._own(home.recruitment.distribution, unit if is_own else Unit(name))
         female = home.female_fraction
         sexes = join([female, 1 - female], SEX) if case.sexes == 2 else 1.0
-        return (
-            share * areas.swapaxes(AREA, TO) * sexes * along(MORPH, case.morphs) / sum(case.morphs)
-        )
+        morphs = along(MORPH, case.morphs) / sum(case.morphs)
+        if case.structure == "size":
+            morphs = home.growth.recruits(case)
+            morphs = np.nan_to_num(morphs, nan=1.0) if arrays.is_fixed(morphs) else morphs
+        return share * areas.swapaxes(AREA, TO) * sexes * morphs
 
     def entry(self) -> tuple[Any, Any]:
         """When each unit's recruits enter, [season, unit]; and [season, population] if late."""

@@ -34,6 +34,33 @@ def mean_over(array: Tensor, years: Any) -> Tensor:
     return picked[0] if shape_of(picked)[0] == 1 else picked.mean(axis=0)
 
 
+def _with_growth(x: Conditions, growth: Tensor) -> Tensor:
+    """The equilibrium numbers, with size classes as more areas, and growth as one more season."""
+    (U, S, R, _), (B, M, _) = shape_of(x.recruits), shape_of(growth)
+    A = shape_of(x.survival)[2] // (B * M)
+    edges = x.edges if x.edges.size else np.tile(np.arange(R), (2, 1))
+    moves = x.moves if x.edges.size else np.ones((S, R, B * M * A))
+
+    def by_size(array: Tensor) -> Tensor:
+        *leading, places, _ = shape_of(array)
+        apart = reshape(array, *leading, places, B, M, -1).swapaxes(-3, -2)
+        return reshape(apart, *leading, places * M, -1)
+
+    swimming = (edges[:, :, None] * M + np.arange(M)).reshape(2, -1)
+    area, old, new = np.indices((R, M, M)).reshape(3, -1)
+    shares = reshape(broadcast(growth.transpose(1, 2, 0)[..., None], (R, M, M, B, A)), 1, -1, B * A)
+    seasonal = arrays.join([by_size(moves), np.zeros((S, area.size, B * A))], 1)
+    growing = arrays.join([np.zeros((1, swimming.shape[1], B * A)), shares], 1)
+    conditions = Conditions(
+        arrays.join([by_size(x.recruits), np.zeros((U, 1, R * M, B))], 1),
+        arrays.join([by_size(x.survival), np.ones((1, R * M, B * A))], 0),
+        arrays.join([seasonal, growing], 0),
+        np.hstack([swimming, [area * M + old, area * M + new]]),
+    )
+    numbers = equilibrium(conditions).numbers[:, :S]
+    return reshape(reshape(numbers, U, S, R, M, B, A).swapaxes(3, 4), U, S, R, -1)
+
+
 class PerRecruit:
     """What one recruit of each unit becomes, under F [season, fishery].
 
@@ -53,7 +80,10 @@ class PerRecruit:
         self.fate = fate_of(seasonal(x.natural), pressure, x.midseason)
         recruits = x.settlement[0].swapaxes(0, 1)
         conditions = Conditions(recruits, self.fate.survival, seasonal(x.moves), x.edges)
-        self.numbers = equilibrium(conditions).numbers
+        by_size = shape_of(x.growth)[-1] > 1
+        self.numbers = (
+            _with_growth(conditions, x.growth[0]) if by_size else equilibrium(conditions).numbers
+        )
         """[unit, season, area, class]"""
         time = np.repeat(np.maximum(x.spawning_time, 0), K // P, axis=1)[:, None]
         output = seasonal(x.fecundity) * (pt.exp(-time * self.fate.total) if time.any() else 1)

@@ -27,6 +27,7 @@ from bayesmas.case.arrays import (
 )
 from bayesmas.dynamics import mortality
 from bayesmas.dynamics.project import Drivers, project
+from bayesmas.model.crowding import Crowded
 from bayesmas.model.fisheries import Fisheries
 from bayesmas.model.parameters import Parameters
 from bayesmas.model.recruitment import Recruits
@@ -74,16 +75,44 @@ class Stock:
             Life(self.case, spec, None if newcomers is None else pick(newcomers, POPULATION, p))
             for p, spec in enumerate(self._populations.values())
         ]
-        self.biology = Biology(self.case, lives)
-        self.catchers = {name: Catcher(name, self._gears, self.biology) for name in self._gears}
+        self._live(lives)
         self.natural = self.biology.each(Life.natural_mortality) * self.biology.durations
         self.drivers = self._started(self._drivers())
+        if any(life.spec.crowding for life in lives):
+            self._crowd()
         self.history = project(self.drivers)
         self.numbers = self.unflatten(self.history.numbers)
         rows = mortality.TOTAL, mortality.SURVIVAL, mortality.EXPOSURE
         fates = (self.unflatten(self.history.fate[:, :, row]) for row in rows)
         self.total, self.survival, exposure = fates
         self.exposure = self._of_the_born(exposure)
+
+    def _live(self, lives: list[Life], condition: Tensor = 1.0) -> None:
+        self.biology = Biology(self.case, lives, condition)
+        self.catchers = {name: Catcher(name, self._gears, self.biology) for name in self._gears}
+
+    def _crowd(self) -> None:
+        lives, x = self.biology.lives, self.drivers
+        older = np.arange(shape_of(x.initial)[1]) % self.shape[AGE] > 0
+        weighed = np.array(
+            [not self.fisheries.in_numbers(f) for f, _ in self.fisheries.links], bool
+        )
+        weight = self.flatten(self.biology.weight_at_age(0.0))[:, 0]
+        crowded = Crowded(
+            [life.spec.crowding for life in lives], weight, self._unfished * older, weighed
+        )
+        density = crowded.densities(x)
+        self.drivers = crowded.apply(x, density)
+        self._live(lives, self._by_area(crowded.condition(density)[:, None]))
+
+    def _growth(self) -> Tensor:
+        """[year or 1, population × sex, from, to]"""
+        if self.case.structure != "size":
+            return np.ones((1, 1, 1, 1))
+        shares = self.biology.each(lambda life: life.spec.growth.shares(self.case))
+        years, sizes = shape_of(shares)[YEAR], self.shape[MORPH]
+        whole = broadcast(shares, (years, 1, 1, *self.shape[POPULATION:AGE], 1, sizes, 1))
+        return reshape(whole, years, -1, sizes, sizes)
 
     def _of_the_born(self, array: Tensor) -> Tensor:
         """Fish of age 0 are not fished in a season during which they are spawned."""
@@ -174,6 +203,7 @@ class Stock:
             past_spawners=np.zeros((case.ages[0], U)),
             natural=self.flatten(self.natural),
             shock=self.flatten(arrays.exp(shocks))[:, 0],
+            growth=self._growth(),
             selectivity=self.by_link("dead"),
             landing=self.by_link("retained", weighed=None),
             demand=self._demand[0],
@@ -201,6 +231,7 @@ class Stock:
         )
         state = unfished = PerRecruit(x, np.zeros(self.fisheries.shape[1:]))
         recruits = pt.as_tensor(recruitment.unfished)[0]
+        self._unfished = scaled(unfished.numbers[:, 0], recruits)
         self.unfished_ssb = self._by_area(scaled(unfished.ssb, recruits)[None])
         curve, table = recruitment.curves(pt.as_tensor(recruitment.unfished) @ unfished.spawners)
         x = x._replace(curve=curve, table=table)

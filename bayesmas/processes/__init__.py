@@ -1,5 +1,23 @@
 """Growth, maturity, mortality, recruitment, selectivity and fishing: each formula once."""
 
-from bayesmas.processes import curves, domes, fishing, growth, mortality, recruitment, weight
+from bayesmas.processes import (
+    curves,
+    domes,
+    fishing,
+    growth,
+    mortality,
+    recruitment,
+    transition,
+    weight,
+)
 
-__all__ = ["curves", "domes", "fishing", "growth", "mortality", "recruitment", "weight"]
+__all__ = [
+    "curves",
+    "domes",
+    "fishing",
+    "growth",
+    "mortality",
+    "recruitment",
+    "transition",
+    "weight",
+]

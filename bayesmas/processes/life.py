@@ -102,11 +102,11 @@ class Life(_Sized):
 
 
 class Biology(_Sized):
-    """All populations together."""
+    """All populations together. `condition` multiplies their weights."""
 
-    def __init__(self, case: Any, lives: list[Life]) -> None:
+    def __init__(self, case: Any, lives: list[Life], condition: Tensor = 1.0) -> None:
         super().__init__(case)
-        self.lives = lives
+        self.lives, self._condition = lives, condition
 
     def each(self, function: Callable[[Life], Tensor]) -> Tensor:
         return join([function(life) for life in self.lives], POPULATION)
@@ -115,7 +115,9 @@ class Biology(_Sized):
         return self.remember(("key", timing), lambda: self.each(lambda life: life.key(timing)))
 
     def weight(self, timing: float) -> Tensor:
-        return self.remember(("weight", timing), lambda: self.each(lambda x: x.weight(timing)))
+        return self.remember(
+            ("weight", timing), lambda: self._condition * self.each(lambda x: x.weight(timing))
+        )
 
     def weight_at_age(self, timing: float) -> Tensor:
         return self.average(timing, self.weight(timing))
