@@ -40,13 +40,29 @@ _PUBLIC = {
     "advice.forecasts": "forecast",
     "advice.rules": "ControlRule Decision Situation",
     "advice.risk": "catch_at_risk catch_risk decision_table rebuilding_f stochastic_msy",
+    "ensembles.sets": "model_set",
+    "ensembles.ensemble": "Ensemble ensemble",
+    "ensembles.evidence": "marginal_likelihood",
+    "ensembles.validation": "cross_validation",
+    "ensembles.averages": "model_average",
+    "ensembles.combination": "combine_forecasts",
+    "simulation.simulating": "simulate",
+    "simulation.operating": "OperatingModel",
+    "simulation.estimator": "Estimator",
+    "simulation.selftests": "selftest",
+    "simulation.calibration": "calibrate",
+    "simulation.strategies": "Evidence IndexRule Shortcut Strategy",
+    "simulation.evaluation": "mse",
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names.split()}
-__all__ = sorted(_HOMES)
+_MODULES = {"plot": "report.plot"}
+__all__ = sorted([*_HOMES, *_MODULES])
 __version__ = "0.1.0"
 
 
 def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return importlib.import_module(f"bayesmas.{_MODULES[name]}")
     if name not in _HOMES:
         raise AttributeError(f"module 'bayesmas' has no attribute {name!r}")
     return getattr(importlib.import_module(f"bayesmas.{_HOMES[name]}"), name)
