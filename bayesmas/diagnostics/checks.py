@@ -158,7 +158,12 @@ def _residuals(fit: Fit, seed: int | None) -> Iterator[Check]:
     for column, (name, advice) in _RESIDUAL_TESTS.items():
         yield _tested(name, tests[column], advice, CAUTION if column == "p_normal" else FAIL)
     far = outliers(table, level=CAUTION_LEVEL)
-    bins = far.reindex(columns=["bin"]).bin.map(" bin {}".format, na_action="ignore").fillna("")
+    bins = (
+        far.reindex(columns=["bin"])
+        .bin.map(" bin {}".format, na_action="ignore")
+        .astype(object)
+        .fillna("")
+    )
     cells = zip(far.series, far.row, bins, far.one_step, strict=True)
     finding = listed((f"{s} {row}{bin_} ({z:.1f})" for s, row, bin_, z in cells), 3) or "none"
     yield Check("outliers", _unless(far.empty), finding, "Check these rows for errors of entry.")

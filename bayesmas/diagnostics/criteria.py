@@ -127,6 +127,12 @@ def _from_draws(fit: Fit, name: str, index: pd.MultiIndex, draws: Floats) -> Cri
     if name == "dic":
         fitted = _at_point(fit, index)
         elpd = 2 * flat.mean(axis=0) - fitted
+        counted, expected = (fitted - elpd).sum(), flat.var(axis=0, ddof=1).sum()
+        if abs(counted - expected) > 2 + 0.2 * expected:
+            doubts.append(
+                f"DIC counts {counted:.1f} effective parameters and WAIC {expected:.1f}, so the "
+                "posterior is too far from normal for DIC. Use LOO."
+            )
     elif name == "waic":
         elpd = fitted - flat.var(axis=0, ddof=1)
         if count := np.count_nonzero(fitted - elpd > LARGEST_WAIC_VARIANCE):
