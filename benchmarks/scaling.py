@@ -1,5 +1,6 @@
 """How the cost of a gradient, and of getting ready for one, grows with the size of a case."""
 
+import itertools
 import time
 
 import numpy as np
@@ -21,7 +22,7 @@ def made_up(years: int, fleets: int, populations: int, areas: int) -> bm.Case:
         years=(0, years - 1),
         ages=(1, 15),
         areas=places,
-        neighbours=list(zip(places, places[1:], strict=False)),
+        neighbours=list(itertools.pairwise(places)),
         populations=[f"stock {i}" for i in range(populations)],
         biology={
             "natural_mortality": bm.LogNormal(median=0.2, sigma=0.2),
@@ -41,13 +42,13 @@ def made_up(years: int, fleets: int, populations: int, areas: int) -> bm.Case:
 
 def cost(case: bm.Case) -> np.ndarray:
     """Seconds a gradient, its numbers in memory, and seconds to build the model and its tape."""
-    began = time.perf_counter()
+    began = time.process_time()
     density = Density(bm.build(case), "nuts")
-    ready, points, times = time.perf_counter() - began, np.tile(density.start, (20, 1)), []
+    ready, points, times = time.process_time() - began, np.tile(density.start, (20, 1)), []
     for _ in range(7):
-        began = time.perf_counter()
+        began = time.process_time()
         density.tape.gradient(points)
-        times.append((time.perf_counter() - began) / len(points))
+        times.append((time.process_time() - began) / len(points))
     return np.array([min(times), density.tape._values.size, ready])
 
 
