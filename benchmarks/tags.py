@@ -1,13 +1,6 @@
-"""The cost of tags: how a gradient grows with a study, and the time to sample Alaska sablefish.
+"""How the cost of a gradient grows with a simulated tagging study: `python benchmarks/tags.py`."""
 
-python benchmarks/tags.py                  gradients, for simulated studies
-python benchmarks/tags.py FOLDER           also a full NUTS fit, from the sablefish tables there
-"""
-
-import resource
-import sys
 import time
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -67,16 +60,5 @@ def scaling() -> None:
     print(table.round(2).to_string(index=False))
 
 
-def sablefish(folder: Path) -> None:
-    case = bm.load(Path(__file__).parents[1] / "tests" / "peers" / "sablefish.toml", data=folder)
-    run = bm.fit(case, seed=1).run
-    for key in ("converged", "draws", "divergences", "max_r_hat", "min_ess_bulk", "seconds"):
-        print(f"{key}: {run[key]}")
-    unit = 1 if sys.platform == "darwin" else 1024
-    print(f"peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9:.2f} GB")
-
-
 if __name__ == "__main__":
     scaling()
-    if sys.argv[1:]:
-        sablefish(Path(sys.argv[1]))

@@ -9,13 +9,13 @@ from arviz_stats.base import array_stats
 from scipy import special, stats
 
 from bayesmas.diagnostics import statistics
-from bayesmas.diagnostics.point import JOINT_MODES, is_sampled, point_of, whole_model
+from bayesmas.diagnostics.point import JOINT_MODES, is_sampled, point_of
 from bayesmas.engine.tape import Floats
 from bayesmas.errors import InputError
 from bayesmas.inference import summaries
 from bayesmas.inference.convergence import r_hat_and_ess
 from bayesmas.inference.density import Density
-from bayesmas.inference.fit import Fit
+from bayesmas.inference.fit import Fit, whole_model
 from bayesmas.inference.laplace import listed
 from bayesmas.inference.mode import curvature_along, free_basis
 

@@ -13,11 +13,11 @@ import pandas as pd
 from arviz_stats.base import array_stats
 from scipy.special import logsumexp
 
-from bayesmas.diagnostics.point import is_sampled, log_densities, point_of, whole_model
+from bayesmas.diagnostics.point import is_sampled, log_densities, point_of
 from bayesmas.engine.tape import Floats
 from bayesmas.errors import FitWarning, InputError, suggest
 from bayesmas.inference.density import unknowns_of
-from bayesmas.inference.fit import Fit
+from bayesmas.inference.fit import Fit, whole_model
 from bayesmas.inference.laplace import listed
 
 AT_MODE, FROM_DRAWS = ("aic", "aicc", "bic"), ("dic", "waic", "loo")

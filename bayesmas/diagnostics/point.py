@@ -10,7 +10,7 @@ import pymc as pm
 from bayesmas.diagnostics.laws import Law, law_of
 from bayesmas.engine.tape import Floats, fold
 from bayesmas.errors import InputError
-from bayesmas.inference.evaluation import Evaluation
+from bayesmas.inference.evaluation import Evaluation, unconstrained
 from bayesmas.inference.fit import Fit
 from bayesmas.observations.errors import Observation
 
@@ -22,30 +22,19 @@ def is_sampled(fit: Fit) -> bool:
     return "mode" not in fit.tree
 
 
-def whole_model(fit: Fit) -> pm.Model:
-    """The model that was fitted, which a file does not hold if the user added to it."""
-    if lost := [name for name in fit.run.get("added", ()) if name not in fit.model.named_vars]:
-        raise InputError(
-            f"This fit's model had {', '.join(lost)} added to it, which its file does not hold. "
-            "Fit the extended model again, and use that fit."
-        )
-    return fit.model
-
-
 def centre(model: pm.Model, draws: Mapping[str, Any]) -> dict[str, Floats]:
     """The mean of [chain, draw] on the scale without bounds.
 
     Medians taken one by one would not do: shares would not sum to one.
     """
-    transforms = {v: model.rvs_to_transforms[v] for v in model.free_RVs}
-    free = {v: t.forward(v, *v.owner.inputs) if t else v for v, t in transforms.items()}
     known: dict[Any, Any] = {}
-    for variable, values in Evaluation(model, free)(draws).items():
-        mean, transform = values.mean(axis=(0, 1)), transforms[variable]
+    for name, values in unconstrained(model, draws).items():
+        variable = model[name]
+        mean, transform = values.mean(axis=(0, 1)), model.rvs_to_transforms[variable]
         if transform:
             mean = fold([transform.backward(mean, *variable.owner.inputs)], known)[0]
         known[variable] = np.asarray(mean)
-    return {variable.name: known[variable] for variable in transforms}
+    return {variable.name: known[variable] for variable in model.free_RVs}
 
 
 def point_of(fit: Fit) -> dict[str, Floats]:

@@ -18,14 +18,13 @@ from bayesmas.diagnostics.point import (
     laws_at,
     log_densities,
     point_of,
-    whole_model,
 )
 from bayesmas.diagnostics.residuals import described, sequences
 from bayesmas.engine.tape import Floats
 from bayesmas.errors import InputError, suggest
 from bayesmas.inference.density import unknowns_of
 from bayesmas.inference.evaluation import Evaluation
-from bayesmas.inference.fit import Fit
+from bayesmas.inference.fit import Fit, whole_model
 
 GROUPS = ("posterior", "prior")
 SENSITIVE = 0.05

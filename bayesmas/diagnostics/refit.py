@@ -12,7 +12,14 @@ import pymc as pm
 import xarray as xr
 
 from bayesmas.case.case import Case
-from bayesmas.diagnostics.point import JOINT_MODES, centre, is_sampled, point_of
+from bayesmas.diagnostics.point import (
+    JOINT_MODES,
+    centre,
+    data_of,
+    is_sampled,
+    point_of,
+    predictions,
+)
 from bayesmas.engine.tape import Floats
 from bayesmas.errors import FitWarning, InputError, suggest
 from bayesmas.executors import Executor, Failure, run_tasks
@@ -250,3 +257,17 @@ def collect(results: Mapping[Any, Refit | Failure]) -> Refits:
 
 def seeds(rng: np.random.Generator, labels: Sequence[Any]) -> dict[Any, int]:
     return dict(zip(labels, rng.integers(2**32, size=len(labels)).tolist(), strict=True))
+
+
+def expected_by(refit: Refit, model: pm.Model) -> dict[str, Floats]:
+    """What a refit expects in every row of the whole model's series, withheld rows too."""
+    values = matched(refit.values, model)
+    expected = {name: parts[0] for name, parts in predictions(model, values).items()}
+    for name, series in data_of(model).items():
+        if (analytic := series.reported.get("catchability")) is not None:
+            # The whole model's analytic catchability has seen the withheld rows.
+            own = float(refit.values.get(f"{name}.catchability", np.nan))
+            expected[name] = (
+                expected[name] * own / Evaluation(model, {name: analytic})(values)[name]
+            )
+    return expected

@@ -19,7 +19,6 @@ from bayesmas.diagnostics.point import (
     generator,
     is_sampled,
     laws_at,
-    whole_model,
     whole_number,
 )
 from bayesmas.diagnostics.refit import (
@@ -39,7 +38,7 @@ from bayesmas.executors import Executor
 from bayesmas.inference import summaries
 from bayesmas.inference.density import Density
 from bayesmas.inference.evaluation import dataset
-from bayesmas.inference.fit import Fit
+from bayesmas.inference.fit import Fit, whole_model
 from bayesmas.inference.laplace import listed
 from bayesmas.model.build import build
 from bayesmas.model.variables import safe

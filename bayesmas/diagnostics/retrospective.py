@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -18,7 +17,6 @@ from bayesmas.diagnostics.point import (
     generator,
     laws_at,
     point_of,
-    predictions,
     whole_number,
 )
 from bayesmas.diagnostics.refit import (
@@ -28,13 +26,12 @@ from bayesmas.diagnostics.refit import (
     Refitter,
     Variant,
     collect,
-    matched,
+    expected_by,
     seeds,
 )
 from bayesmas.diagnostics.residuals import described, sequences
 from bayesmas.errors import FitWarning, InputError
 from bayesmas.executors import Executor
-from bayesmas.inference.evaluation import Evaluation
 from bayesmas.inference.fit import Fit
 from bayesmas.inference.laplace import listed
 from bayesmas.model.variables import safe
@@ -147,14 +144,9 @@ def _predicted(fit: Fit, refits: Mapping[int, Refit], names: list[str]) -> Itera
     model = fit.model
     laws, data = laws_at(model, point_of(fit), generator(fit, None)), data_of(model)
     for year, refit in refits.items():
-        values = matched(refit.values, model)
-        found = predictions(model, values)
+        found = expected_by(refit, model)
         for name in names:
-            law, expected = laws[name], found[name][0]
-            if (full := data[name].reported.get("catchability")) is not None:
-                # The whole model's analytic catchability has seen the withheld years.
-                own = float(refit.values.get(f"{name}.catchability", np.nan))
-                expected = expected * own / Evaluation(model, {name: full})(values)[name]
+            law, expected = laws[name], found[name]
             rows = described(name, data[name]).assign(
                 observed=law.of_rows(law.observed), predicted=law.of_rows(expected)
             )

@@ -16,12 +16,12 @@ from scipy.linalg import solve_triangular
 from scipy.optimize import brentq
 from scipy.special import expit
 
-from bayesmas.diagnostics.point import JOINT_MODES, generator, is_sampled, whole_model
+from bayesmas.diagnostics.point import JOINT_MODES, generator, is_sampled
 from bayesmas.engine.tape import Floats
 from bayesmas.errors import FitWarning, InputError, refuse, suggest
 from bayesmas.inference.density import Density
 from bayesmas.inference.evaluation import Evaluation
-from bayesmas.inference.fit import Fit
+from bayesmas.inference.fit import Fit, whole_model
 from bayesmas.inference.fitting import starting_point
 from bayesmas.inference.optimise import optimise
 from bayesmas.model.build import build

@@ -11,13 +11,12 @@ import pandas as pd
 
 from bayesmas.case.case import Case
 from bayesmas.case.rewriting import can_withhold, withhold
-from bayesmas.diagnostics.point import data_of, generator, is_sampled, predictions, whole_number
-from bayesmas.diagnostics.refit import Extension, Refit, Refitter, Variant, matched, seeds
+from bayesmas.diagnostics.point import data_of, generator, is_sampled, whole_number
+from bayesmas.diagnostics.refit import Extension, Refit, Refitter, Variant, expected_by, seeds
 from bayesmas.ensembles.comparable import observed, same
 from bayesmas.ensembles.sets import quoted
 from bayesmas.errors import FitWarning, InputError, refuse, suggest
 from bayesmas.executors import Executor
-from bayesmas.inference.evaluation import Evaluation
 from bayesmas.inference.fit import Fit
 from bayesmas.inference.laplace import listed
 from bayesmas.model.variables import row_labels, safe
@@ -146,16 +145,9 @@ def _without(case: Case, series: str, years: tuple[int, ...]) -> Case:
 
 
 def _predicted(fit: Fit, series: str, refits: Mapping[Any, Any]) -> Iterator[pd.Series]:
-    model = fit.model
     for years, refit in refits.items():
         if isinstance(refit, Refit) and refit.converged:
-            values = matched(refit.values, model)
-            expected = predictions(model, values)[series][0]
-            if (analytic := data_of(model)[series].reported.get("catchability")) is not None:
-                # The whole model's own would have seen the years left out.
-                seen = Evaluation(model, {series: analytic})(values)[series]
-                expected = expected / seen * float(refit.values[f"{series}.catchability"])
-            cells = _cells(fit, series, expected)
+            cells = _cells(fit, series, expected_by(refit, fit.model)[series])
             yield cells[cells.index.isin(years, level="year")]
 
 

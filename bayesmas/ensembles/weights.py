@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -65,18 +64,9 @@ def _each(fits: Mapping[str, Fit], measure: Callable[[Fit], Any]) -> dict[str, A
 def _criterion(fit: Fit, name: str) -> criteria.Criterion:
     """DIC rewards a model whose posterior is so curved that its mean fits the data badly."""
     found = criteria.criterion(fit, name)
-    if name != "dic":
-        return found
-    expected = criteria.criterion(fit, "waic").parameters
-    doubt = (
-        f"DIC counts {found.parameters:.1f} effective parameters and WAIC {expected:.1f}, so the "
-        'posterior is too far from normal for DIC. Use "loo" or "stacking".'
-    )
-    if abs(found.parameters - expected) < 2 + 0.2 * expected:
-        return found
-    if found.parameters < 0:
-        raise InputError(doubt)
-    return replace(found, warnings=(*found.warnings, doubt))
+    if name == "dic" and found.parameters < 0 and found.warnings:
+        raise InputError(*found.warnings)
+    return found
 
 
 def _require_same_likelihood(fits: Mapping[str, Fit], weighting: str) -> None:

@@ -54,3 +54,10 @@ def dataset(model: pm.Model, arrays: Mapping[str, Any], leading: tuple[str, ...]
     result = xr.Dataset(variables)
     labels = {d: list(model.coords.get(d) or range(size)) for d, size in result.sizes.items()}
     return result.assign_coords(labels)
+
+
+def unconstrained(model: pm.Model, draws: Mapping[str, Any]) -> dict[str, Floats]:
+    """Draws of the free variables, on the scale without bounds."""
+    transforms = {v: model.rvs_to_transforms[v] for v in model.free_RVs}
+    free = {v.name: t.forward(v, *v.owner.inputs) if t else v for v, t in transforms.items()}
+    return Evaluation(model, free)(draws)

@@ -13,8 +13,8 @@ from bayesmas.errors import FitWarning, InputError
 from bayesmas.inference import nuts, whitening
 from bayesmas.inference.chains import Frame
 from bayesmas.inference.density import Density
-from bayesmas.inference.evaluation import Evaluation
-from bayesmas.inference.fit import Fit
+from bayesmas.inference.evaluation import unconstrained
+from bayesmas.inference.fit import Fit, whole_model
 from bayesmas.inference.fitting import sampled
 from bayesmas.inference.summaries import flattened
 from bayesmas.progress import progress_bar
@@ -29,16 +29,13 @@ def extend(fit: Fit, *, draws: int = 1000, seed: int | None = None, progress: bo
         raise InputError(f"This is a fit by {fit.method}, and only a fit by nuts can be extended.")
     if not isinstance(draws, int) or draws < 4 or (seed is not None and seed < 0):
         raise InputError("draws must be a whole number of at least 4, and seed not negative.")
-    if lost := [name for name in fit.run["added"] if name not in fit.model.named_vars]:
-        raise InputError(
-            f"{lost[0]} was added to this model in Python, and a file does not hold it."
-        )
     seed, began = secrets.randbelow(2**31) if seed is None else seed, time.perf_counter()
     # The old draws are in the seed, so that giving the first run's seed again repeats nothing.
     rng = np.random.default_rng([seed, fit.run["draws"]])
     with progress_bar(progress) as report, threadpool_limits(1):
-        density = Density(fit.model, "nuts")
-        old, statistics = _points(fit, density), fit.tree["sample_stats"].data_vars
+        density = Density(whole_model(fit), "nuts")
+        free = unconstrained(fit.model, fit.posterior)
+        old, statistics = flattened(free, list(free), 2), fit.tree["sample_stats"].data_vars
         settings = nuts.Settings(chains=len(old), draws=draws)
         new = nuts.sample(density, _frame(density, old, rng), settings, rng, report)
         joined = {k: np.hstack([statistics[k].to_numpy(), v]) for k, v in new.statistics.items()}
@@ -50,16 +47,6 @@ def extend(fit: Fit, *, draws: int = 1000, seed: int | None = None, progress: bo
     for warning in run["warnings"]:
         warnings.warn(warning, FitWarning, stacklevel=2)
     return Fit.of(tree, fit.run | run | {"seconds": seconds, "extensions": extensions}, fit.model)
-
-
-def _points(fit: Fit, density: Density) -> Floats:
-    """The draws on the unconstrained scale."""
-    model, free = density.model, {}
-    for variable in model.free_RVs:
-        transform = model.rvs_to_transforms[variable]
-        inputs = variable.owner.inputs
-        free[variable.name] = transform.forward(variable, *inputs) if transform else variable
-    return flattened(Evaluation(model, free)(fit.posterior), list(free), 2)
 
 
 def _frame(density: Density, old: Floats, rng: np.random.Generator) -> Frame:

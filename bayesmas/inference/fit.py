@@ -144,6 +144,16 @@ class Fit:
             (staging / "run.json").write_text(json.dumps(run, indent=2) + "\n", encoding="utf-8")
 
 
+def whole_model(fit: Fit) -> Any:
+    """The model that was fitted, which a file does not hold if the user added to it."""
+    if lost := [name for name in fit.run.get("added", ()) if name not in fit.model.named_vars]:
+        raise InputError(
+            f"This fit's model had {', '.join(lost)} added to it, which its file does not hold. "
+            "Fit the extended model again, and use that fit."
+        )
+    return fit.model
+
+
 def _finite(value: Any) -> Any:
     """JSON has no NaN or infinity."""
     if isinstance(value, dict):

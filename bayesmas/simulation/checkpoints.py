@@ -120,8 +120,8 @@ def _content(value: Any, within: tuple[int, ...]) -> Any:
     """Plain data that are the same in every process. `within` holds what contains the value."""
     if value is None or isinstance(value, str | bytes | int | float):
         return value
-    if isinstance(value, Case):
-        return to_json(value, defaults=True)
+    if isinstance(value, Case):  # Without defaults, or a new option would change the digest.
+        return to_json(value, defaults=False)
     if isinstance(value, np.ndarray | np.generic):
         # An estimate's last digits depend on the machine.
         return (value.astype(np.float32) if value.dtype == float else value).tolist()
@@ -151,4 +151,6 @@ def _parts(value: Any) -> Any:
         return value.__code__, value.__defaults__, value.__kwdefaults__, seen.nonlocals, numbers
     if inspect.isclass(value) or inspect.ismodule(value) or inspect.isroutine(value):
         return [value.__name__]
-    return type(value), dict(value) if isinstance(value, Spec) else value.__getstate__()
+    if isinstance(value, Spec):
+        return type(value), {name: part for name, part in value if name in value.model_fields_set}
+    return type(value), value.__getstate__()

@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from support import PEER_DATA, needs_peers
@@ -57,3 +58,13 @@ def test_a_written_import_has_the_published_spawning_biomass(name, tmp_path):
         found = at_mode(density, start)
         assert_allclose(found[0], ssb, 0.001)
         assert_allclose(found[1], error, 0.01)
+
+
+def test_hake_under_nuts_has_the_published_posterior():
+    folder = PEER_DATA / "ss3" / "Hake_2018"
+    fit = bm.fit(bm.load(folder), seed=1, progress=False)
+    assert fit.converged, fit.warnings
+    assert fit.run["divergences"] < 0.005 * fit.run["draws"]
+    theirs = pd.read_csv(folder / "expected" / "posterior_ssb.csv", index_col="year")
+    ours = fit.estimate["ssb"].sum(["population", "area"]).to_series()
+    assert_allclose(ours, theirs["median"][ours.index], 0.12)
