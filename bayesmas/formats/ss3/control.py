@@ -1,6 +1,8 @@
 """The control file: the model's options and parameters, section by section."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, is_dataclass
+from typing import Any
 
 from bayesmas.formats.ss3.control_biology import Biology, Structure, read_biology, read_structure
 from bayesmas.formats.ss3.control_fishing import (
@@ -12,6 +14,7 @@ from bayesmas.formats.ss3.control_fishing import (
 from bayesmas.formats.ss3.control_parameters import (
     Block,
     Generation,
+    Line,
     Parameters,
     Variation,
     numbered,
@@ -58,6 +61,16 @@ class Control:
     last_lambda_phase: Code
     sd_offset: Number
     lambdas: tuple[Lambda, ...]
+
+
+def lines_in(section: Any) -> Iterator[Line]:
+    """Every parameter line, long or short, in any part of a control file."""
+    if isinstance(section, Line):
+        yield section
+    parts = vars(section) if is_dataclass(section) else section
+    if isinstance(parts, dict | tuple):
+        for part in parts.values() if isinstance(parts, dict) else parts:
+            yield from lines_in(part)
 
 
 def read_control(tokens: Tokens, data: Data) -> Control:

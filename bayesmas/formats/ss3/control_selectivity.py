@@ -142,12 +142,13 @@ def _selectivity(
     tokens: Tokens, row: SelectivityOptions, axis: str, fleet: str, dimensions: Dimensions
 ) -> Selectivity:
     owner = f"{fleet} {axis} selectivity"
-    first_age, pattern = divmod(row.pattern, 100) if row.pattern > 0 else (0, row.pattern)
+    first_age, pattern = divmod(row.pattern, 100) if axis == "age" else (0, row.pattern)
     pattern = located(Code(pattern), row.pattern.where)
     patterns = SIZE_PATTERNS if axis == "size" else AGE_PATTERNS
-    tokens.check(pattern, f"the pattern of {owner}", patterns)
+    tokens.check(pattern if row.pattern > 0 else row.pattern, f"the pattern of {owner}", patterns)
     tokens.check(row.discard, f"the discard option of {owner}", range(-LARGEST_COUNT, 5))
-    tokens.check(row.male, f"the male option of {owner}", range(5))
+    male_options = range(5 if dimensions.sexes == 2 else 1)
+    tokens.check(row.male, f"the male option of {owner}", male_options)
     tokens.check(row.special, f"the special value of {owner}", range(-1000, 1001))
     if row.male >= 3 and pattern not in SEX_OFFSETS:
         expected = f"a logistic or double normal pattern for male option {row.male} of {owner}"
@@ -158,7 +159,7 @@ def _selectivity(
     offsets = SEX_OFFSETS[pattern] if row.male >= 3 else DOGLEG if row.male else []
     return Selectivity(
         pattern,
-        first_age if axis == "age" else 0,
+        first_age,
         row.discard,
         row.male,
         row.special,

@@ -1,4 +1,4 @@
-"""The forecast file, as far as the benchmarks and the length of the forecast."""
+"""The forecast file, as far as the benchmarks and the recruitment of the last years."""
 
 from dataclasses import dataclass
 
@@ -8,6 +8,7 @@ WITH_BIOMASS_LIMIT = 3
 ECONOMIC_YIELD = 5
 LIST_FOLLOWS = -12345
 RELATIVE_F = 11
+TIMES_CURVE, OFF_THE_CURVE = 1, (2, 3, 4)
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,24 @@ class FleetEconomics(Row):
 
 
 @dataclass(frozen=True)
+class BaseRecruitment(Row):
+    """What replaces the stock-recruit curve after the main deviations, even before the forecast."""
+
+    option: Code
+    multiplier: float
+
+    @property
+    def leaves_the_curve(self) -> bool:
+        return self.option in OFF_THE_CURVE or (self.option == TIMES_CURVE and self.multiplier != 1)
+
+
+@dataclass(frozen=True)
+class Buffer(Row):
+    year: float
+    value: float
+
+
+@dataclass(frozen=True)
 class Forecast:
     benchmarks: Code
     msy_basis: Code
@@ -58,6 +77,7 @@ class Forecast:
     years: Code
     f_multiplier: Number | None
     relative_f_years: Years | None
+    base_recruitment: BaseRecruitment | None
 
 
 def read_forecast(tokens: Tokens) -> Forecast:
@@ -75,10 +95,10 @@ def read_forecast(tokens: Tokens) -> Forecast:
     if method > 0:
         years = tokens.count("forecast years")
         f_multiplier = tokens.number("the forecast F multiplier")
-        relative_f_years = _relative_f_years(tokens)
+        relative_f_years, base_recruitment = _relative_f_years(tokens), _base_recruitment(tokens)
     else:  # The file may stop here: 0 means one simple year, and -1 none.
         years, f_multiplier = located(Code(method == 0), method.where), None
-        relative_f_years = None
+        relative_f_years = base_recruitment = None
     return Forecast(
         benchmarks,
         msy_basis,
@@ -93,6 +113,7 @@ def read_forecast(tokens: Tokens) -> Forecast:
         years,
         f_multiplier,
         relative_f_years,
+        base_recruitment,
     )
 
 
@@ -102,7 +123,21 @@ def _relative_f_years(tokens: Tokens) -> Years | None:
         return None
     if tokens.code("the first year of forecast selectivity") != LIST_FOLLOWS:
         tokens.code("the last year of forecast selectivity")
-        return tokens.row(Years, "the years of forecast relative F")
+        years, _ = tokens.table(Years, 2, "the years of forecast relative F and recruitment")
+        tokens.number("the option for forecast selectivity")
+        return years
     rows = tokens.listing(Averaging, "the years that forecasts average over")
     spans = [Years(r.first, r.last, where=r.where) for r in rows if r.factor == RELATIVE_F]
     return spans[-1] if spans else None
+
+
+def _base_recruitment(tokens: Tokens) -> BaseRecruitment | None:
+    if tokens.at_end():
+        return None
+    tokens.vector(2, "the method and inflection of the control rule")
+    if tokens.number("the cutoff of the control rule") < 0:
+        tokens.number("the protection level of the control rule")
+    if tokens.number("the buffer of the control rule") < 0:
+        tokens.listing(Buffer, "buffers by year")
+    tokens.vector(2, "the forecast loops")
+    return tokens.row(BaseRecruitment, "the base recruitment of the forecast")

@@ -160,7 +160,8 @@ def test_richards_growth_is_von_bertalanffy_in_a_power_of_length(tmp_path):
 def test_an_age_with_its_own_growth_rate_passes_it_up_down_or_not_at_all(
     tmp_path, option, multipliers
 ):
-    given, growth = f"{option} 1 999 -998 0 2 2 4 0 0", fixed(20, 60, 0.3, 2, 0.5, 0.1, 0.1)
+    ages, factors = ("2 4", (2, 0.5)) if option == 3 else ("4 2", (0.5, 2))
+    given, growth = f"{option} 1 999 -998 0 2 {ages} 0 0", fixed(20, 60, 0.3, *factors, 0.1, 0.1)
     sizes = biology(imported(tmp_path, growth_option=given, growth=growth)).size(0.0)[0].ravel()
     assert_allclose(sizes[2:], 60 - 40 * np.exp(-0.3 * np.cumsum(multipliers)))
 

@@ -120,6 +120,7 @@ def test_an_index_has_its_power_added_error_and_last_lambda(tmp_path):
         q=fixed(-2, 0.2, 0.1),
         adjustments="1 2 0.05",
         lambdas="1 2 1 9 1\n1 2 3 0.5 1",
+        unfished=long(7, 3, lower=1, upper=20),
     )
     model = bm.build(case)
     x = np.array([7, 7.5])
@@ -158,6 +159,6 @@ def test_benchmark_years_count_back_from_the_last(tmp_path):
     analysis = imported(tmp_path).analysis
     assert analysis.biology_years == (2008, 2008)
     assert (analysis.selectivity_years, analysis.allocation_years) == ((2006, 2008), (2001, 2003))
-    for years in ("0 0 -4 -1 0 0", "-12345 10 1 0 0 11 1 -4 -1 -9999 0 0 0"):
+    for years in ("0 0 -4 -1 0 0 0", "-12345 10 1 0 0 11 1 -4 -1 -9999 0 0 0"):
         case = imported(tmp_path, benchmark_years="0 " * 10 + "2", forecast=f"1 3 1 {years}")
         assert case.analysis.allocation_years == (2004, 2007)

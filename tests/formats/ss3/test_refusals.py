@@ -3,11 +3,13 @@
 import re
 
 import pytest
-from ss3_model import fixed, imported, long, short
+from ss3_model import WEIGHT, fixed, imported, long, short
 
 import bayesmas as bm
 from bayesmas.errors import InputError
 
+BLOCKS = short(0.2) * 2
+TWO_INDICES = {"index": "2002 7 1 30 0.2\n2002 7 2 30 0.2", "q_options": "1 1 0 0 0 0 2 2 1 0 0 0"}
 REFUSED = {
     "par file": {"par": 1},
     "retrospective": {"retro": -2},
@@ -36,6 +38,73 @@ REFUSED = {
         "q": long(0, prior="0 0.3 6"),
     },
     "pattern 21": {"size_patterns": "21 0 0 1 0 0 0 0", "selectivity": fixed(30, 1)},
+    "ballpark": {"ballpark": 2003},
+    "base recruitment": {
+        "forecast": "1 3 1 0 0 0 0 0 0 0 1 0.4 0.1 1 3 3 2 1",
+        "deviations": "2 2001 2006 1 0",
+    },
+    "phase 0 for natural": {"mortality": long(0.3, 0)},
+    "phase 0 for the deviations": {
+        "mortality": long(0.3, dev="1 2002 2004 0.5"),
+        "biology_lines": short(0.1) + short(0),
+    },
+    "profilevalues": {"mortality": long(0.3, -9999)},
+    "bias adjustment without": {
+        "last_phase": 3,
+        "deviations": "2 2001 2008 1 1 -2 4 0 1 1990 1995 2005 2007 0.8 0 -5 5 0",
+    },
+    "given recruitment": {
+        "deviations": "2 2001 2008 -1 1 0 -4 0 1 1990 1995 2005 2007 0.8 0 -5 5 1 2003 0"
+    },
+    "copies the females": {
+        "sexes": 2,
+        "males": long(0, block="1 2") + fixed(0, 0, 0, 0, 0) + WEIGHT,
+        "biology_lines": BLOCKS,
+    },
+    "spread of length": {
+        "growth": fixed(20, 60, 0.3, 0.1) + long(0.1, block="1 2"),
+        "biology_lines": BLOCKS,
+    },
+    "Lorenzen mortality with growth": {
+        "mortality_option": "2 4",
+        "growth": fixed(20, 60) + long(0.3, block="1 2") + fixed(0.1, 0.1),
+        "biology_lines": BLOCKS,
+    },
+    "list of ages": {
+        "growth_option": "4 1 999 -998 0 2 2 4 0 0",
+        "growth": fixed(20, 60, 0.3, 2, 0.5, 0.1, 0.1),
+    },
+    "multiplier at age 0": {
+        "sexes": 2,
+        "offsets": 2,
+        "growth_option": "4 1 999 -998 0 1 2 0 0",
+        "growth": fixed(20, 60, 0.3, 2, 0.1, 0.1),
+        "males": fixed(0, 0, 0, 0, 2, 0, 0) + WEIGHT,
+    },
+    "growth pattern 2": {"settlement": "4 1 1 0 2 1 1 0"},
+    "method 4": {"areas": 2, "settlement": "4 1 1 0 1 1 2 0", "movement": "0"},
+    "negative fleet": {"catch": "2002 1 -1 50 0.1"},
+    "variance adjustment 4": {"adjustments": "4 3 0.5"},
+    "frees a fixed R0": {"index_options": "1 1 0 0 2 34 0 0", "unfished": fixed(7)},
+    "catchability that varies": TWO_INDICES | {"q": long(0, block="1 2") + fixed(0) + BLOCKS},
+    "prior on a mirrored": TWO_INDICES | {"q": fixed(0) + long(0, 1, prior="0 0.3 6")},
+    "code of -999": {
+        "size_patterns": "24 0 0 0 0 0 0 0",
+        "selectivity": fixed(35, -1, 4, 5, -3) + long(-999, block="1 2") + BLOCKS,
+    },
+    "varying retention asymptote": {
+        "size_patterns": "0 1 0 0 0 0 0 0",
+        "selectivity": fixed(30, 4) + long(0.9, lower=0, block="1 2") + fixed(0) + BLOCKS,
+    },
+    "both age and size": {
+        "size_patterns": "0 1 0 0 0 0 0 0",
+        "age_patterns": "0 1 0 0 0 0 0 0",
+        "selectivity": fixed(30, 4, 2, 0) * 2,
+    },
+    "second growth pattern": {
+        "empirical": 1,
+        "weights": "".join(f"-2001 -1 1 {pattern} 1 -2 0 {'1 ' * 6}\n" for pattern in (1, 2)),
+    },
 }
 
 
@@ -43,6 +112,14 @@ REFUSED = {
 def test_an_option_without_a_counterpart_is_named_with_its_line(tmp_path, name):
     with pytest.raises(InputError, match=rf"^\w+\.ss, line \d+: .*{name}.* is not supported"):
         imported(tmp_path, **REFUSED[name])
+
+
+@pytest.mark.parametrize(
+    ("patterns", "name"), [("124 0 0 0", "pattern"), ("1 0 1 0", "male option")]
+)
+def test_a_first_age_needs_ages_and_a_sex_offset_needs_sexes(tmp_path, patterns, name):
+    with pytest.raises(InputError, match=rf"^control\.ss, line \d+: expected the {name}"):
+        imported(tmp_path, size_patterns=f"{patterns} 0 0 0 0")
 
 
 def test_all_refusals_come_at_once_and_point_at_their_own_lines(tmp_path):

@@ -8,7 +8,7 @@ import numpy as np
 from bayesmas.formats.ss3.control_biology import AGE_SPECIFIC_K
 from bayesmas.formats.ss3.control_parameters import Parameters
 from bayesmas.formats.ss3.translate.draft import Draft, Keys, Term, stepped
-from bayesmas.formats.ss3.translate.terms import base, constant, share, term, varies
+from bayesmas.formats.ss3.translate.terms import constant, share, term, varies
 
 DIRECT, FROM_FEMALES, FROM_YOUNG = 1, 2, 3
 RICHARDS, CESSATION = 2, 8
@@ -36,7 +36,8 @@ def trait(draft: Draft, name: str, sex: int) -> Term:
         unset = line.initial == 0 or (line.initial < 0 and name.startswith("natural_mortality"))
         if sex == 2 and unset and not draft.is_estimated(line):
             if varies(draft, line):
-                return term(draft, line, start=base(draft, _group(draft, 1)[name]))
+                what = f"varying {line.label}, which copies the females' value,"
+                draft.refuse(line, what, "Give it a value of its own.")
             return trait(draft, name, 1)
         return term(draft, line)
     older = name == "spread_old" or (name.startswith("natural_mortality") and name != names[0])
@@ -110,6 +111,8 @@ def _lorenzen(draft: Draft) -> Keys:
     if biology.growth.option != 1 or ages[-1] > draft.ages[-1]:
         what = "Lorenzen mortality beyond the oldest age, or with a growth option other than 1,"
         draft.refuse(option, what)
+    if _growth_varies(draft):
+        draft.refuse(option, "Lorenzen mortality with growth that varies in time")
     return {
         "kind": "lorenzen",
         "rate": _by_sex(draft, "natural_mortality"),
@@ -133,11 +136,18 @@ def growth(draft: Draft) -> Keys:
     cohort = draft.control.biology.cohort_growth["cohort_growth"]
     if cohort.initial not in (0, 1) or varies(draft, cohort):
         draft.refuse(cohort, "a cohort growth deviation other than one")
-    curve = [name for name in options.parameter_names if not name.startswith("spread")]
-    changing = any(varies(draft, _group(draft, s)[name]) for s in _sexes(draft) for name in curve)
+    for line in (_group(draft, sex)[name] for sex in _sexes(draft) for name in names[2:]):
+        if varies(draft, line):
+            draft.refuse(line, f"varying the spread of length ({line.label})")
+    changing = _growth_varies(draft)
     if options.option == CESSATION:
         return _cessation(draft, changing) | keys
     return _von_bertalanffy(draft, changing) | keys
+
+
+def _growth_varies(draft: Draft) -> bool:
+    names = draft.control.biology.growth.parameter_names
+    return any(varies(draft, _group(draft, sex)[name]) for sex in _sexes(draft) for name in names)
 
 
 def _morph_ratio(draft: Draft) -> Keys:
@@ -185,15 +195,36 @@ def _growth_rate(draft: Draft, sex: int) -> Any:
     options, rate = draft.control.biology.growth, trait(draft, "growth_rate", sex)
     if options.option not in AGE_SPECIFIC_K:
         return rate
+    _check_rate_ages(draft, sex)
     rates, running = {}, rate
     for age in draft.ages[:: -1 if options.option == 4 else 1]:
         running = rate if options.option == 5 else running
         if age in options.rate_ages:
             name = f"rate_multiplier_{options.rate_ages.index(age) + 1}"
             label = f"{_group(draft, sex)['growth_rate'].label}, at age {age}"
-            running = share(draft, label, f"{running} * {trait(draft, name, sex)}")
+            running = share(draft, label, f"{running} * {_rate_multiplier(draft, name, sex)}")
         rates[age] = running
     return stepped("age", draft.ages, [rates[age] for age in draft.ages])
+
+
+def _rate_multiplier(draft: Draft, name: str, sex: int) -> Term:
+    """Never an offset, whatever the other parameters of growth are."""
+    direct = draft.control.biology.offset_method == DIRECT
+    return trait(draft, name, sex) if direct else term(draft, _group(draft, sex)[name])
+
+
+def _check_rate_ages(draft: Draft, sex: int) -> None:
+    """Stock Synthesis walks through the ages once, and stops at one that is out of turn."""
+    options, oldest = draft.control.biology.growth, int(draft.ages[-1])
+    walks = {3: range(1, oldest + 1), 4: range(oldest - 1, -1, -1), 5: range(oldest, -1, -1)}
+    walk = walks[options.option]
+    if [age for age in walk if age in options.rate_ages] != list(options.rate_ages):
+        mend = f"List them in order, from {walk[0]} to {walk[-1]}."
+        draft.refuse(options.rate_ages[0], "this list of ages with their own growth rate", mend)
+    alters_age_0 = options.option == 4 or 0 in options.rate_ages
+    if sex == 2 and alters_age_0 and draft.control.biology.offset_method != DIRECT:
+        what = "an offset from a growth rate that has a multiplier at age 0"
+        draft.refuse(options.option, what, "Use offset method 1.")
 
 
 def weight(draft: Draft) -> Keys:
@@ -212,6 +243,8 @@ def spawning_output(draft: Draft) -> Keys:
     if maturity.option == 5:
         draft.refuse(maturity.option, "maturity option 5 without empirical weights")
         return {}
+    if maturity.table[0][0] if maturity.option == 4 else maturity.first_age == 0:
+        draft.notice("Fish of age 0 do not spawn here, though the control file lets them.")
     if maturity.option == 4:
         return {"maturity": 1.0, "fecundity": list(maturity.table[0])}
     keys: Keys = {"fecundity": _fecundity(draft)}

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from bayesmas.case.axes import midpoints
-from bayesmas.formats.ss3.control_parameters import Line
+from bayesmas.formats.ss3.control import lines_in
+from bayesmas.formats.ss3.control_parameters import Line, Parameter
 from bayesmas.formats.ss3.data_rows import Timed
 from bayesmas.formats.ss3.files import Files
 
@@ -18,6 +19,7 @@ type Keys = dict[str, Any]
 
 SEXES = ("female", "male")
 EXPLICIT_TIMING = 1000
+DEPLETION = 34
 LAMBDAS = {
     **{"index": 1, "discards": 2, "mean_size": 3, "length_compositions": 4},
     **{"age_compositions": 5, "mean_size_at_age": 7, "catch": 8, "equilibrium_catch": 9},
@@ -52,7 +54,9 @@ class Draft:
 
     def refuse(self, cause: Any, what: str, mend: str = "") -> None:
         """`cause` is the value or row of a file that asks for `what`."""
-        self.problems.append(f"{cause.where}: {what} is not supported. {mend}".strip())
+        problem = f"{cause.where}: {what} is not supported. {mend}".strip()
+        if problem not in self.problems:
+            self.problems.append(problem)
 
     def notice(self, text: str) -> None:
         if text not in self.notices:
@@ -70,9 +74,38 @@ class Draft:
     def is_estimated(self, line: Line) -> bool:
         return self.is_active(line.phase)
 
+    @cached_property
+    def phases(self) -> set[int]:
+        """Those in which something is first estimated."""
+        lines, recruitment = list(lines_in(self.control)), self.control.recruitment
+        phases: list[float] = [line.phase for line in lines]
+        phases += [x.deviation_phase for x in lines if isinstance(x, Parameter) and x.deviation_sd]
+        phases += [start.phase for start in self.control.fishing.starts]
+        if recruitment.deviations.option:
+            advanced = recruitment.advanced
+            phases += [recruitment.deviations.phase, advanced.early_phase, advanced.forecast_phase]
+        return {int(phase) for phase in phases if self.is_active(phase)}
+
+    @cached_property
+    def last_lambda_phase(self) -> int:
+        """A lambda counts only if the fit gets as far as its phase."""
+        recruitment = self.control.recruitment
+        forecasts = recruitment.deviations.option and self.files.forecast.method >= 0
+        one_more = bool(forecasts and recruitment.advanced.forecast_phase == 0)
+        reached = max(self.phases, default=1) + one_more + self.delays_phases
+        return min(max(self.control.last_lambda_phase, 1 + self.delays_phases), reached)
+
+    @property
+    def delays_phases(self) -> bool:
+        """A depletion index with no link information fits R0 alone, in an extra first phase."""
+        return any(
+            self.data.index_options[fleet].units == DEPLETION and not q.options.link_info
+            for fleet, q in self.control.catchability.items()
+        )
+
     def lambda_row(self, kind: str, fleet: int | None = None) -> Any:
         """The row that sets a lambda in the last phase, if any does."""
-        last = min(self.control.last_lambda_phase, max(self.files.starter.last_phase, 1))
+        last = self.last_lambda_phase
         rows = [
             row
             for row in self.control.lambdas
@@ -132,30 +165,30 @@ class Draft:
             self.refuse(row, "a super-period (negative month)", "Give each sample one year.")
         return [row for row in own if row.fleet > 0]
 
-    def _moment_of(self, row: Timed) -> tuple[tuple[int, ...], float]:
-        """The fleet, year, season and subseason of a row, and its timing."""
-        season, timing = self.moment(abs(row.month) % EXPLICIT_TIMING)
-        subseason = int(timing * self.dimensions.subseasons + 1e-6)
-        return (abs(row.fleet), row.year, season, subseason), timing
+    def _moment_of(self, row: Timed) -> tuple[tuple[int, ...], float | None]:
+        """The fleet, year, season and subseason of a row, and any timing within the season."""
+        fleet, month = self.data.fleets[abs(row.fleet)], abs(row.month)
+        season, timing = self.moment(month % EXPLICIT_TIMING)
+        whole_season = fleet.catches and fleet.timing < 0 and month < EXPLICIT_TIMING
+        subseason = int((0.5 if whole_season else timing) * self.dimensions.subseasons + 1e-6)
+        return (abs(row.fleet), row.year, season, subseason), None if whole_season else timing
 
     @cached_property
-    def _timings(self) -> dict[tuple[int, ...], float]:
+    def _timings(self) -> dict[tuple[int, ...], float | None]:
         """All that a fleet samples in one subseason takes the timing that the file gives first."""
         data = self.data
         rows = [*data.indices, *data.discards, *data.mean_sizes, *data.lengths.rows]
         rows += [*data.ages.rows, *data.sizes_at_age]
-        return dict(map(self._moment_of, reversed(rows)))
+        return dict(self._moment_of(row) for row in reversed(rows) if row.year in self.years)
 
     def place(self, row: Timed, *, timed: bool = True) -> Keys:
         """The columns that say who took a sample, and when."""
-        fleet, explicit = self.data.fleets[row.fleet], abs(row.month) > EXPLICIT_TIMING
         if abs(row.month) % EXPLICIT_TIMING >= 13:
             self.refuse(row, f"month {row.month:g}", "Give a month below 13.")
         when, _ = self._moment_of(row)
         season, timing = when[2], self._timings[when]
         keys = {"fleet": self.names[row.fleet], "year": int(row.year), **self.in_season(season)}
-        whole_season = fleet.catches and fleet.timing < 0 and not explicit
-        return keys | ({"timing": timing} if timed and not whole_season else {})
+        return keys | ({"timing": timing} if timed and timing is not None else {})
 
     def add_sample(self, table: str, keys: Keys, *rows: Keys) -> None:
         """Add the rows of one sample, numbered if an earlier one has the same `keys`."""

@@ -10,6 +10,8 @@ from bayesmas.formats.ss3.translate.terms import base, constant
 
 POPE = 1
 STAYS_HYBRID = 99
+DEFAULT_SE = 0.01
+"""Of a catch that has no row in its own season."""
 SOFTENING = 1.1
 """Stock Synthesis adds a tenth of the catch to both sides of its ratio, which widens the error."""
 
@@ -21,13 +23,14 @@ def catch_units(draft: Draft, fleet: int) -> str:
 def catches(draft: Draft, fleet: int) -> Keys:
     """Add the fleet's rows of catch, and return its series."""
     totals: dict[tuple[int, int], float] = defaultdict(float)
-    errors, count = {}, len(draft.seasons)
+    errors: dict[tuple[int, int], float] = {}
+    count = len(draft.seasons)
     for row in draft.data.catches:
         if row.fleet == fleet and (row.year in draft.years or row.year == EQUILIBRIUM_YEAR):
             seasons = [min(row.season, count) - 1] if row.season > 0 else range(count)
             for season in seasons:
                 totals[int(row.year), season] += row.value / len(seasons)
-                errors[int(row.year), season] = float(row.se)
+                errors |= {(int(row.year), season): float(row.se)} if row.season > 0 else {}
     multiplier, widening = _multiplier(draft, fleet), _widening(draft, fleet)
     series: Keys = {}
     for (year, season), total in sorted(totals.items()):
@@ -38,7 +41,9 @@ def catches(draft: Draft, fleet: int) -> Keys:
         keys: Keys = {"fleet": draft.names[fleet]} | ({} if initial else {"year": year})
         keys |= draft.in_season(season) | {"catch": total / multiplier}
         if initial or widening:
-            keys["se"] = errors[year, season] * (SOFTENING if initial else widening)
+            # Stock Synthesis gives every season of the equilibrium the error of the last.
+            se = errors.get((year, count - 1 if initial else season), DEFAULT_SE)
+            keys["se"] = se * (SOFTENING if initial else widening)
         draft.tables.setdefault(kind, []).append(keys)
         options = {"bias_correction": False} if "se" in keys else {}
         series[kind] = draft.series(kind, fleet, **options) if initial else options
@@ -61,7 +66,7 @@ def _widening(draft: Draft, fleet: int) -> float:
     fishing = draft.control.fishing
     for row in [row for row in fishing.details if row.fleet == fleet][:1]:
         draft.refuse(row, "detailed F input", "Put the errors in the rows of catch.")
-    start = next((row for row in fishing.starts if row.fleet == fleet), None)
+    start = next((row for row in reversed(fishing.starts) if row.fleet == fleet), None)
     if start is None or fishing.method not in (AS_PARAMETERS, BY_FLEET):
         return 0.0
     if start.phase < 0:

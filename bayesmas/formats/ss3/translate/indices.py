@@ -1,6 +1,7 @@
 """Indices of abundance with their catchability, and discards."""
 
 from bayesmas.formats.ss3.control_parameters import NORMAL_PRIOR, Line
+from bayesmas.formats.ss3.data_rows import Observation
 from bayesmas.formats.ss3.translate.draft import Draft, Keys, Term
 from bayesmas.formats.ss3.translate.fishing import POPE, catch_units
 from bayesmas.formats.ss3.translate.terms import base, term, uncut, varies
@@ -11,6 +12,7 @@ UNITS |= {36: "log_recruitment_deviation"}
 OF_ALL_AREAS = ("ssb_with_deviation", "recruitment", "depletion")
 NORMAL, LOGNORMAL, MEAN_UNBIASED = -1, 0, 1
 VAGUE = 10
+LEAST_SE = 0.001
 SIMPLE, MIRROR, POWER, SCALED_MIRROR = 1, 2, 3, 4
 
 
@@ -19,13 +21,21 @@ def index(draft: Draft, fleet: int) -> Keys:
     if not (rows := draft.fitted(draft.data.indices, "index", fleet)):
         return {}
     for row in rows:
-        values = {"index": float(row.value), "se": row.se + draft.adjustment("index", fleet)}
+        se = row.se + draft.adjustment("index", fleet)
+        values = {"index": float(row.value), "se": se if se > 0 else LEAST_SE}
         draft.add_sample("index", draft.place(row), values)
     spawning = draft.moment(draft.dimensions.spawning_month)[0]
     early = [row for row in rows if draft.moment(row.month)[0] < spawning]
     if early and UNITS.get(draft.data.index_options[fleet].units) in ("ssb", *OF_ALL_AREAS):
         draft.refuse(early[0], "an index of spawners or recruits before the spawning season")
     keys = _units(draft, fleet) | _error(draft, fleet) | _catchability(draft, fleet)
+    main = draft.control.recruitment.deviations
+    beyond = any(not main.first_year <= row.year <= main.last_year for row in rows)
+    if beyond and "deviation" in str(keys["units"]):
+        draft.notice(
+            f"The index of {draft.names[fleet]} sees early and late recruitment deviations too. "
+            "Some releases of Stock Synthesis let it see only the main ones."
+        )
     if line := draft.control.catchability[fleet].parameters.get("extra_sd"):
         keys |= {"extra_se": uncut(draft, base(draft, line)), "extra_adds_to": "se"}
         if draft.is_estimated(line) and draft.control.sd_offset != 1:
@@ -39,9 +49,17 @@ def _is_depletion(draft: Draft, fleet: int) -> bool:
 
 def _check_depletion(draft: Draft, fleet: int) -> None:
     catchability = draft.control.catchability.get(fleet)
-    if catchability and _is_depletion(draft, fleet) and catchability.options.link_info == 1:
+    if not catchability or not _is_depletion(draft, fleet):
+        return
+    options, unfished = catchability.options, draft.control.recruitment.parameters["log_unfished"]
+    if options.link_info == 1:
         what = "a depletion index that stops all but R0 from being estimated"
-        draft.refuse(catchability.options, what, "Fix the others by their phases.")
+        draft.refuse(options, what, "Fix the others by their phases.")
+    elif options.link_info == 0 and (
+        not draft.is_estimated(unfished) or draft.files.starter.last_phase in draft.phases
+    ):
+        what = "a depletion index that frees a fixed R0, or delays a phase beyond the last,"
+        draft.refuse(options, what, "Set its link information to 2.")
 
 
 def _units(draft: Draft, fleet: int) -> Keys:
@@ -74,7 +92,7 @@ def _catchability(draft: Draft, fleet: int) -> Keys:
     if options.link > SCALED_MIRROR:
         draft.refuse(options, f"catchability link {options.link} (an offset)")
     if options.floats and not _is_depletion(draft, fleet):
-        _check_floating_prior(draft, own.parameters["catchability"])
+        _check_derived_prior(draft, own.parameters["catchability"], "floating")
         plain = options.link == SIMPLE and not varies(draft, own.parameters["catchability"])
         if not plain or error in (NORMAL, MEAN_UNBIASED):
             what = "a floating catchability with a link, variation in time or error type -1 or 1"
@@ -87,14 +105,16 @@ def _catchability(draft: Draft, fleet: int) -> Keys:
     return keys
 
 
-def _check_floating_prior(draft: Draft, line: Line) -> None:
-    """A floating catchability's prior counts if those of fixed parameters do."""
-    if line.prior_type <= 0 or not draft.files.starter.priors_on_fixed_parameters:
+def _check_derived_prior(draft: Draft, line: Line, kind: str) -> None:
+    """A floating or mirrored catchability's prior counts if those of fixed parameters do."""
+    active = kind == "mirrored" and draft.is_estimated(line)
+    if line.prior_type <= 0 or not (active or draft.files.starter.priors_on_fixed_parameters):
         return
     if line.prior_type == NORMAL_PRIOR and line.prior_sd >= VAGUE:
-        draft.notice(f"The {line.label} floats, and its vague prior is left out.")
+        verb = "floats" if kind == "floating" else "is a mirror"
+        draft.notice(f"The {line.label} {verb}, and its vague prior is left out.")
     else:
-        draft.refuse(line, "a prior on a floating catchability", "Estimate it instead.")
+        draft.refuse(line, f"a prior on a {kind} catchability", "Estimate it instead.")
 
 
 def _stated(draft: Draft, fleet: int) -> Term:
@@ -102,17 +122,29 @@ def _stated(draft: Draft, fleet: int) -> Term:
     own = draft.control.catchability[fleet]
     options, line = own.options, own.parameters["catchability"]
     if options.link not in (MIRROR, SCALED_MIRROR):
-        return float(line.initial) if _is_depletion(draft, fleet) else term(draft, line)
+        return term(draft, line, start=float(line.initial) if _is_depletion(draft, fleet) else None)
     other = draft.control.catchability.get(options.link_info)
     if other is None or options.link_info >= fleet or other.options.floats or varies(draft, line):
         draft.refuse(options, "mirroring a catchability that floats or comes later, or varying it,")
         return 0.0
+    if varies(draft, other.parameters["catchability"]):
+        draft.refuse(options, "mirroring a catchability that varies in time")
+    _check_derived_prior(draft, line, "mirrored")
     value = _stated(draft, options.link_info)
     return value if options.link == MIRROR else f"{value} + {base(draft, own.parameters['scale'])}"
 
 
+def _discard_error(draft: Draft, row: Observation, relative: bool) -> Keys:
+    """The variance adjustment adds to the sd, even where a cv is given."""
+    stated = float(row.se) if row.se > 0 else LEAST_SE
+    plain = stated * row.value if relative else stated
+    sd = max(plain + draft.adjustment("discards", row.fleet), LEAST_SE)
+    return {"cv": stated} if relative and sd == plain else {"se": sd}
+
+
 def discards(draft: Draft, fleet: int) -> Keys:
-    if not (rows := draft.fitted(draft.data.discards, "discards", fleet)):
+    given = (row for row in draft.data.discards if row.value >= 0)
+    if not (rows := draft.fitted(given, "discards", fleet)):
         return {}
     if (options := draft.data.discard_options.get(fleet)) is None:
         draft.refuse(rows[0], "a discard of a fleet without discard options")
@@ -120,10 +152,7 @@ def discards(draft: Draft, fleet: int) -> Keys:
     if options.error < -2 or options.units not in (1, 2, 3):
         draft.refuse(options, f"discard error type {options.error} in units {options.units}")
     for row in rows:
-        spread = {
-            "cv" if options.error >= 0 else "se": row.se + draft.adjustment("discards", fleet)
-        }
-        values = {"discards": float(row.value)} | spread
+        values = {"discards": float(row.value)} | _discard_error(draft, row, options.error >= 0)
         draft.add_sample("discards", draft.place(row, timed=False), values)
     keys = {
         "units": "numbers" if options.units == 3 else catch_units(draft, fleet),

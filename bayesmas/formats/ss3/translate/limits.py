@@ -1,8 +1,10 @@
 """The options of a whole model that a case has no counterpart for."""
 
-from bayesmas.formats.ss3.data import BYCATCH, PREDATOR
+from bayesmas.formats.ss3.control_biology import Move, Settlement
+from bayesmas.formats.ss3.data import BYCATCH, EQUILIBRIUM_YEAR, PREDATOR
 from bayesmas.formats.ss3.translate.draft import Draft
 
+FLEET_LAMBDAS, ALL_LAMBDAS, ALL_ADJUSTMENTS = range(1, 10), range(1, 19), range(1, 8)
 MONTHS_IN_A_YEAR = 11.9, 12.1
 NORMAL_PLATOONS = {3: (0.15, 0.7, 0.15), 5: (0.031, 0.237, 0.464, 0.237, 0.031)}
 
@@ -14,12 +16,22 @@ def check_limits(draft: Draft) -> None:
     control = draft.control
     for surface in control.selectivity.surfaces:
         draft.refuse(surface.options, "two-dimensional autoregressive selectivity")
-    ballpark = draft.lambda_row("ballpark")
-    if ballpark and ballpark.value and control.fishing.ballpark_year in draft.years:
-        draft.refuse(ballpark, "a ballpark F that lasts to the final phase")
-    for row in control.lambdas:
-        if row.phase > control.last_lambda_phase:
+    if control.fishing.ballpark_year >= draft.years[0] and draft.weight("ballpark"):
+        mend = "Make its year negative, or set lambda 17 to zero by the last phase."
+        draft.refuse(control.fishing.ballpark_year, "a ballpark F in the last phase", mend)
+    _weighting(draft)
+
+
+def _weighting(draft: Draft) -> None:
+    for row in draft.control.lambdas:
+        absent = row.component in FLEET_LAMBDAS and row.fleet not in draft.names
+        if row.phase > draft.last_lambda_phase:
             draft.notice(f"{row.where}: this lambda's phase is past the last, so it has no effect.")
+        elif absent or row.component not in ALL_LAMBDAS:
+            draft.notice(f"{row.where}: this lambda names no known data or fleet, and is left out.")
+    for each in draft.control.variance_adjustments:
+        if each.fleet not in draft.names or each.factor not in ALL_ADJUSTMENTS:
+            draft.refuse(each, f"variance adjustment {each.factor} of fleet {each.fleet}")
 
 
 def _starter(draft: Draft) -> None:
@@ -45,6 +57,10 @@ def _structure(draft: Draft) -> None:
         draft.refuse(draft.dimensions.subseasons, "an odd number of subseasons, or none,")
     if structure.growth_patterns > 1:
         draft.refuse(structure.growth_patterns, "more than one growth pattern")
+    events: list[Settlement | Move] = [*structure.settlements, *structure.moves]
+    for event in events:
+        if not 1 <= event.growth_pattern <= structure.growth_patterns:
+            draft.refuse(event, f"growth pattern {event.growth_pattern}, which the model lacks,")
     if structure.platoons not in (1, *NORMAL_PLATOONS):
         draft.refuse(structure.platoons, f"a number of platoons of {structure.platoons}")
     if biology.hermaphroditism.option:
@@ -68,6 +84,9 @@ def _data(draft: Draft) -> None:
             draft.refuse(fleet, f"a catch in units {fleet.catch_units}")
         if not fleet.catches and any(row.fleet == number and row.value for row in data.catches):
             draft.notice(f"{fleet.name} is a survey, so its catch is not taken from the stock.")
+    catches = [row for row in data.catches if row.year in (EQUILIBRIUM_YEAR, *draft.years)]
+    for catch in [row for row in catches if min(row.fleet, row.value) < 0][:1]:
+        draft.refuse(catch, "a catch with a negative fleet or amount", "Remove the row.")
     sizes = [row for method in data.size_frequencies for row in method.rows]
     for row in [row for row in sizes if row.fleet > 0 and row.year in draft.years][:1]:
         draft.refuse(row, "generalised size composition")

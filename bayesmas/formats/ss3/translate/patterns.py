@@ -9,12 +9,13 @@ import numpy as np
 from bayesmas.formats.ss3.control_parameters import Parameter
 from bayesmas.formats.ss3.control_selectivity import Selectivity
 from bayesmas.formats.ss3.translate.draft import Draft, Keys, Term, stepped
-from bayesmas.formats.ss3.translate.terms import constant, share, term, terms, uncut
+from bayesmas.formats.ss3.translate.terms import constant, share, term, terms, uncut, varies
 
 UNUSED, ZERO = -999, -1000
 NATURAL_SLOPE = 0.99e30
 ZERO_BEFORE_KNOTS = 10
 MALES_OFFSET = (1, 3)
+NEVER_ESTIMATED = (5, 11)
 
 
 class Pattern:
@@ -39,6 +40,15 @@ class Pattern:
     def terms(self) -> list[Term]:
         return terms(self.draft, self.options.parameters, soft=True)
 
+    def is_value(self, line: Parameter) -> bool:
+        """Whether a line holds a value, not a code of -999 or less. That must hold in all years."""
+        replacing = line.block_pattern > 0 and line.block_method == 2
+        values = {line.initial, *(block.initial for block in line.block_lines if replacing)}
+        steady = replacing and len(values) == 1 and not (line.environment or line.deviation_link)
+        if min(values) <= UNUSED and varies(self.draft, line) and not steady:
+            self.draft.refuse(line, f"a code of -999 or less in {line.label}, which varies,")
+        return line.initial > UNUSED
+
     def offset(self, name: str, value: Term, form: str = "{}") -> Any:
         """`form` of a value, to which one sex adds its offset of this name."""
         line = self.options.sex_offset.get(name)
@@ -57,7 +67,9 @@ class Pattern:
 
     def range_of(self, first: Parameter, last: Parameter) -> tuple[float, float]:
         """Ages, or length bins, where one of zero or less is the end."""
-        low, high = constant(self.draft, first), constant(self.draft, last)
+        low, high = first.initial, last.initial
+        if self.options.pattern not in NEVER_ESTIMATED:
+            low, high = constant(self.draft, first), constant(self.draft, last)
         to_end = high <= 0 and not self.by_age
         return self.position(low), self.x[-1] if to_end else self.position(high)
 
@@ -117,12 +129,12 @@ def _double_normal(p: Pattern) -> Keys:
         keys["span"] = p.position(ZERO - int(start.initial)), p.x[-1]
     elif not p.by_age and bins and bins[0] > p.draft.edges[0]:
         keys["first"] = p.position(sum(p.draft.edges < bins[0] - 1e-9) + 1)
-    if start.initial > UNUSED:
+    if p.is_value(start):
         keys["initial"] = f"logistic({p.term(start)})"
-    if end.initial < ZERO:
-        keys["last"] = p.position(ZERO - int(end.initial))
-    elif end.initial > UNUSED:
+    if p.is_value(end):
         keys["final"] = _final_level(p, p.term(end), top)
+    elif end.initial < ZERO:
+        keys["last"] = p.position(ZERO - int(end.initial))
     return keys
 
 
@@ -190,7 +202,7 @@ def _repeating(p: Pattern, lines: list[Parameter], first: Term) -> list[Term]:
     """The value of each line, where -999 repeats the one before."""
     values = [first]
     for line in lines:
-        values.append(p.term(line) if line.initial > UNUSED else values[-1])
+        values.append(p.term(line) if p.is_value(line) else values[-1])
     return values
 
 
@@ -236,7 +248,12 @@ def _spline(p: Pattern) -> Keys:
     keys = {"kind": "spline", "knots": knots, "values": [p.term(v) for v in p.named("value")]}
     keys |= {} if any(natural) else {"slopes": [p.term(line) for line in slopes]}
     start, end = p.x[0], next((x for x in p.x if x > knots[-1]), p.x[-1])
-    if option == ZERO_BEFORE_KNOTS and not p.scaling():
+    if p.scaling() and max(option, p.lines[0].initial) >= ZERO_BEFORE_KNOTS:
+        p.draft.notice(
+            f"{p.lines[0].where}: this spline goes on below its first knot. Stock Synthesis may "
+            "make it zero there, as its first or third line is 10 or more."
+        )
+    elif option == ZERO_BEFORE_KNOTS:
         start = max((x for x in p.x if x < knots[0]), default=start)
         keys["span"] = knots[0], p.x[-1]
     return keys | {"extend": (start, end)} | p.scaling()

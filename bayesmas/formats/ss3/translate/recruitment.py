@@ -5,17 +5,29 @@ from typing import Any
 import numpy as np
 
 from bayesmas.formats.ss3.translate.draft import Draft, Keys, Term, stepped
-from bayesmas.formats.ss3.translate.terms import base, blocked, term, varies
+from bayesmas.formats.ss3.translate.magnitude import rough_unfished_output
+from bayesmas.formats.ss3.translate.terms import base, blocked, check_phase, term, varies
 
 RICKER, BEVERTON_HOLT, UNRELATED, SHEPHERD = 2, 3, 4, 8
 SUM_TO_ZERO, FREE = 1, 2
 ALWAYS_FULL, FULL_UNTIL_FORECAST, NEVER = -1, -2, -3
+SMALL_OUTPUT = 100
 
 
 def recruitment(draft: Draft) -> Keys:
     options = draft.control.recruitment
     if options.cycle:
         draft.refuse(options.advanced.cycle_period, "a recruitment cycle")
+    later = draft.files.forecast.base_recruitment
+    if later and later.leaves_the_curve and options.deviations.last_year < draft.years[-1]:
+        what = "a base recruitment of the forecast that replaces the curve in the last years"
+        draft.refuse(later, what, "Set it to 0, or end the main deviations in the last year.")
+    if options.option != UNRELATED and (output := rough_unfished_output(draft)) < SMALL_OUTPUT:
+        draft.notice(
+            f"Unfished spawning output starts at very roughly {output:.1g}. Stock Synthesis adds "
+            "0.1 to spawning output in its stock-recruit curve, and this case does not, so the "
+            "two differ where the output is below about 10."
+        )
     unfished = f"exp({_curve_term(draft, 'log_unfished')})"
     return _curve(draft) | {"unfished_recruitment": unfished} | _deviations(draft)
 
@@ -68,7 +80,15 @@ def _eras(draft: Draft) -> list[range]:
         (range(start, end + 1), main.phase),
         (range(end + 1, last + 1), late_phase if draft.files.forecast.method >= 0 else -1),
     )
-    return [years if main.option and draft.is_active(phase) else range(0) for years, phase in spans]
+    if not main.option:
+        return [range(0)] * len(spans)
+    for years, phase in spans:
+        if years and phase >= 0 and not draft.is_active(phase):
+            check_phase(draft, main, phase, "recruitment deviations")
+            if any(_bias_adjustment(draft, year) for year in years):
+                mend = "Make their phase negative."
+                draft.refuse(main, "a bias adjustment without deviations", mend)
+    return [years if draft.is_active(phase) else range(0) for years, phase in spans]
 
 
 def _deviations(draft: Draft) -> Keys:
@@ -76,11 +96,9 @@ def _deviations(draft: Draft) -> Keys:
     years, option = [*early, *main, *late], options.deviations.option
     if option not in (0, SUM_TO_ZERO, FREE):
         draft.refuse(option, f"recruitment deviation option {option}", "Use 1 or 2.")
-    phase = options.deviations.phase
-    if option and phase >= 0 and not draft.is_active(phase):
-        draft.refuse(phase, "a bias adjustment without deviations", "Make their phase negative.")
     for given in options.given_deviations:
-        if option and given.value and given.year not in years and given.year <= draft.years[-1]:
+        held = option and given.year not in years and given.year <= draft.years[-1]
+        if held and (given.value or _bias_adjustment(draft, given.year)):
             draft.refuse(given, "a given recruitment deviation that is not estimated")
     if not years:
         return {"deviations": "none"}
@@ -133,6 +151,11 @@ def _spread(draft: Draft, years: list[int], late: range, ramp: list[float]) -> K
             f"Sigma of recruitment is fixed at {sigma:g}: it has no main deviations to see."
         )
     _note_differences(draft, sigma, rho)
+    if late and rho != 0:
+        draft.notice(
+            "Late recruitment deviations carry on the autocorrelation of the main ones. Stock "
+            "Synthesis penalises them twice: in that way, and again as independent."
+        )
     innovation = sigma if rho == 0 else f"{sigma} * sqrt(1 - ({rho})**2)"
     sigmas = [innovation if w == 1 else f"{innovation} / sqrt({w})" for w in weights]
 

@@ -6,6 +6,8 @@ from bayesmas.formats.ss3.translate.biology import trait
 from bayesmas.formats.ss3.translate.draft import Draft, Keys, Term
 from bayesmas.formats.ss3.translate.terms import base, blocked, share, term, varies
 
+LOGISTIC_LINK = 4
+
 
 def regime(draft: Draft) -> Keys:
     """The key of recruitment for the years of the model."""
@@ -28,6 +30,7 @@ def initial_state(draft: Draft) -> Keys:
         (row.year, row.variable) == (before, line.environment % 100) and row.value
         for row in draft.data.environment
     )
+    linked |= bool(level) and line.environment // 100 == LOGISTIC_LINK
     if linked or (line.deviation_link > 0 and line.deviation_first_year <= before):
         draft.refuse(line, "a covariate or deviation of the regime before the first year")
     if level == 0:

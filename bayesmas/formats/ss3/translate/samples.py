@@ -137,7 +137,8 @@ def _length_range(draft: Draft, row: AgeComposition) -> Keys:
         return value if method == LENGTHS else counted[min(max(int(value), 1), len(counted)) - 1]
 
     low = np.searchsorted(edges, edge(row.length_low) - 1e-9)
-    high = np.searchsorted(edges, edge(row.length_high) + 1e-9 if row.length_high > 0 else np.inf)
+    last = edge(row.length_high) if row.length_high > 0 else counted[-1]
+    high = np.searchsorted(edges, last + 1e-9)
     if low >= high:
         draft.refuse(row, "a length range that holds no population bin")
         return {}

@@ -19,6 +19,8 @@ SUDDEN = 1e-9
 def gear(draft: Draft, fleet: int) -> Keys:
     keys: Keys = {}
     options = draft.control.selectivity
+    if options.size[fleet].discard and options.age[fleet].discard:
+        draft.refuse(options.age[fleet].discard, "retention by both age and size")
     for axis, own, suffix in (("age", options.age, ""), ("length", options.size, "_at_length")):
         pattern = Pattern(draft, own[fleet], axis)
         curves = {"selectivity": _selectivity(pattern)} | _discarding(pattern)
@@ -45,7 +47,7 @@ def _selectivity(p: Pattern) -> Keys:
     if options.first_age:
         low, high = curve.get("span", (0, p.x[-1]))
         curve["span"] = max(low, options.first_age), high
-    if options.male in DOGLEG and p.draft.dimensions.sexes == 2:
+    if options.male in DOGLEG:
         if curve.get("kind") == "mirror":
             p.draft.refuse(options.male, "a sex offset on a mirrored selectivity")
         curve |= {"multiplier": p.for_offset_sex(_dogleg(p), 1.0), "normalise": True}
@@ -96,11 +98,13 @@ def _asymptote(p: Pattern, line: Parameter) -> Term:
     """A logit, unless its lower bound shows it to be a proportion, as in older models."""
     if line.lower < 0:
         return f"logistic({p.term(line)})"
-    if varies(p.draft, line) and line.block_method != 2:
+    if varies(p.draft, line):
         p.draft.refuse(line, "a varying retention asymptote that is a proportion", "Use a logit.")
     p.draft.notice(f"The {line.label} is read as a proportion, as its lower bound is not negative.")
     value = p.term(line)
-    return min(value, 1.0) if isinstance(value, float) else f"min({value}, 1)"
+    if isinstance(value, str):
+        return f"min({value}, 1)"
+    return 0.0 if value <= line.lower else 1.0 if value >= line.upper else min(value, 1.0)
 
 
 def _logistic(p: Pattern, lines: Parameters, initial: Term, final: Term) -> Keys:

@@ -9,7 +9,7 @@ from bayesmas.formats.ss3.control_parameters import Parameters
 from bayesmas.formats.ss3.translate.draft import Draft, Keys, stepped
 from bayesmas.formats.ss3.translate.terms import term
 
-BY_MAIN_EFFECTS = 2
+BY_MAIN_EFFECTS, UNDIVIDED = 2, 4
 SAME_AS_YOUNG, SAME_AS_FIRST_MOVE = -9998, -9999
 
 
@@ -51,6 +51,9 @@ def _distribution(draft: Draft) -> Keys:
         by_area = structure.recruit_distribution_method == BY_MAIN_EFFECTS
         line = lines.get(f"area_{event.area}" if by_area else f"settlement_{number}")
         odds[f"area_{event.area}"] = f"exp({term(draft, line)})" if line else 1.0
+    if structure.recruit_distribution_method == UNDIVIDED and set(odds) - {draft.areas[0]}:
+        what = "recruit distribution method 4 with settlement beyond the first area"
+        draft.refuse(structure.recruit_distribution_method, what, "Use method 3.")
     if len(odds) < len(structure.settlements):
         draft.refuse(structure.settlements[-1], "two settlement events in one area")
     if len(odds) > 1:

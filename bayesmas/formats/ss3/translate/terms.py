@@ -12,7 +12,8 @@ from bayesmas.formats.ss3.translate.draft import Draft, Term, stepped
 from bayesmas.formats.ss3.translate.priors import prior_of
 
 HOLD_LAST_DEVIATION = 20
-STANDARDISE, CENTRE = -1, -2
+STANDARDISE = -1
+FROM_PROFILE_FILE = -9999
 
 
 def share(draft: Draft, label: str, value: Any) -> str:
@@ -30,11 +31,20 @@ def share(draft: Draft, label: str, value: Any) -> str:
 
 def base(draft: Draft, line: Line, *, soft: bool = False) -> Term:
     """The line's own value, before any variation in time. `soft` is for soft bounds."""
+    if line.phase == FROM_PROFILE_FILE:
+        draft.refuse(line, f"reading {line.label} from profilevalues.ss", "Fix it on its line.")
+    check_phase(draft, line, line.phase, line.label)
     if not draft.is_estimated(line):
         return float(line.initial)
     if id(line) not in draft.terms:
         draft.terms[id(line)] = share(draft, line.label, prior_of(draft, line, soft_bounds=soft))
     return draft.terms[id(line)]
+
+
+def check_phase(draft: Draft, cause: Any, phase: float, label: str) -> None:
+    """Stock Synthesis counts phase 0 as estimated in some places, and as fixed in others."""
+    if int(phase) == 0:
+        draft.refuse(cause, f"phase 0 for {label}", "Make it positive or negative.")
 
 
 def varies(draft: Draft, line: Parameter) -> bool:
@@ -54,6 +64,8 @@ def _deviation_years(draft: Draft, line: Parameter) -> tuple[int, int]:
 def term(draft: Draft, line: Parameter, *, soft: bool = False, start: Term | None = None) -> Term:
     """The value in each year. `start` stands in for the line's own base value."""
     value = base(draft, line, soft=soft) if start is None else start
+    if line.deviation_link > 0:
+        check_phase(draft, line, line.deviation_phase, f"the deviations of {line.label}")
     if not varies(draft, line):
         return value
     if id(line) not in draft.yearly_terms:
@@ -148,12 +160,15 @@ def _covariate(draft: Draft, line: Parameter, number: int) -> str:
     """Years without a value have zero."""
     name = f"environment_{number}"
     given = {int(r.year): float(r.value) for r in draft.data.environment if r.variable == number}
-    values = {year: value for year, value in given.items() if year > 0}
+    span = range(draft.years[0] - 1, draft.years[-1] + draft.files.forecast.years + 1)
+    values = {year: value for year, value in given.items() if year in span}
     if not values:
         draft.refuse(line, f"a link to environmental variable {number}, which has no data,")
-    elif STANDARDISE in given or CENTRE in given:
+    elif min(given) < 0:
         seen = np.array(list(values.values()))
-        scale = (seen.std() or 1.0) if STANDARDISE in given else 1.0
+        # Stock Synthesis divides the squares by n - 1, but not the squared mean.
+        variance = seen @ seen / max(seen.size - 1, 1) - seen.mean() ** 2
+        scale = (math.sqrt(variance) or 1.0) if STANDARDISE in given else 1.0
         values = {year: float((value - seen.mean()) / scale) for year, value in values.items()}
         draft.notice(f"{name} had {seen.mean():.6g} taken off, and was divided by {scale:.6g}.")
     draft.environment[name] = {year: values.get(year, 0.0) for year in draft.years}

@@ -11,7 +11,10 @@ def _rows_of(draft: Draft, fleet: int) -> dict[tuple[int, int, int], list[float]
     """By year, season and sex. A negative year fills later years; a negative season, fleets."""
     assert draft.files.weights
     found, first = {}, draft.years[0]
-    for row in draft.files.weights.rows:
+    for row in (rows := draft.files.weights.rows):
+        if (row.growth_pattern, row.settlement) != (rows[0].growth_pattern, rows[0].settlement):
+            draft.refuse(row, "a weight for a second growth pattern or settlement")
+            break
         if row.fleet == fleet or (row.season < 0 and row.fleet < fleet):
             year = max(abs(row.year), first)
             values = [row.values[min(age, len(row.values) - 1)] for age in range(draft.ages.size)]
