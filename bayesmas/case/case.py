@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, field_validator, mo
 
 from bayesmas.case.axes import Labels
 from bayesmas.case.components import Analysis, Covariate, Fleet, Names, Population, Survey
+from bayesmas.case.display import card
 from bayesmas.case.outline import Outline
 from bayesmas.case.parameter import Parameter
 from bayesmas.case.paths import assign
@@ -160,6 +161,11 @@ class Case(Spec):
         )
 
     __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        from bayesmas.case.description import sections  # It imports this module.
+
+        return card(f"Case {self.name}", [self.description], sections(self))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _from_plain, (plain(self), tuple(_own_kinds(self)))

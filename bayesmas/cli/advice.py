@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from bayesmas.cli.app import FitArgument, Out, Overwrite, Seed, app
+from bayesmas.cli.reporting import Limit, Point, add_report
 from bayesmas.errors import InputError
 
 
@@ -23,10 +24,10 @@ AllocationYears = Annotated[tuple[int, int] | None, _years("Their F shares out t
 Allocation = Annotated[list[str] | None, _by_place('Relative F instead, or "even".')]
 Window = Annotated[tuple[int, int] | None, _years("The years of the dynamic points.")]
 Yields = Annotated[str | None, typer.Option(help="retained, or dead to count discards as yield.")]
-Point = Annotated[str, typer.Option(help="The reference point by which status is judged.")]
-Limit = Annotated[float, typer.Option(help="Overfished is below this share of its biomass.")]
 Count = Annotated[int | None, typer.Option(help="Use this many draws. By default, all.")]
 
+FORECAST_REPORT = "forecast.html"
+"""Not report.html, so that a forecast can go in the folder of its fit."""
 CONTRACT_COLUMNS = ["point", "quantity", "population", "area", "estimate", "sd", "lower", "upper"]
 
 
@@ -129,7 +130,7 @@ def forecast(
             raise InputError("--rule: give its settings as KEY=VALUE, such as f=spr40.")
         options["rule"] = ControlRule(**options["rule"])
     names, opened = ["forecast.csv", "forecast_probabilities.csv"], open_fit(fit)
-    check_writable(out, names, overwrite)
+    check_writable(out, [*names, FORECAST_REPORT], overwrite)
     if p_star is None:
         result = forecasts.forecast(opened, **options)
     else:
@@ -142,6 +143,7 @@ def forecast(
     table = shown.pivot(index="year", columns="quantity", values="estimate").reset_index()
     _show(table.merge(_whole(chances)[["year", "overfishing", "overfished"]], how="left"))
     typer.echo(f"Results are in {out}." + stochastic * f" The seed was {result.seed}.")
+    add_report(result, out / FORECAST_REPORT, fit=opened, limit=limit)
 
 
 def _nested(option: str, texts: list[str] | None) -> Any:

@@ -8,6 +8,7 @@ import typer
 
 import bayesmas as bm
 from bayesmas.cli.app import NOT_CONVERGED, CaseArgument, Data, Overwrite, Seed, app, tell
+from bayesmas.cli.reporting import REPORT, add_report
 
 
 @app.command()
@@ -49,10 +50,11 @@ def deliver(run: Callable[[], Any], out: Path, overwrite: bool) -> None:
     from bayesmas.formats.writing import check_writable
     from bayesmas.inference.fit import RESULT_FILES
 
-    check_writable(out, RESULT_FILES, overwrite)
+    check_writable(out, [*RESULT_FILES, REPORT], overwrite)
     result = run()
     result.write(out, overwrite=overwrite)
     tell("Notice", result.run["notices"])
     typer.echo(f"{result.verdict()}\nResults are in {out}.")
+    add_report(result, out / REPORT)
     if not result.converged:
         raise typer.Exit(NOT_CONVERGED)

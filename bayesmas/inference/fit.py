@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesmas.case.case import Case
+from bayesmas.case.display import card, last_year
 from bayesmas.errors import InputError
 from bayesmas.formats import case_file
 from bayesmas.formats.writing import Staging, write_csv
@@ -20,6 +21,7 @@ from bayesmas.inference.summaries import tidy
 FORMAT_VERSION = 1
 FILE = "fit.nc"
 RESULT_FILES = (FILE, "timeseries.csv", "parameters.csv", "run.json")
+_PARAMETERS_SHOWN = 200
 
 
 class Fit:
@@ -120,6 +122,16 @@ class Fit:
 
     def __repr__(self) -> str:
         return f"<Fit of {self.run['n_parameters']} parameters. {self.verdict()}>"
+
+    def _repr_html_(self) -> str:
+        parameters = self.parameters().dropna(axis="columns", how="all")
+        count = min(len(parameters), _PARAMETERS_SHOWN)
+        tables = {
+            "The last year, with 90% intervals": last_year(self.timeseries()),
+            f"Parameters ({count} of {len(parameters)})": parameters.head(count),
+        }
+        lines = [self.verdict(), *(f"Warning: {warning}" for warning in self.warnings)]
+        return card(f"Fit of {self.case.name}", lines, tables)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.tree,)

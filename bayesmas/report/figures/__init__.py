@@ -1,0 +1,1 @@
+"""The figures, by subject. `bayesmas.report.plot` lists them."""

@@ -1,0 +1,152 @@
+"""Selectivity, growth, stock and recruitment, and movement."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bayesmas.advice.members import Member, members_of
+from bayesmas.case import arrays
+from bayesmas.case.arrays import AGE, AXES, LENGTH, Tensor
+from bayesmas.case.axes import midpoints
+from bayesmas.case.case import Case
+from bayesmas.dynamics.curve import log_recruits
+from bayesmas.errors import InputError
+from bayesmas.inference.fit import Fit
+from bayesmas.processes.life import Life
+from bayesmas.report.figures.sheet import GREY, INK, ORANGE, Sheet, band, interval, style
+from bayesmas.report.figures.yearly import few_draws, named, units_of
+
+_AGE = "Age (years)"
+_DRAWS = 200
+
+
+def thinned(fit: Fit) -> Member:
+    return members_of(fit, few_draws(fit, _DRAWS))[0]
+
+
+def limits_of(member: Member, values: Any) -> Any:
+    """The estimate and 90% interval, from values at the member's points."""
+    median, lower, upper = interval(values[member.has_mode :])
+    return values[0] if member.has_mode else median, lower, upper
+
+
+def position_of(case: Case, dimension: str, value: int | None) -> int:
+    """Of a year or an age. By default, the last."""
+    labels = case.labels[dimension]
+    if value is not None and value not in labels:
+        raise InputError(f"{dimension}: give one from {labels[0]} to {labels[-1]}.")
+    return len(labels) - 1 if value is None else labels.index(value)
+
+
+def _variants(case: Case, values: Any) -> Iterator[tuple[str, Any]]:
+    """From [draw, *AXES]: a name and [draw, year, age or length] for each that differs."""
+    kinds = {}
+    for axis in range(2, 1 + AGE):
+        differs = not np.allclose(values, values.take([0], axis), equal_nan=True)
+        kinds[AXES[axis - 1]] = range(values.shape[axis] if differs else 1)
+    for cell in itertools.product(*kinds.values()):
+        own = values[:, :, *cell].reshape(*values.shape[:2], -1)
+        labels = [(d, case.labels[d][i]) for d, i in zip(kinds, cell, strict=True) if kinds[d][1:]]
+        if own.any():
+            yield ", ".join(f"morph {n}" if d == "morph" else str(n) for d, n in labels), own
+
+
+def _curves(fit: Fit, curves: Mapping[tuple[str, str], Tensor], year: int | None) -> Figure:
+    """A panel for each title and axis label. Thin lines are the estimates for other years."""
+    member, case, sheet = thinned(fit), fit.case, Sheet()
+    position, lines = position_of(case, "year", year), dict[str, int]()
+    for (title, name), values in member.evaluate(curves).items():
+        by_length = values.shape[1 + LENGTH] > 1
+        x = midpoints(case.lengths) if by_length else case.labels["age"]
+        axes = sheet.panel(title, named("length", units_of(fit)) if by_length else _AGE, name)
+        for variant, own in _variants(case, values):
+            own = np.broadcast_to(own, (*own.shape[:2], len(x)))
+            found, label = limits_of(member, own), "Other years"
+            if len(others := np.unique(found[0], axis=0)) > 1:
+                gaps = np.full((len(others), 1), np.nan)
+                path = np.tile([*x, np.nan], len(others)), np.hstack([others, gaps]).ravel()
+                axes.plot(*path, color=GREY, linewidth=0.4, alpha=0.6, label=label)
+            line = (
+                style(lines.setdefault(variant, len(lines)), variant) if variant else {"color": INK}
+            )
+            band(axes, x, *(each[min(position, len(each) - 1)] for each in found), **line)
+    return sheet.figure()
+
+
+def selectivity(fit: Fit, *, year: int | None = None) -> Figure:
+    """Of each fleet and survey at age, and at length if it selects so. By default, the last year's.
+
+    The curve at age includes what selection by length implies.
+    """
+    curves = {}
+    for name, catcher in fit.model.assessment.stock.catchers.items():
+        curves[name, "Selectivity (relative)"] = catcher.at_age("whole")
+        if arrays.shape_of(at_length := catcher.factors("whole")[1])[LENGTH] > 1:
+            curves[f"{name}, at length", "Selectivity (relative)"] = at_length
+    if not curves:
+        raise InputError("This fit has no fleet or survey.")
+    return _curves(fit, curves, year)
+
+
+def growth(fit: Fit, *, year: int | None = None) -> Figure:
+    """Mean length and weight at the start of a season, maturity and natural mortality, by age."""
+    biology, units = fit.model.assessment.stock.biology, units_of(fit)
+
+    def mature(life: Life) -> Tensor:
+        return life.average(life.spec.spawning_time, arrays.constant(1), *life.maturity())
+
+    curves = {
+        named("weight", units): biology.weight_at_age(0.0),
+        "Maturity (share)": biology.each(mature),
+        "Natural mortality (per year)": biology.each(Life.natural_mortality),
+    }
+    if any(life.spec.fecundity is not None for life in biology.lives):
+        if all(arrays.is_fixed(m) and (m == 1).all() for x in biology.lives for m in x.maturity()):
+            del curves["Maturity (share)"]  # It is then part of the fecundity.
+        curves[f"Output of a fish ({units['ssb']})"] = biology.each(Life.output)
+    if all(life.spec.growth is not None for life in biology.lives):
+        curves = {named("length", units): biology.each(lambda life: life.size(0.0)[0])} | curves
+    return _curves(fit, {("", name): tensor for name, tensor in curves.items()}, year)
+
+
+def stock_recruit(fit: Fit) -> Figure:
+    """Each year's recruits against their parents, and the last year's curve, with 90% intervals."""
+    member, units, years = thinned(fit), units_of(fit), fit.case.labels["year"]
+    x, history = member.stock.drivers, member.stock.history
+    found = member.evaluate(
+        {
+            "parents": arrays.join([x.past_spawners, history.spawners], 0)[: len(years)],
+            "recruits": history.recruits,
+            "curve": x.curve[-1],
+            "table": x.table[-1],
+        }
+    )
+    sheet = Sheet(height=2.2)
+    for u, unit in enumerate(member.stock.recruitment.units):
+        title = str(unit) if member.stock.recruitment.units[1:] else ""
+        axes = sheet.panel(title, named("ssb", units), named("recruitment", units))
+        parents = limits_of(member, found["parents"][..., u])[0]
+        grid = 1.1 * parents.max() * np.linspace(0.01, 1, 30) ** 2
+        pairs = zip(found["curve"][:, u], found["table"][:, u], strict=True)
+        expected = np.array([_recruits(grid, *pair) for pair in pairs])
+        band(axes, grid, *limits_of(member, expected), label="Curve")
+        _cohorts(axes, parents, limits_of(member, found["recruits"][..., u]), years[-1])
+    return sheet.figure()
+
+
+def _recruits(spawners: Any, curve: Any, table: Any) -> Any:
+    """By the formula of the dynamics, run as plain Python so that nothing compiles."""
+    formula = getattr(log_recruits, "py_func", log_recruits)
+    return np.exp([formula(each, curve, table, curve, table, 0.0)[0] for each in spawners])
+
+
+def _cohorts(axes: Axes, parents: Any, limits: Any, last: int) -> None:
+    recruits, lower, upper = limits
+    axes.vlines(parents, lower, upper, color=GREY, linewidth=0.6)
+    axes.plot(parents, recruits, "o", color=INK, markersize=3, label="Year classes")
+    axes.plot(parents[-1], recruits[-1], "D", mec=INK, mfc=ORANGE, label=f"Recruited in {last}")
+    axes.set_xlim(left=0)
