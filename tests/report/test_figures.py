@@ -4,8 +4,10 @@ import matplotlib
 import numpy as np
 import pytest
 import tagging
+from made_fits import made_fit
 from matplotlib import pyplot
 from matplotlib.text import Text
+from small_case import fleet, lognormal, small
 
 import bayesmas as bm
 from bayesmas.report import plot
@@ -76,6 +78,24 @@ def test_recruits_are_drawn_against_their_parents_on_a_beverton_holt_curve(fit):
 def test_selectivity_and_maturity_are_drawn_as_stated(fit):
     assert plot.selectivity(fit).axes[0].lines[0].get_ydata() == pytest.approx([0.2, 0.6, 1, 1])
     assert plot.growth(fit).axes[1].lines[0].get_ydata() == pytest.approx([0, 0.5, 1, 1])
+
+
+def test_a_stock_structured_by_size_has_its_curves_at_length():
+    growth = {"asymptote": 55, "rate": 0.3, "sd": 3, "recruit_length": 15, "recruit_sd": 3}
+    curve = {"kind": "logistic", "midpoint": 35, "scale": 3}
+    case = small(
+        {
+            "growth": {"kind": "transition", **growth},
+            "natural_mortality": lognormal(0.2, 0.1),
+            "weight": {"kind": "allometric", "scale": 1e-5},
+        },
+        structure="size",
+        lengths={"first": 10, "last": 55, "width": 5},
+        fleets={"pot": fleet(selectivity_at_length=curve)},
+    )
+    x, y = plot.selectivity(sized := made_fit(case)).axes[0].lines[0].get_data()
+    np.testing.assert_allclose(y, 1 / (1 + np.exp((35 - np.arange(12.5, 60, 5)) / 3)), atol=1e-9)
+    np.testing.assert_allclose(plot.growth(sized).axes[0].lines[0].get_ydata(), 1e-5 * x**3)
 
 
 def test_the_movement_graph_has_the_shares_that_stay_and_leave(fit):

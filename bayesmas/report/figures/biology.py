@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from bayesmas.advice.members import Member, members_of
 from bayesmas.case import arrays
-from bayesmas.case.arrays import AGE, AXES, LENGTH, Tensor
+from bayesmas.case.arrays import AGE, AXES, LENGTH, MORPH, Tensor
 from bayesmas.case.axes import midpoints
 from bayesmas.case.case import Case
 from bayesmas.dynamics.curve import log_recruits
@@ -61,6 +61,8 @@ def _curves(fit: Fit, curves: Mapping[tuple[str, str], Tensor], year: int | None
     position, lines = position_of(case, "year", year), dict[str, int]()
     for (title, name), values in member.evaluate(curves).items():
         by_length = values.shape[1 + LENGTH] > 1
+        if case.structure == "size":  # Its length bins lie along the axis of morphs.
+            values, by_length = values.take([-1], 1 + AGE).swapaxes(1 + MORPH, 1 + LENGTH), True
         x = midpoints(case.lengths) if by_length else case.labels["age"]
         axes = sheet.panel(title, named("length", units_of(fit)) if by_length else _AGE, name)
         for variant, own in _variants(case, values):
@@ -85,7 +87,8 @@ def selectivity(fit: Fit, *, year: int | None = None) -> Figure:
     curves = {}
     for name, catcher in fit.model.assessment.stock.catchers.items():
         curves[name, "Selectivity (relative)"] = catcher.at_age("whole")
-        if arrays.shape_of(at_length := catcher.factors("whole")[1])[LENGTH] > 1:
+        at_length = catcher.factors("whole")[1]
+        if fit.case.structure == "age" and arrays.shape_of(at_length)[LENGTH] > 1:
             curves[f"{name}, at length", "Selectivity (relative)"] = at_length
     if not curves:
         raise InputError("This fit has no fleet or survey.")
@@ -108,7 +111,7 @@ def growth(fit: Fit, *, year: int | None = None) -> Figure:
         if all(arrays.is_fixed(m) and (m == 1).all() for x in biology.lives for m in x.maturity()):
             del curves["Maturity (share)"]  # It is then part of the fecundity.
         curves[f"Output of a fish ({units['ssb']})"] = biology.each(Life.output)
-    if all(life.spec.growth is not None for life in biology.lives):
+    if fit.case.structure == "age" and all(life.spec.growth is not None for life in biology.lives):
         curves = {named("length", units): biology.each(lambda life: life.size(0.0)[0])} | curves
     return _curves(fit, {("", name): tensor for name, tensor in curves.items()}, year)
 
