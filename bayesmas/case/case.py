@@ -37,6 +37,8 @@ def _bins(value: Any) -> Any:
             count = round((value["last"] - value["first"]) / value["width"])
         except (TypeError, ValueError, ZeroDivisionError, OverflowError):
             raise ValueError("first, last and width are numbers, and width is above 0.") from None
+        if abs(value["first"] + count * value["width"] - value["last"]) > 1e-6:
+            raise ValueError("last must be a whole number of widths above first.")
         return [round(value["first"] + i * value["width"], 9) for i in range(min(count, 9999) + 1)]
     return value
 
@@ -207,13 +209,30 @@ def _share_biology(fields: dict[str, Any]) -> dict[str, Any]:
     biology = plain(fields.pop("biology"))
     populations = plain(fields.get("populations", {ONLY_POPULATION: {}}))
     if isinstance(populations, list):
+        if len({name for name in populations if isinstance(name, str)}) < len(populations):
+            raise InputError("populations: list different names, or give each [populations.NAME].")
         populations = {name: {} for name in populations}
     parts: list[Any] = [biology, *populations.values()] if isinstance(populations, dict) else [None]
     if not all(isinstance(part, dict) for part in parts):
         raise InputError("biology, and each of populations, must be a table of keys.")
     if unused := [key for key in biology if parts[1:] and all(key in own for own in parts[1:])]:
         raise InputError(f"biology.{unused[0]}: every population states its own. Remove it.")
+    lost, notices = list(_not_inherited(biology, populations)), fields.get("notices", ())
+    if lost and isinstance(notices, list | tuple):
+        fields["notices"] = [*notices, *lost]
     return fields | {"populations": {name: biology | own for name, own in populations.items()}}
+
+
+def _not_inherited(biology: dict[str, Any], populations: dict[str, Any]) -> Iterator[str]:
+    """These groups of options have defaults, which would quietly take the place of what is lost."""
+    for (name, own), key in itertools.product(populations.items(), ("recruitment", "crowding")):
+        shared, stated = biology.get(key), own.get(key)
+        both = isinstance(shared, dict) and isinstance(stated, dict)
+        if lost := [option for option in biology[key] if option not in own[key]] if both else []:
+            yield (
+                f"populations.{name}.{key} replaces all of biology.{key}, so it does not take "
+                f"{', '.join(lost)} from there."
+            )
 
 
 def _as_written(problem: str, fields: dict[str, Any]) -> str:

@@ -103,6 +103,20 @@ def _gaps_in_catch(case: Case) -> Iterator[str]:
             years = f"{missing.size} years from {missing[0]} to {missing[-1]}"
             when = missing[0] if missing.size == 1 else years
             yield f'The fleet "{name}" has no catch row in {when}, so there {meaning}.'
+        if source is not None and fleet.fishing.SOLVED:
+            yield from _gaps_within_years(name, source.prepared)
+
+
+def _gaps_within_years(fleet: str, rows: Any) -> Iterator[str]:
+    keys = [key for key in ("season", "area") if rows[key].nunique() > 1]
+    for place, own in rows.groupby(keys) if keys else ():
+        if missing := sorted({*rows.year} - {*own.year}):
+            first, last = label(missing[0]), label(missing[-1])
+            when = first if first == last else f"{len(missing)} years from {first} to {last}"
+            yield (
+                f'The fleet "{fleet}" has no catch row for "{", ".join(place)}" in {when}, '
+                "so there it does not fish."
+            )
 
 
 def notices(case: Case) -> Iterator[str]:
@@ -111,6 +125,12 @@ def notices(case: Case) -> Iterator[str]:
     yield from _gaps_in_catch(case)
     for source in case.outline.sources:
         yield from (f"{source.name}: {n}" for n in source.series.notices(source.prepared, case))
+        if source.gear and source.series.use and not len(source.rows):
+            yield f'{source.name}: the table "{source.series.table_name}" has no rows to fit.'
+    of_data = {source.series.table_name for source in case.outline.sources}
+    for table, columns in case.outline.tables.unread.items():
+        for column in () if table in of_data else columns:
+            yield f'In the table "{table}", nothing reads the column "{column}".'
 
 
 def sections(case: Case) -> dict[str, list[tuple[str, str]]]:

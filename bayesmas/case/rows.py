@@ -107,6 +107,7 @@ class Reader:
         strangers = {}
         for given, cells in table.columns.items():
             name = given if given in layout.columns else aliases.get(given, given)
+            name = given if name in table.columns else name
             if name in layout.columns and name not in columns:
                 columns[name] = cells
             elif name != "note":

@@ -1,6 +1,7 @@
 """Matching the rows of a case's tables to its series, lookups and covariates."""
 
 import itertools
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from bayesmas.case.arrays import AXES, YEAR, Tensor
 from bayesmas.case.axes import Scope
 from bayesmas.case.parameter import Domain
-from bayesmas.case.rows import KEY, Column, Frame, Layout, Reader
+from bayesmas.case.rows import ALIASES, KEY, Column, Frame, Layout, Reader
 from bayesmas.case.series import Series, areas_of
 from bayesmas.case.table import header, label
 from bayesmas.case.walk import Source, path_of
@@ -26,6 +27,8 @@ class Tables:
     def __init__(self, case: Any, problems: list[str]) -> None:
         self.case, self.problems = case, problems
         self.used: set[str] = set()
+        self.unread: dict[str, list[str]] = {}
+        """By table of fixed values: the columns that nothing has asked for."""
         self._cache: dict[Any, Frame] = {}
 
     def reader(self, name: str, path: str = "tables") -> Reader:
@@ -56,6 +59,7 @@ class Tables:
                 found += self._sources_of(table, kind, claims)
             except InputError as error:
                 self.problems += error.problems
+        self.problems += _clashes(found)
         return found
 
     def _sources_of(self, table: str, kind: type[Series], claims: list[Any]) -> list[Source]:
@@ -82,7 +86,10 @@ class Tables:
                 reader.complain(own, f'no series of "{{fleet}}" reads the table "{table}".')
                 continue
             key, series = options.get(gear) or (table, kind())
-            own = self._placed(own, reader, gear)
+            own = self._placed(_in_use(own, reader, kind), reader, gear)
+            if keys := [name for name, column in kind.LAYOUT.columns.items() if column.key]:
+                message = "an earlier row is the same, once blank fleets and seasons are filled in."
+                reader.complain(own[own.duplicated(keys)], message)
             try:
                 prepared = series.prepare(own, reader, self, gear)
             except InputError as error:
@@ -99,7 +106,7 @@ class Tables:
     def _by_gear(self, rows: Frame, reader: Reader, kind: Any, claimants: list[str]) -> Any:
         possible = self.case.fleets if kind.OWNER == "fleet" else self.case.gears
         candidates = claimants or list(possible)
-        if len(candidates) == 1:
+        if len(candidates) == 1 and rows.fleet.isin(["", *candidates]).all():
             rows = rows.assign(fleet=rows.fleet.replace("", candidates[0]))
         reader.complain(rows[rows.fleet == ""], "say which fleet or survey this is for.")
         wrong = (rows.fleet != "") & ~rows.fleet.isin(list(possible))
@@ -107,10 +114,7 @@ class Tables:
         return {name: rows[rows.fleet == name] for name in possible if (rows.fleet == name).any()}
 
     def _placed(self, rows: Frame, reader: Reader, name: str | None) -> Frame:
-        """Fill in the seasons of a gear's rows, check their areas, and drop those not in use."""
-        if "use" in rows:
-            reader.complain(rows[rows.use > 1], "use is {use}, but must be 0 or 1.")
-            rows = rows[rows.use != 0]
+        """Fill in the seasons of a gear's rows, and check their areas."""
         if name is None:
             return rows.reset_index(drop=True)
         gear, seasons = self.case.gears[name], self.case.labels["season"]
@@ -134,6 +138,11 @@ class Tables:
         if column is None and len(names) > 1:
             raise InputError(f'{path}: say which column of "{table}": {", ".join(names)}.')
         value = header(column) if column else names[0] if names else "value"
+        if {"year", "from_year"} <= {*given}:
+            raise InputError(f'{path}: give "{table}" a year or a from_year, not both.')
+        self.unread[table] = [
+            n for n in self.unread.get(table, names) if n not in (value, *ALIASES)
+        ]
         wide = "length" if wide == "age" and "age" in given else wide
         layout = Layout(_KEYS | {value: Column(domain=Domain())}, value, wide, others=True)
         rows = self.read(table, layout, path)
@@ -142,6 +151,33 @@ class Tables:
             blank = rows[key].isna() | (rows[key] == "")
             self.reader(table).complain(rows[blank], f"{key} is blank.")
         return rows[["row", *keys, value]].rename(columns={value: "value"})
+
+
+def _in_use(rows: Frame, reader: Reader, kind: Any) -> Frame:
+    if "use" not in rows:
+        return rows
+    reader.complain(rows[rows.use > 1], "use is {use}, but must be 0 or 1.")
+    left_out = rows.use == 0
+    if hasattr(kind, "BINS") and left_out.any():
+        columns, within = kind.LAYOUT.columns, kind.BINS or "sex"
+        sample = [rows[name] for name, column in columns.items() if column.key and name != within]
+        whole = left_out.groupby(sample, dropna=False).transform("all")
+        message = "use = 0 would make this bin a zero. Set it for the whole sample, or pool bins."
+        reader.complain(rows[left_out & ~whole], message)
+    return rows[~left_out]
+
+
+def _clashes(sources: list[Source]) -> Iterator[str]:
+    named: dict[str, Source] = {}
+    catches: dict[str | None, Source] = {}
+    for source in sources:
+        if (first := named.setdefault(source.name, source)) is not source:
+            tables = f'"{first.series.table_name}" and "{source.series.table_name}"'
+            yield f"{source.path}: both {tables} would be this series. Rename it, or remove rows."
+        elif (
+            source.series.kind == "catch" and catches.setdefault(source.gear, source) is not source
+        ):
+            yield f"{source.path}: a fleet has only one series of catch. Join them, or add a fleet."
 
 
 def fill(rows: Frame, scope: Scope) -> Tensor:

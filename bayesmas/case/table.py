@@ -36,13 +36,14 @@ def header(text: Any) -> str:
 
 
 def _cell(value: Any, is_label: bool) -> Cell:
-    if type(value) is float and not is_label:
+    if type(value) is float and not is_label and not math.isinf(value):
         return None if value != value else value
     text = "" if value is None else label(value)
     if text.casefold() in MISSING and not (is_label and isinstance(value, str) and text == "NA"):
         return None
     try:
-        return text if is_label or "_" in text else float(text)
+        # JSON has no infinity, so a case that held one could not be stored with its fit.
+        return text if is_label or "_" in text or not math.isfinite(float(text)) else float(text)
     except ValueError:
         return text
 
@@ -67,7 +68,10 @@ class Table:
             data = data.reset_index()
         place = f"{source}: " if source else ""
         try:
-            pairs = [(header(name), list(cells)) for name, cells in data.items()]
+            pairs = [
+                (header(name), list(cells.values() if isinstance(cells, Mapping) else cells))
+                for name, cells in data.items()
+            ]
         except (AttributeError, TypeError):
             raise InputError(f"{place}expected a table of named columns.") from None
         columns = {n: tuple(_cell(c, n in LABEL_COLUMNS) for c in cells) for n, cells in pairs}

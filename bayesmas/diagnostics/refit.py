@@ -267,7 +267,6 @@ def expected_by(refit: Refit, model: pm.Model) -> dict[str, Floats]:
         if (analytic := series.reported.get("catchability")) is not None:
             # The whole model's analytic catchability has seen the withheld rows.
             own = float(refit.values.get(f"{name}.catchability", np.nan))
-            expected[name] = (
-                expected[name] * own / Evaluation(model, {name: analytic})(values)[name]
-            )
+            seen = Evaluation(model, {name: analytic})(values)[name]
+            expected[name] = expected[name] * own / seen
     return expected

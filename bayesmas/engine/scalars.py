@@ -67,6 +67,12 @@ class Scalars:
                 product = self.Mul(ONE, *[base] * abs(whole))
                 result = self.Reciprocal(product) if whole < 0 else product
                 return self.Second(self.Second(power, base), result)
+        if not isinstance(power, Places) and np.all(power % 1 == 0):  # The base may be negative.
+            sign = self.Switch(np.asarray(power % 2 == 1), self.Sign(base), ONE)
+            return self.Mul(sign, self._by_logarithm(self.Abs(base), power))
+        return self._by_logarithm(base, power)
+
+    def _by_logarithm(self, base: Value, power: Value) -> Value:
         if isinstance(base, Places):
             logarithm: Value = self._recorder.elementwise(Code.LOG, base)
         else:

@@ -14,6 +14,8 @@ from bayesmas.formats.text import MOST_BYTES, read_text
 from bayesmas.formats.writing import FORMULA_STARTS
 
 MOST_CELLS = 20_000_000
+_END = "\x01"
+"""A last line that no text file has. An open quotation mark swallows it, with the rows before."""
 _DECIMAL_COMMA = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?")
 _DECIMAL_POINT = re.compile(r"[-+]?\d*\.\d+([eE][-+]?\d+)?")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
@@ -38,6 +40,7 @@ def read_table(path: Path, sheet: str | None = None) -> Table:
         raise InputError(f"{source}: the table is empty. It needs at least a header.")
     top = _header_row(rows)
     names, rows = rows[top][1], rows[top + 1 :]
+    names[0] = names[0].lstrip("# ")
     named = [i for i, name in enumerate(names) if name]
     refuse(_ragged(source, rows, names, named, cut=bool(separator)))
     columns = [[cells[i] if i < len(cells) else "" for _, cells in rows] for i in named]
@@ -79,10 +82,14 @@ def _delimited(path: Path) -> tuple[Rows, str]:
 
     try:
         separator = max(separators, key=regularity)
-        reader = split(separator, text)
-        return [(reader.line_num + skipped, [*map(_clean, cells)]) for cells in reader], separator
+        reader = split(separator, f"{text}\n{_END}")
+        *rows, last = [(reader.line_num + skipped, [*map(_clean, cells)]) for cells in reader]
     except csv.Error as error:
         raise InputError(f"{path.name}: this cannot be read as a table ({error}).") from None
+    if last[1] != [_END]:
+        number = (rows[-1][0] if rows else skipped) + 1
+        raise InputError(f"{path.name}, row {number}: a quotation mark is never closed.")
+    return rows, separator
 
 
 def _sheet(path: Path, name: str | None) -> tuple[str, Rows]:
@@ -125,7 +132,13 @@ def _header_row(rows: Rows) -> int:
     """Titles above the header fill fewer cells than it does, or are comments."""
     filled = [0 if cells[0].startswith("#") else sum(map(bool, cells)) for _, cells in rows[:50]]
     typical = sorted(filled)[len(filled) // 2]
-    return next(i for i, count in enumerate(filled) if count >= max(typical, min(2, max(filled))))
+    top = next(i for i, count in enumerate(filled) if count >= max(typical, min(2, max(filled))))
+    if not top or not rows[top][1][0].isdigit():
+        return top
+    # These are data. Their header is marked as a comment, or has no name for row numbers.
+    above = rows[top - 1][1]
+    is_header = above[0][:1] in "#" and sum(map(bool, above)) >= max(typical - (not above[0]), 2)
+    return top - is_header
 
 
 def _ragged(source: str, rows: Rows, names: list[str], named: list[int], cut: bool) -> Any:

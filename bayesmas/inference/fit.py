@@ -112,7 +112,8 @@ class Fit:
         """Whether it converged, in a sentence."""
         run = self.run
         if "max_gradient" in run:
-            detail = f"largest gradient {run['max_gradient'] or 0:.1g}"
+            largest = math.inf if run["max_gradient"] is None else run["max_gradient"]
+            detail = f"largest gradient {largest:.1g}"
         else:
             r_hat, ess = run["max_r_hat"] or math.inf, run["min_ess_bulk"]
             detail = f"R-hat at most {r_hat:.3f}, bulk ESS at least {ess:.0f}"

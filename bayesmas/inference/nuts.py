@@ -1,7 +1,7 @@
 """Sampling with NUTS until the chains have converged, or a limit is reached."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -127,6 +127,7 @@ def sample(
 ) -> Sample:
     """An interruption keeps the draws so far, if there are any."""
     judge, looks, accept = Judge(density), _looks(settings), settings.target_accept
+    result = None
     for attempt in range(_MOST_RESTARTS + 1):
         options = {
             "draws": looks[-1] + 3,
@@ -149,7 +150,10 @@ def sample(
                     if count == looks[-1] or (result.mixed and not settings.draws):
                         return result
             except KeyboardInterrupt:
-                if (count := chains.halt()) < 4:
+                count = chains.halt()
+                if result is not None and count < result.points.shape[1]:
+                    return replace(result, complete=False)
+                if count < 4:
                     raise
                 z, statistics = chains.draws(count)
                 return judge(frame.points(z), statistics, complete=False)

@@ -88,6 +88,9 @@ class _Composition(Series):
             reader.complain(samples.rows[zeros], message)
         return samples
 
+    def notices(self, prepared: Samples, case: Any) -> tuple[str, ...]:
+        return prepared.doubts
+
     def count(self, prepared: Samples) -> int:
         return len(prepared.rows)
 

@@ -1,5 +1,6 @@
 """Arranging the rows of a composition as samples, and pooling their sparse bins."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ from bayesmas.case.axes import positions
 from bayesmas.case.rows import Frame, Reader
 
 JOINT = "joint"
+_ROUNDING = 0.05
 _NOT_OF_THE_SAMPLE = ("row", "proportion", "sample_size", "use")
 
 
@@ -23,6 +25,7 @@ class Samples:
     target: Any
     """[sample, sex, bin]: the cell that it counts towards, or -1."""
     ageing: Any = None
+    doubts: tuple[str, ...] = ()
 
     @property
     def mask(self) -> Any:
@@ -61,6 +64,7 @@ def arrange(
     counts = (observed % 1 == 0).all(axis=(1, 2)) & (sums != 1) & (sums != 100)
     message = "give a sample_size: these may be proportions or percentages, not counts."
     reader.complain(rows[np.isnan(sizes) & ~counts], message)
+    doubts = tuple(_doubts(rows[sums != sizes], observed[sums != sizes])) if column else ()
     sizes = np.where(np.isnan(sizes), sums, sizes) * options.size_multiplier
     rows = rows.assign(sample_size=sizes).drop(
         columns=["proportion", "sexed", *filter(None, [column])]
@@ -73,7 +77,25 @@ def arrange(
         own = _pool(observed[i, : 1 + (sex == JOINT)], options)
         np.add.at(pooled[i], own.ravel(), observed[i, : len(own)].ravel())
         target[i, [sex in ("", JOINT, name) for name in sexes]] = own
-    return Samples(rows, tuple(bins), pooled, target)
+    return Samples(rows, tuple(bins), pooled, target, doubts=doubts)
+
+
+def _doubts(rows: Frame, observed: Any) -> Iterator[str]:
+    """Rescaling to one would hide these signs that a table means something else."""
+    rows, observed = rows[rows.sample_size.notna()], observed[rows.sample_size.notna().to_numpy()]
+    for whole in (1, 100):
+        off = abs(observed.sum(axis=(1, 2)) / whole - 1) > _ROUNDING
+        even = (abs(observed.sum(axis=2) / whole - 1) <= _ROUNDING).sum(axis=1) == 2
+        if even.any():
+            yield (
+                f"females and males each sum to {whole}, as in row {rows.row[even].iloc[0]}, which "
+                "is fitted as an even sex ratio. If it is not, set joint_sexes = false."
+            )
+        elif 0 < off.sum() < off.size / 2:
+            yield (
+                f"most samples sum to {whole}, but not {off.sum()} of them, as in row "
+                f"{rows.row[off].iloc[0]}. They are rescaled, and a missing bin counts as zero."
+            )
 
 
 def _pool(observed: Any, options: Any) -> Any:

@@ -13,6 +13,7 @@ from bayesmas.engine.tape import Tape
 MATRIX = np.arange(12.0).reshape(4, 3)
 GRAPHS = {
     "arithmetic": lambda x: (x + 1) * x[0] / (x[:, :1] + 2) - x**2 + x**-1 + 2**x + x ** x[0],
+    "whole powers": lambda x: (x - 0.7) ** np.arange(x.type.shape[1]) + (-x) ** 9,
     "functions": lambda x: pt.stack(
         [f(x) for f in (pt.exp, pt.log, pt.log1p, pt.expm1, pt.sqrt, pt.sigmoid, pt.softplus)]
     ),
