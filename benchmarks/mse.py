@@ -1,9 +1,9 @@
 """A closed loop on `one_stock`, with a `map` refit each year, on one worker and on two.
 
-Usage: python benchmarks/mse.py [REPLICATES [YEARS]], by default 100 and 20.
+Usage: python benchmarks/mse.py [--replicates 100] [--years 20] [--serial-only]
 """
 
-import sys
+import argparse
 import time
 
 import xarray as xr
@@ -15,7 +15,12 @@ from bayesmas.simulation.operating import OperatingModel
 from bayesmas.simulation.strategies import Strategy
 
 if __name__ == "__main__":
-    replicates, years = [*map(int, sys.argv[1:]), *(100, 20)[len(sys.argv) - 1 :]]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--replicates", type=int, default=100)
+    parser.add_argument("--years", type=int, default=20)
+    parser.add_argument("--serial-only", action="store_true")
+    given = parser.parse_args()
+    years, replicates = given.years, given.replicates
     model = OperatingModel(bm.load("one_stock"), processes="fitted")
     strategies = {"refit": Strategy(estimator="refit", rule=bm.ControlRule())}
     options = {"years": years, "replicates": replicates, "batch": -(-replicates // 4), "seed": 1}
@@ -27,6 +32,8 @@ if __name__ == "__main__":
     refits, failed = alone.status[["assessments", "failed"]].sum()
     print(f"{refits} refits, of which {failed} failed; {len(compiled.buffer) // 2} compilations")
     print(f"one worker: {one:.1f} s, of which {used:.1f} s on a processor", flush=True)
+    if given.serial_only:
+        raise SystemExit
 
     began = time.perf_counter()
     shared = mse(model, strategies, executor=2, **options)

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pytensor.tensor as pt
 from pytensor.graph import ancestors
 
 from bayesmas.advice.members import Member, Source, announce, members_of
@@ -55,9 +56,11 @@ class World:
 
     @cached_property
     def _renewed(self) -> set[str]:
-        """What sets F stays, as the offsets of an estimated F are no process of nature."""
+        """What sets F at age stays, as the offsets of an estimated F are no process of nature."""
         model = self.simulator.model
-        fishing = set(ancestors([model.assessment.stock.drivers.demand]))
+        x = model.assessment.stock.drivers
+        behind = ancestors([x.demand, pt.as_tensor(x.selectivity)])
+        fishing = {v for v in behind if (v.name or "").startswith(("fleets.", "parameters."))}
         return {
             name
             for name, unknown in model.assessment.unknowns.items()

@@ -134,6 +134,8 @@ class Assessor:
     def __init__(self, monitoring: Monitoring, estimator: Estimator) -> None:
         self._monitoring, self._estimator = monitoring, estimator
         self._templates: dict[int, Template] = {}
+        self._real: dict[int, Density] = {}
+        """By year: of the case's own data, which are the same in every replicate."""
 
     @cached_property
     def _shares_models(self) -> bool:
@@ -155,7 +157,9 @@ class Assessor:
                 self._templates[year] = Template(self._monitoring, self._estimator, year)
             if problem := self._templates[year].problem(record, draw):
                 return problem
-        density = self._estimator.density(record.case(draw, year))
+        density = self._real.get(year) or self._estimator.density(record.case(draw, year))
+        if self._monitoring.keeps_data and year <= self._monitoring.last:
+            self._real[year] = density
         return Problem(density, density.start)
 
     def __call__(

@@ -1,5 +1,6 @@
 """`simulate`: one new data set, for past and future years."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,13 @@ from bayesmas.advice.outlook import Outlook
 from bayesmas.advice.plan import split_plan
 from bayesmas.case.case import Case
 from bayesmas.diagnostics.point import whole_number
-from bayesmas.errors import InputError, refuse
+from bayesmas.errors import FitWarning, InputError, refuse
 from bayesmas.simulation.course import Course
 from bayesmas.simulation.data import Simulation
 from bayesmas.simulation.monitoring import Monitoring, Record
 from bayesmas.simulation.operating import OperatingModel, warn_of_rejections
+
+_COLLAPSED = 0.01
 
 
 def simulate(source: Any, *, seed: int | None = None, years: int = 0, **options: Any) -> Simulation:
@@ -31,6 +34,14 @@ def simulate(source: Any, *, seed: int | None = None, years: int = 0, **options:
     else:
         simulation, rejected = operating.draw(rng)
     warn_of_rejections(rejected, 1)
+    ssb = simulation.values["ssb"].sum(["population", "area"])
+    if ssb.min() < _COLLAPSED * ssb[0]:
+        warnings.warn(
+            f"The simulated stock falls below {_COLLAPSED:.0%} of its first spawning biomass. If "
+            'that is not meant, keep the processes "fitted", or state the truth.',
+            FitWarning,
+            stacklevel=2,
+        )
     return simulation
 
 

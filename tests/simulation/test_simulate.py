@@ -60,6 +60,11 @@ def test_a_stock_too_small_for_its_catch_is_refused():
         simulate(design(), truth={R0: 10})
 
 
+def test_a_collapse_is_warned_of():
+    with pytest.warns(bm.FitWarning, match="falls below 1%"):
+        simulate(design(), truth=TRUTH | {INNOVATIONS: 0}, years=3, f=30, seed=1)
+
+
 def test_new_recruitment_leaves_an_estimated_f_as_it_was():
     operating = OperatingModel(stock().replace({"fleets.trawl.fishing": "estimated"}))
     one, other = (operating.draw(np.random.default_rng(seed))[0].values for seed in (1, 2))
