@@ -9,6 +9,7 @@ import typer
 
 import bayesmas as bm
 from bayesmas.cli.app import NOT_CONVERGED, CaseArgument, Data, Out, Overwrite, Seed, app
+from bayesmas.cli.reporting import REPORT, add_report
 from bayesmas.errors import InputError
 
 CHECKPOINT = "checkpoint"
@@ -129,7 +130,7 @@ def mse(
         for name in cases
     }
     names = ["performance.csv", "trajectories.csv", "status.csv"]
-    with _running(out, names, overwrite, workers, scheduler, tables) as options:
+    with _running(out, [*names, REPORT], overwrite, workers, scheduler, tables) as options:
         options |= {"years": years, "replicates": replicates, "batch": batch, "point": point}
         result = evaluation.mse(models, plans, seed=seed, **options)
         table = result.performance(limit)
@@ -139,6 +140,7 @@ def mse(
     means = shown[shown.area == "all"].pivot(index=keys, columns="measure", values="mean")
     _show(means.reset_index())
     typer.echo(f"Results are in {out}. The seed was {result.seed}.")
+    add_report(result, out / REPORT, limit=limit)
     if not result.status.completed.all():
         raise typer.Exit(NOT_CONVERGED)
 
