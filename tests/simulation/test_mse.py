@@ -105,6 +105,7 @@ def test_a_refit_to_precise_data_finds_the_catch_for_its_f():
     np.testing.assert_allclose(whole(result, "refit").f, 0.25, rtol=0.01)
 
 
+@pytest.mark.slow
 def test_a_shared_model_gives_the_advice_of_one_built_for_each_replicate():
     strategies = {
         "shared": Strategy(estimator=Estimator(), rule=bm.ControlRule()),
@@ -137,6 +138,7 @@ def test_a_replicate_that_breaks_is_reported_and_the_others_are_kept():
     assert {*result.performance().replicates} == {1}
 
 
+@pytest.mark.slow
 def test_an_allocation_splits_the_catch_among_areas():
     shares = {"north_bank": 3, "channel": 1}
     strategies = {"own": Strategy(rule=lambda _: 2000, allocation=shares)}

@@ -33,6 +33,7 @@ def test_a_closed_fleet_gives_no_samples():
     assert {*table(found.case, "age_compositions").year} == {*range(2001, 2013)} - {2011}
 
 
+@pytest.mark.slow
 def test_a_series_keeps_its_interval_unless_it_has_ended_or_is_stated():
     def years(past, **options):
         case = design().replace(

@@ -11,6 +11,7 @@ def case(tmp_path):
     return tmp_path / "stock"
 
 
+@pytest.mark.slow
 def test_a_simulated_case_can_be_fitted_and_its_truth_recovered(tmp_path):
     assert status("simulate", "one_stock", "--out", tmp_path, "--seed", 1) == 0
     truth = pd.read_csv(tmp_path / "truth.csv")
@@ -22,6 +23,7 @@ def test_a_simulated_case_can_be_fitted_and_its_truth_recovered(tmp_path):
     assert status("simulate", "one_stock", "--out", tmp_path) == 2
 
 
+@pytest.mark.slow
 def test_selftest_goes_on_from_its_checkpoint(case, tmp_path):
     command = "selftest", case, "--out", tmp_path / "out", "--workers", 1
     assert status(*command, "--replicates", 1) == 0
