@@ -52,7 +52,7 @@ def live(
     (seasons, areas, populations), count = x.unit.shape, len(initial)
     numbers, ages = initial.astype(np.int64), initial.shape[2] // year["entering"].shape[3]
 
-    def by_population(values: Floats) -> Floats:
+    def by_population(values: Any) -> Floats:
         return np.asarray(
             values.reshape(*values.shape[:2], populations, -1).sum(axis=-1), dtype=float
         )

@@ -155,7 +155,7 @@ class Projection:
         links, case = self.links, self.member.case
         by_fleet = links.by_fleet(found["catch"].sum(axis=2))
         names = [name for name in ("ssb", "biomass", "recruitment", "numbers") if name in found]
-        arrays = {name: with_total(found[name], 2, 3) for name in names}
+        arrays: dict[str, Floats] = {name: with_total(found[name], 2, 3) for name in names}
         arrays |= {
             "catch": by_fleet[:, :, -1],
             "f": links.by_place(found["rates"]),

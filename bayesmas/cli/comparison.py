@@ -7,6 +7,7 @@ import typer
 
 import bayesmas as bm
 from bayesmas.cli.app import NOT_CONVERGED, Overwrite, Seed, app
+from bayesmas.cli.reporting import REPORT, add_report
 from bayesmas.errors import InputError
 
 FILES = ("weights.csv", "timeseries.csv", "averages.csv")
@@ -38,7 +39,7 @@ def compare(
 
     opened = {name: bm.open_fit(path) for name, path in _named(fits).items()}
     if out:
-        check_writable(out, FILES, overwrite)
+        check_writable(out, [*FILES, REPORT], overwrite)
     weights = weights or ("stacking" if all(map(is_sampled, opened.values())) else "aic")
     result = ensemble(
         opened,
@@ -63,6 +64,7 @@ def compare(
             for name, rows in zip(FILES, (table, yearly, result.averages()), strict=True):
                 write_csv(rows, staging / name)
         typer.echo(f"Results are in {out}.")
+        add_report(result, out / REPORT)
     if not all(fit.converged for fit in opened.values()):
         raise typer.Exit(NOT_CONVERGED)
 

@@ -11,6 +11,7 @@ import xarray as xr
 
 from bayesmas.advice.draws import model_names
 from bayesmas.advice.members import members_of
+from bayesmas.case.display import card
 from bayesmas.case.spec import FrozenDict
 from bayesmas.diagnostics.point import is_sampled
 from bayesmas.diagnostics.refit import reported
@@ -50,6 +51,11 @@ class Ensemble:
     def __repr__(self) -> str:
         shares = ", ".join(f"{name!r} {weight:.3f}" for name, weight in self.weights.items())
         return f"<Ensemble, weights {self.weighting}: {shares}>"
+
+    def _repr_html_(self) -> str:
+        lines = [f"Warning: {warning}" for warning in self.warnings]
+        tables = {f"Weights: {self.weighting}": self.table.reset_index()}
+        return card(f"Ensemble of {len(self.fits)} models", lines, tables)
 
     def by_model(self) -> xr.Dataset:
         """Each fit's own time series along `model`, with NaN at the labels that it lacks."""

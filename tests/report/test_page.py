@@ -108,7 +108,8 @@ def test_an_ensemble_shows_its_weights(fit, name, tmp_path):
     models = ensemble({name: fit, "other": fit}, {name: 3, "other": 1})
     page = written(models, tmp_path, draws=8)
     assert headings(page)[:2] == ["Convergence", "Stock status"] and "could not be made" not in page
-    assert ">0.750<" in page and "<b>" not in page and html.escape(name) in page
+    for text in (page, models._repr_html_()):
+        assert ">0.750<" in text and "<b>" not in text and html.escape(name) in text
 
 
 @pytest.mark.slow
