@@ -28,7 +28,7 @@ MEASURES = ["catch", "final_depletion", "relative_ssb", "ever_below_limit"]
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder")
-    parser.add_argument("--replicates", type=int, default=20)
+    parser.add_argument("--replicates", type=int, default=10)
     parser.add_argument("--workers", type=int)
     given = parser.parse_args()
     result = mse(

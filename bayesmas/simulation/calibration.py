@@ -51,7 +51,7 @@ def calibrate(
     *,
     chains: int = 2,
     tune: int = 150,
-    draws: int = 250,
+    draws: int = 500,
     seed: int | None = None,
     checkpoint: str | Path | None = None,
     executor: Executor = None,

@@ -219,7 +219,9 @@ def _beside_truth(
     values = [yearly.to_numpy().reshape(*points.shape[:2], -1)]
     if shared:
         names, drawn = flat(dataset(model, {name: natural[name] for name in shared}, DRAWS), 2)
-        truth = pd.Series(*flat(simulation.values[shared])[::-1]).reindex(names).to_numpy()
+        known = dict(zip(*flat(simulation.values[shared]), strict=True))
+        # A single true value stands for each element of a parameter that is estimated by area, say.
+        truth = [known.get(name, known.get(name.partition("[")[0], np.nan)) for name in names]
         places = {"population": TOTAL, "area": TOTAL, "year": _NO_YEAR, "value": truth}
         own = pd.DataFrame(
             {"quantity": names, **places, "position": cells.size + np.arange(len(names))}
