@@ -36,6 +36,7 @@ nav:
   - What to trust:
       - Equations: equations.md
       - Validation: validation.md
+      - Benchmarks: benchmarks.md
       - Limits: limits.md
   - Look-up:
       - Keys and tables: reference.md

@@ -53,6 +53,7 @@ _PUBLIC = {
     "simulation.calibration": "calibrate",
     "simulation.strategies": "Evidence IndexRule Shortcut Strategy",
     "simulation.evaluation": "mse",
+    "widgets": "sheet",
     "report.writing": "write_report",
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names.split()}

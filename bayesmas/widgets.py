@@ -18,7 +18,7 @@ from bayesmas.case.paths import assign
 from bayesmas.case.spec import Spec, plain
 from bayesmas.engine.tape import Floats
 from bayesmas.errors import InputError
-from bayesmas.formats.case_file import _inline, save
+from bayesmas.formats.case_file import inline, save
 from bayesmas.inference.evaluation import Evaluation
 from bayesmas.inference.groups import Groups
 from bayesmas.model.build import build
@@ -140,7 +140,7 @@ def _field(part: Any, key: str) -> Any:
         return ui.Checkbox(value, **look)
     if get_origin(annotation) is Literal:
         return ui.Dropdown(options=get_args(annotation), value=value, **look)
-    text = "" if value is None else _inline(plain(value))
+    text = "" if value is None else inline(plain(value))
     return ui.Text(text, continuous_update=False, **look)
 
 

@@ -151,21 +151,21 @@ def _key(name: str) -> str:
     return tomli_w.dumps({name: 0}).rpartition(" = ")[0]
 
 
-def _inline(value: Any) -> str:
+def inline(value: Any) -> str:
     if isinstance(value, Mapping):
         return (
-            f"{{ {', '.join(f'{_key(k)} = {_inline(v)}' for k, v in value.items())} }}"
+            f"{{ {', '.join(f'{_key(k)} = {inline(v)}' for k, v in value.items())} }}"
             if value
             else "{}"
         )
     if isinstance(value, list):
-        return f"[{', '.join(map(_inline, value))}]"
+        return f"[{', '.join(map(inline, value))}]"
     return tomli_w.dumps({"x": value}).partition(" = ")[2].strip()
 
 
 def _toml(fields: Mapping[str, Any], path: tuple[str, ...] = ()) -> str:
     """As a person would write it: a table is inline if it fits on a line, and a section if not."""
-    entries = {name: f"{_key(name)} = {_inline(value)}" for name, value in fields.items()}
+    entries = {name: f"{_key(name)} = {inline(value)}" for name, value in fields.items()}
     tables = [name for name, value in fields.items() if isinstance(value, Mapping)]
     if path:
         # The order of names has meaning, and sections can only come after all other entries.

@@ -68,6 +68,9 @@ class Density:
             if variable.name not in model.assessment.names:
                 terms.append(model.logp([variable], jacobian=jacobian))
                 continue
+            if variable in model.potentials:
+                terms.append(variable.sum())
+                continue
             value, transform = model.rvs_to_values[variable], model.rvs_to_transforms[variable]
             terms.append(pm.logp(variable, variable if transform else value, warn_rvs=False).sum())
             if transform and jacobian:
