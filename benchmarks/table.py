@@ -59,7 +59,7 @@ def gradient() -> Rows:
     from gradient import measure
 
     found = measure()
-    ours, theirs = found["bayesmas microseconds"], found["tmb microseconds"]
+    ours, theirs = found["bayesmas_microseconds"], found["tmb_microseconds"]
     yield "Hake gradient", f"{ours:.0f} µs; TMB {theirs:.0f} µs, {theirs / ours:.1f} times as long"
 
 

@@ -59,7 +59,9 @@ class Projection:
             expected = found["catch"].sum(axis=(1, 3))
             if luck:
                 found = individuals.live(self.member.stock.drivers, state.initial, found, luck)
-            state, caught = following(state, found), found["catch"].sum(axis=(1, 3))
+            # A limit on change applies to what was allowed, or errors would compound.
+            caught = found["catch"].sum(axis=(1, 3)) / self._errors[year][:, None]
+            state = following(state, found)
             found["shortfall"] = np.sum([_shortfall(order, expected) for order in orders], axis=0)
             del found["final"], found["spawners"]
             history.append(found)

@@ -5,7 +5,7 @@ year's catch, and the limit or F in question applies to all that it leaves open.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -50,13 +50,12 @@ class _Trials:
     def __call__(self, value: float) -> Forecast:
         return self._forecaster.run(self._plan, Entry(self._kind, value, None, None))
 
-    def announce(self) -> None:
-        announce(self._forecaster.members, self._forecaster.notices())
+    def announce(self) -> tuple[str, ...]:
+        return announce(self._forecaster.members, self._forecaster.notices())
 
     def solution(self, value: float) -> Solution:
         forecast = self(value)
-        self.announce()
-        return Solution(value, forecast)
+        return Solution(value, replace(forecast, notices=self.announce()))
 
 
 def _in_place(results: xr.Dataset, *names: str) -> xr.Dataset:

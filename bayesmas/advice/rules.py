@@ -28,7 +28,7 @@ class Situation:
     catch_at: Callable[[Floats], Floats]
     """What the rule's fleets would catch this year at an overall F."""
     last_catch: Floats
-    """What they caught last year."""
+    """What they caught last year, before any implementation error."""
 
 
 class Decision(NamedTuple):

@@ -66,16 +66,21 @@ class Status(Trajectory):
     """Each population's equilibrium spawning biomass at the overall F, over its own point's."""
 
     def weakest(self, limit: float = 0.5) -> pd.Series:
-        """The chance that each population, and "any", is overfished at the overall point's F."""
+        """The chance that each population, and "any", is overfished at the overall point's F.
+
+        A population is not counted in the draws in which it lacks the point.
+        """
         relative = self.at_overall.drop_sel(population=TOTAL)
         below = (relative < amount("limit", limit)).where(relative.notnull())
         table = below.to_pandas()
-        anyone = table.max(axis=1).where(table.notna().all(axis=1) | (table == 1).any(axis=1))
-        return pd.concat([table.mean(), pd.Series({"any": anyone.mean()})]).rename("overfished")
+        return table.assign(any=table.max(axis=1)).mean().rename("overfished")
 
 
 def status(fit: Source, point: str = "msy", **basis: Any) -> Status:
-    """The status of a fit or an ensemble in each year. The keywords are those of `Basis`."""
+    """The status of a fit or an ensemble in each year that all of its fits cover.
+
+    The keywords are those of `Basis`.
+    """
     settings = Basis(**basis)
     if parse(point)[0] == "unfished":
         raise InputError("point: choose a point at which there is fishing.")
@@ -92,7 +97,7 @@ def status(fit: Source, point: str = "msy", **basis: Any) -> Status:
     notices = [notice for each in found for notice in each.notices()]
     return Status.mixed(
         members,
-        parts,
+        xr.align(*parts, exclude=[name for name in parts[0].dims if name != "year"]),
         notices=announce(members, notices),
         point=point,
         reference=reference,

@@ -149,6 +149,14 @@ class Outline(Checker):
             return
         scope = self.covariate_scope(name)
         self.component(spec, path, scope)
+        observed = self.covariate_rows(name)
+        for place in ("season", "area"):
+            if place in spec.process.by and place not in observed and self.case.labels[place][1:]:
+                raise InputError(f"{path}: its process is by {place}, so its table must be too.")
+            if place not in spec.process.by and place in observed and observed[place].nunique() > 1:
+                raise InputError(
+                    f'{path}: its table is by {place}, so add "{place}" to process.by.'
+                )
         if spec.se_column:
             rows, errors = self.covariate_rows(name), self.covariate_rows(name, spec.se_column)
             bad = ~rows.row.isin(errors.row[errors.value > 0])

@@ -1,6 +1,6 @@
 """Working out a `Varying`: a base value, changed by a trend, covariates and deviations."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -65,5 +65,14 @@ def exposure(evaluator: "Evaluator", effect: Effect, path: str, scope: Scope) ->
                 values, axis, positions(scope.labels.get(dimension, everything), everything)
             )
             if dimension not in scope.free:
-                values = arrays.total(values, axis) / arrays.shape_of(values)[axis]
+                values = _mean(values, axis, case, scope.labels.get(dimension, everything))
     return values
+
+
+def _mean(values: Tensor, axis: int, case: Any, labels: Any) -> Tensor:
+    """Seasons count by their lengths, and areas equally."""
+    count = arrays.shape_of(values)[axis]
+    if axis != SEASON or count == 1:
+        return arrays.total(values, axis) / count
+    lengths = np.array([case.seasons[season] for season in labels])
+    return arrays.total(values * arrays.along(SEASON, lengths / lengths.sum()), axis)

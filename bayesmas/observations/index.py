@@ -78,6 +78,11 @@ class Index(Series):
         se = standard_error(rows.assign(one=1.0), reader, "one", logged=logged, required=exact)
         return rows.assign(se=se.fillna(0), relative=rows.cv.notna() & (self.error == "normal"))
 
+    def check(self, case: Any, owner: Any) -> list[str]:
+        by_area = arrays.shape_of(self.catchability)[AREA] > 1
+        unclear = by_area and bool(np.any(self.offset != 0))
+        return ["an offset cannot go with a catchability by area."] * unclear
+
     def typical_catchability(self, rows: Frame, recruits: float, weight: float) -> float:
         """Rough, and in the units of the data."""
         by_units = {"numbers": 3 * recruits, "recruitment": recruits, "f": 0.1}

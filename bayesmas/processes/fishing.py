@@ -4,7 +4,7 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from bayesmas.case.arrays import Tensor
+from bayesmas.case.arrays import SEASON, Tensor, shape_of
 from bayesmas.case.components import Fishing
 from bayesmas.case.parameter import NonNegative, Positive
 from bayesmas.case.spec import default
@@ -46,4 +46,8 @@ class Effort(Fishing):
         return self.catchability * self.effort
 
     def check(self, case: Any, owner: Any) -> list[str]:
-        return [] if np.any(self.effort != 0) else ["effort is zero throughout. Remove the fleet."]
+        if not np.any(self.effort != 0):
+            return ["effort is zero throughout. Remove the fleet."]
+        if len(case.seasons) > shape_of(self.effort)[SEASON]:
+            return ["give effort by season, or a year's effort would count in full in each."]
+        return []

@@ -27,7 +27,7 @@ def forecaster(fit):
 @pytest.fixture(scope="module")
 def seasonal():
     """Two fleets in two areas and two seasons, with recruits of age 0."""
-    effort = {"kind": "effort", "effort": 50, "catchability": 0.001}
+    effort = {"kind": "effort", "effort": {"season": [50, 50]}, "catchability": 0.001}
     case = stock_case(
         {"distribution": {"to": [0.3, 0.7]}},
         {"spawning_time": 0.5, "movement": {"to": [0.5, 0.5]}},
@@ -254,3 +254,30 @@ def test_an_ensemble_of_different_structures_is_forecast_by_weight(fit, seasonal
     assert table.state_probability.tolist() == [0.75, 0.25, 1]
     assert_allclose(table.catch, 90)
     assert_allclose(table.ssb[1], alone)
+
+
+def test_limits_on_the_catch_apply_before_implementation_error(fit):
+    def catches(**limits):
+        rule = bm.ControlRule(**limits)
+        found = forecast(fit, 4, rule=rule, implementation_bias=1.1, seed=1)
+        return found.draws.catch.sel(WHOLE).transpose("draw", "year").to_numpy()
+
+    steady = catches(most_change=0.05)
+    changes = steady[:, 1:] / steady[:, :-1]
+    assert changes.min() > 0.95 - 1e-6 and changes.max() < 1.05 + 1e-6
+    assert catches(most_catch=100).max() == pytest.approx(110)
+
+
+def test_the_risks_of_a_catch_are_counted_in_its_forecast_a_year_later_for_biomass(fit):
+    table = risk.catch_risk(fit, [350], 3, limit=0.9, near=0.3, seed=1).set_index("year")
+    draws = forecast(fit, 4, catch=350, seed=1).draws.sel(WHOLE).transpose("year", ...)
+    ssb, f = draws.relative_ssb.to_numpy()[1:], draws.relative_f.to_numpy()[:-1]
+    counted = {
+        "overfished": ssb < 0.9,
+        "ever_overfished": np.maximum.accumulate(ssb < 0.9),
+        "near_target_ssb": abs(ssb - 1) <= 0.3,
+        "near_target_f": abs(f - 1) <= 0.3,
+    }
+    for name, events in counted.items():
+        assert events.any()
+        np.testing.assert_allclose(table[name], events.mean(axis=1))

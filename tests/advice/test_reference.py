@@ -1,3 +1,4 @@
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -248,3 +249,10 @@ def test_the_higher_of_two_peaks_is_found_though_the_grid_favours_the_other():
 def test_bad_options_are_refused_by_name(fit, options, message):
     with pytest.raises(bm.InputError, match=message):
         reference_points(fit, **options)
+
+
+def test_a_population_without_the_point_does_not_raise_the_chance_of_any_being_overfished():
+    judged = status(made_fit(Spatial(3).case, 2))
+    relative = judged.at_overall.copy()
+    relative.loc[{"population": "weak"}], relative.loc[{"population": "strong"}] = [0.1, 2], np.nan
+    assert replace(judged, at_overall=relative).weakest()["any"] == 0.5

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from scipy import special, stats
 from small_case import YEARS, M, at, build, fleet, log_density, lognormal, mortality, normal, small
+from support import problems
 
 MEASURED = np.arange(1999, 2007)
 WARMTH = np.array([0.5, -1, 0.2, 1.2, -0.4, 0.9, -0.7, 0.1])
@@ -125,3 +126,24 @@ def test_a_latent_covariate_may_differ_by_area_and_have_an_estimated_error():
     np.testing.assert_allclose(
         at(model, model["f"], values)[:, 1], 0.3 * np.exp(0.3 * (mean + d[1:-1, 1]))
     )
+
+
+def test_a_yearly_parameter_feels_each_season_by_its_length():
+    rows = pd.DataFrame({"season": ["short", "long"], "warmth": [1.0, 2.0]})
+    table = rows.merge(pd.DataFrame({"year": YEARS}), how="cross")
+    seasons = {"short": 0.1, "long": 0.9}
+    model = warmed(recruitment={"multiplier": "warmth"}, table=table, seasons=seasons)
+    np.testing.assert_allclose(at(model, model["recruitment"])[1:], 1900)
+
+
+@pytest.mark.parametrize(
+    ("by", "table", "message"),
+    [
+        ("area", TABLE, "so its table must be too"),
+        ([], TABLE.merge(pd.DataFrame({"area": ["a", "b"]}), how="cross"), "to process.by"),
+    ],
+)
+def test_a_process_and_its_table_must_agree_on_areas(by, table, message):
+    covariate = {"process": {"sigma": 1, "by": by}, "se": 0.1}
+    biology, recruitment = {"natural_mortality": driven(0.2)}, {"distribution": 0.5}
+    assert message in problems(warmed, biology, recruitment, table, covariate, areas=["a", "b"])

@@ -104,6 +104,10 @@ def test_shared_deviations_span_the_years_between_their_uses():
         ({"year": {2002: 0.1, 2004: 0.3}, "between": "line"}, [0.1, 0.1, 0.2, 0.3, 0.3, 0.3]),
         ({"age": {1: 0.8, 4: 0.1}, "between": "log_line"}, [0.8, 0.4, 0.2, 0.1]),
         ({"age": {1: 1, 3: 2, 5: 1}, "between": "spline"}, [1, 1.6875, 2, 1.6875]),
+        (
+            {"age": {1: 1, 3: 2, 5: 1}, "between": "log_spline"},
+            2 ** np.array([0, 0.6875, 1, 0.6875]),
+        ),
         ({"base": 0.2, "trend": 0.1}, 0.2 * np.exp(0.1 * STEPS)),
         ({"base": 0.2, "trend": 0.1, "link": "identity"}, 0.2 + 0.1 * STEPS),
         ("0.1 + 0.4 / age", [0.5, 0.3, 0.1 + 0.4 / 3, 0.2]),
