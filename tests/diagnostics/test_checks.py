@@ -1,3 +1,5 @@
+import json
+
 import pandas as pd
 import pytest
 
@@ -47,6 +49,13 @@ def test_a_parameter_against_its_bound_is_named(mean_case):
     with pytest.warns(bm.FitWarning):
         fit = bm.fit(case, method="map", seed=1, draws=4)
     assert near_bounds(fit).to_dict() == {"surveys.s.data.index.offset": "upper"}
+    assert "bounds" in fired(fit)
+
+
+def test_a_fit_that_stopped_on_a_slope_fails_for_its_gradient(mean_case):
+    tree = bm.fit(mean_case([1.0, 2, 3]), method="mle", seed=1, draws=4).tree.copy()
+    tree.attrs["run"] = json.dumps(bm.Fit(tree).run | {"max_gradient": 0.01})
+    assert "gradient" in fired(bm.Fit(tree))
 
 
 def test_the_command_prints_and_writes_its_checks(fit_with, tmp_path, capsys):

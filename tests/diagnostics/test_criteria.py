@@ -83,7 +83,13 @@ def test_a_prior_against_the_data_and_an_outlier_are_both_found(mean_case, sampl
     with pytest.warns(bm.FitWarning, match="Pareto k .* s.index 2013"):
         criterion(fit)
     verdicts = diagnose(fit).verdict
-    assert "pass" not in set(verdicts[["prior predictive", "posterior predictive", "Pareto k"]])
+    checks = ["prior predictive", "posterior predictive", "Pareto k", "prior sensitivity"]
+    assert set(verdicts[checks]) <= {"caution", "fail"}
+
+
+def test_errors_of_the_wrong_shape_and_size_are_found(mean_case):
+    fit = bm.fit(mean_case(np.r_[np.zeros(30), 6, 6, 6], se=0.2), seed=1, draws=1000)
+    assert set(diagnose(fit).verdict[["residual shape", "LOO-PIT"]]) <= {"caution", "fail"}
 
 
 def test_drifting_and_sticky_chains_are_found(sampled):
@@ -92,6 +98,6 @@ def test_drifting_and_sticky_chains_are_found(sampled):
     tree["sample_stats"]["energy"] += tree["sample_stats"].draw / 10
     tree["sample_stats"]["diverging"][0, :50] = True
     verdicts = diagnose(bm.Fit(tree)).verdict
-    assert "pass" not in set(verdicts[["R-hat", "Geweke", "Heidelberger-Welch", "energy"]])
+    assert "pass" not in set(verdicts[["R-hat", "ESS", "Geweke", "Heidelberger-Welch", "energy"]])
     assert verdicts["divergences"] == "fail"
     assert energy(bm.Fit(tree)).divergences.tolist() == [50, 0, 0, 0]

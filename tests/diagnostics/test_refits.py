@@ -128,6 +128,7 @@ def test_jitter_finds_the_higher_of_two_maxima(mean_case, mean):
         extend(model)
     stuck = bm.fit(model, method="mle", seed=1, draws=4, start={MEAN: 1.6})
     assert jitter(stuck, 30, spread=1, extend=extend, **SERIAL).found_better
+    assert bm.diagnose(stuck, jitters=100, extend=extend, **SERIAL).verdict["jitter"] != "pass"
     assert not jitter(mean, spread=1, **SERIAL).found_better
 
 
