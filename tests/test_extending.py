@@ -19,7 +19,7 @@ R0 = "populations.stock.recruitment.unfished_recruitment"
 
 
 class Bell(bm.Curve):
-    kind: Literal["bell"] = "bell"
+    kind: Literal["dome"] = "dome"
     peak: bm.Parameter
     width: bm.Positive
 
@@ -28,7 +28,7 @@ class Bell(bm.Curve):
 
 
 class Cushing(bm.Recruitment):
-    kind: Literal["cushing"] = "cushing"
+    kind: Literal["power_law"] = "power_law"
     power: bm.Proportion
 
     def curve(self, x):

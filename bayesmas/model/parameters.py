@@ -20,7 +20,7 @@ from bayesmas.model import correlation
 from bayesmas.model.deviations import add_deviations, by_year, variance
 from bayesmas.model.scales import rough_sizes
 from bayesmas.model.truncation import truncated
-from bayesmas.model.variables import Variables, row_labels
+from bayesmas.model.variables import Variables, row_labels, safe
 
 _SPREADS = ("spread", "initial_sigma", "recruitment_correlation")
 _SPREADS_OF_PRIORS = ("sigma", "scale", "correlation")
@@ -178,6 +178,10 @@ class Parameters(Evaluator):
         def make() -> Tensor:
             outline, path = self.case.outline, f"environment.{name}"
             spec = self.component(self.case.environment[name], path, outline.covariate_scope(name))
+            # Fitted first to its own observations, or an effect can settle with the wrong sign.
+            for own, unknown in self.variables.unknowns.items():
+                if own.startswith(safe(f"{path}.process")) and unknown.role == "process":
+                    unknown.phase = 0
             mean = outline.covariate_rows(name).value.mean() if spec.mean is None else spec.mean
             return mean + spec.process, spec.se
 

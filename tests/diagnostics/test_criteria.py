@@ -54,10 +54,10 @@ def test_psis_loo_agrees_with_refitting_without_each_value(mean_case):
     case = mean_case(Y, se=0.3, extra_se={"prior": "lognormal", "median": 1, "sigma": 0.5})
     exact = []
     for i, y in enumerate(Y):
-        draws = bm.fit(without_year(case, ["s.index"], 2001 + i), seed=i, draws=1000).posterior
+        draws = bm.fit(without_year(case, ["s.index"], 2001 + i), seed=i, draws=4000).posterior
         sd = np.hypot(0.3, draws["surveys.s.data.index.extra_se"])
         exact.append(logsumexp(stats.norm.logpdf(y, draws[MEAN], sd)) - np.log(sd.size))
-    found = criterion(bm.fit(case, seed=1, draws=1000)).pointwise.elpd
+    found = criterion(bm.fit(case, seed=1, draws=8000)).pointwise.elpd
     np.testing.assert_allclose(found, exact, atol=0.06)
 
 

@@ -90,7 +90,8 @@ def yellowtail():
 
 
 def test_yellowtail_converges_with_the_cold_pool_as_a_latent_covariate():
-    fit = bm.fit(yellowtail(), seed=1, progress=False)
+    # The effect trades off against every deviation, and needs about the default limit of draws.
+    fit = bm.fit(yellowtail(), seed=1, max_draws=20_000, progress=False)
     assert fit.converged
     spread = fit.posterior["environment.cpi"].std(("chain", "draw")).to_series()
     assert spread.loc[1973:2011].max() < spread.loc[2012:].min()
