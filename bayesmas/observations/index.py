@@ -79,7 +79,7 @@ class Index(Series):
         return rows.assign(se=se.fillna(0), relative=rows.cv.notna() & (self.error == "normal"))
 
     def check(self, case: Any, owner: Any) -> list[str]:
-        by_area = arrays.shape_of(self.catchability)[AREA] > 1
+        by_area = not self.analytic and arrays.shape_of(self.catchability)[AREA] > 1
         unclear = by_area and bool(np.any(self.offset != 0))
         return ["an offset cannot go with a catchability by area."] * unclear
 
