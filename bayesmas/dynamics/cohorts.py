@@ -12,11 +12,15 @@ from typing import Annotated, NamedTuple
 
 from numba import uint64
 
-from bayesmas.dynamics.lanes import WIDTH, each, load, store, total
-from bayesmas.engine.jit import loop, part
+from bayesmas.engine.jit import part
 from bayesmas.engine.kernel import Array, Kernel
+from bayesmas.engine.lanes import total, zeros
+from bayesmas.engine.spans import load, store
 from bayesmas.engine.vectors import fill
-from bayesmas.engine.views import at, flat
+from bayesmas.engine.views import at, between, flat
+
+PACK = 16
+"""The cohorts in a pack."""
 
 
 class Packs(NamedTuple):
@@ -45,8 +49,8 @@ class Packs(NamedTuple):
 
 
 class Recaptures(NamedTuple):
-    expected: Annotated[Array, f"P D B Q {WIDTH}"]
-    survivors: Annotated[Array, f"D K R {WIDTH}"]
+    expected: Annotated[Array, f"P D B Q {PACK}"]
+    survivors: Annotated[Array, f"D K R {PACK}"]
     """Working space."""
 
 
@@ -57,37 +61,39 @@ def _moves(moves: Array, when: Array) -> Array:
 
 @part
 def _within(bounds: Array) -> range:
-    """Unsigned, which spares numba's test for an index from the end."""
-    return range(uint64(bounds[0]), uint64(bounds[1]))
+    return between(bounds[0], bounds[1])
 
 
 @part
 def _arrivals(x: Packs, before: Array, moves: Array, k: int, r: int) -> Array:
-    n = each(0.0)
+    n = zeros(PACK)
     for e in _within(x.edge_range[r]):
-        n = n + load(before[uint64(x.origin[e])]) * each(moves[e, k])
+        n = n + load(before[uint64(x.origin[e])], PACK) * moves[e, k]
     return n
 
 
 @part
 def _add(row: Array, lanes: Array) -> None:
-    store(row, load(row) + lanes)
+    store(row, load(row, PACK) + lanes)
 
 
 @part
-def _step(x: Packs, out: Recaptures, p: int, d: int) -> None:
+def _step(
+    x: Packs, out: Recaptures, p: int, d: int, earlier: Array, later: Array, again: bool
+) -> None:
     when, occupied = x.when[p, d], x.occupied[p, d - 1]
     survival, recapture, moves = x.survival[when[0]], x.recapture[when[0]], _moves(x.moves, when)
     for k in range(occupied.size):
         if occupied[k]:
             now = uint64(x.older[k] if when[3] else k)
-            before, after = out.survivors[d - 1, k], out.survivors[d, now]
+            before, after = earlier[k], later[now]
             expected = out.expected[p, d, x.pool[now]]
             for r in range(after.shape[0]):
                 n = _arrivals(x, before, moves, k, r)
-                _add(after[r], n * each(survival[r, now]))
-                for q in _within(x.stratum_range[r]):
-                    _add(expected[q], n * each(recapture[q, now]))
+                _add(after[r], n * survival[r, now])
+                if not again:
+                    for q in _within(x.stratum_range[r]):
+                        _add(expected[q], n * recapture[q, now])
 
 
 @part
@@ -99,54 +105,55 @@ def _step_adjoint(x: Packs, out: Recaptures, dx: Packs, dout: Recaptures, p: int
     for k in range(occupied.size):
         if occupied[k]:
             now = uint64(x.older[k] if when[3] else k)
-            before, dbefore = out.survivors[d - 1, k], dout.survivors[d - 1, k]
-            dafter, dexpected = dout.survivors[d, now], dout.expected[p, d, x.pool[now]]
+            before, dbefore = out.survivors[d - 1, k], dout.survivors[(d - 1) & 1, k]
+            dafter, dexpected = dout.survivors[d & 1, now], dout.expected[p, d, x.pool[now]]
             for r in range(dafter.shape[0]):
                 n = _arrivals(x, before, moves, k, r)
-                dn = load(dafter[r]) * each(survival[r, now])
-                dsurvival[r, now] += total(load(dafter[r]) * n)
+                dn = load(dafter[r], PACK) * survival[r, now]
+                dsurvival[r, now] += total(load(dafter[r], PACK) * n)
                 for q in _within(x.stratum_range[r]):
-                    dn = dn + load(dexpected[q]) * each(recapture[q, now])
-                    drecapture[q, now] += total(load(dexpected[q]) * n)
+                    dn = dn + load(dexpected[q], PACK) * recapture[q, now]
+                    drecapture[q, now] += total(load(dexpected[q], PACK) * n)
                 for e in _within(x.edge_range[r]):
                     origin = uint64(x.origin[e])
-                    _add(dbefore[origin], dn * each(moves[e, k]))
-                    dmoves[e, k] += total(dn * load(before[origin]))
+                    _add(dbefore[origin], dn * moves[e, k])
+                    dmoves[e, k] += total(dn * load(before[origin], PACK))
 
 
 @part
-def _follow_pack(x: Packs, out: Recaptures, p: int) -> int:
-    """Returns the number of steps."""
-    fill(flat(out.expected[p]), 0.0)
+def _follow_pack(x: Packs, out: Recaptures, p: int, again: bool) -> int:
+    """Returns the number of steps. The first time, only the last two steps' survivors are kept."""
+    if not again:
+        fill(flat(out.expected[p]), 0.0)
     for d in range(x.when.shape[1]):
         if x.when[p, d, 0] < 0:
             return d
-        survivors = flat(out.survivors[d])
-        fill(survivors, 0.0)
+        later = out.survivors[d if again else d & 1]
+        fill(flat(later), 0.0)
         if d:
-            _step(x, out, p, d)
+            _step(x, out, p, d, out.survivors[d - 1 if again else (d - 1) & 1], later, again)
         for m in _within(x.marked_range[p, d]):
-            survivors[x.place[m]] += x.marked[m]
+            flat(later)[x.place[m]] += x.marked[m]
     return x.when.shape[1]
 
 
-@loop
+@part
 def _follow(x: Packs, out: Recaptures) -> None:
     for p in range(x.when.shape[0]):
-        _follow_pack(x, out, p)
+        _follow_pack(x, out, p, False)
 
 
-@loop
+@part
 def _follow_adjoint(x: Packs, out: Recaptures, dx: Packs, dout: Recaptures) -> None:
     for p in range(x.when.shape[0]):
-        last = _follow_pack(x, out, p) - 1
-        fill(flat(dout.survivors[last]), 0.0)
+        last = _follow_pack(x, out, p, True) - 1
+        fill(flat(dout.survivors[last & 1]), 0.0)
         for d in range(last, -1, -1):
-            dsurvivors = flat(dout.survivors[d])
+            dsurvivors = flat(dout.survivors[d & 1])
             for m in _within(x.marked_range[p, d]):
                 dx.marked[m] += dsurvivors[x.place[m]]
             if d:
-                fill(flat(dout.survivors[d - 1]), 0.0)
+                fill(flat(dout.survivors[(d - 1) & 1]), 0.0)
                 _step_adjoint(x, out, dx, dout, p, d)
 
 

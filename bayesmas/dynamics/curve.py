@@ -12,7 +12,8 @@ import math
 from typing import Annotated, NamedTuple
 
 from bayesmas.dynamics.linear import solve, transpose
-from bayesmas.engine.jit import loop
+from bayesmas.engine import special
+from bayesmas.engine.jit import inlined, loop, part
 from bayesmas.engine.kernel import Array, Kernel
 
 TABLE_RANGE = (-14.0, 4.0)
@@ -43,28 +44,37 @@ def _interpolate(table: Array, log_x: float, dtable: Array, dt: float) -> tuple[
     return value, slope
 
 
-@loop
-def log_recruits(
-    spawners: float, curve: Array, table: Array, dcurve: Array, dtable: Array, dlog: float
-) -> tuple[float, float]:
-    """log R and its slope by log spawners. Adds dlog × its other slopes to the adjoints."""
+@inlined
+def recruitment(spawners: float, curve: Array, table: Array) -> tuple[float, float, float]:
+    """R as a factor and an exponent, R = factor × exp(exponent); and ∂ log R / ∂ log spawners."""
     R0, S0, d, b, c = curve[0], curve[1], curve[2], curve[3], curve[4]
     x = spawners / S0 + 1e-200
-    log_x = math.log(x)
+    power = x if c == 1.0 else math.exp(c * math.log(x))
+    crowding = d + (1.0 - d) * power
+    t, t_slope = _interpolate(table, math.log(x), table, 0.0) if table.size else (0.0, 0.0)
+    slope = 1.0 - b * x - c * (1.0 - d) * power / crowding
+    return R0 * x / crowding, b * (1.0 - x) + t, slope + t_slope
+
+
+@inlined
+def recruitment_adjoint(
+    spawners: float, curve: Array, table: Array, dcurve: Array, dtable: Array, dlog: float
+) -> float:
+    """From the adjoint of log R, add to those of the curve and give that of the spawners."""
+    R0, S0, d, c = curve[0], curve[1], curve[2], curve[4]
+    x, slope = spawners / S0 + 1e-200, recruitment(spawners, curve, table)[2]
+    log_x = special.log(x)
     power = x if c == 1.0 else math.exp(c * log_x)
     crowding = d + (1.0 - d) * power
-    value = math.log(R0 * x / crowding) + b * (1.0 - x)
-    slope = 1.0 - b * x - c * (1.0 - d) * power / crowding
     if table.size:
-        t, t_slope = _interpolate(table, log_x, dtable, dlog)
-        value, slope = value + t, slope + t_slope
+        _interpolate(table, log_x, dtable, dlog)
     if dlog != 0.0:
         dcurve[0] += dlog / R0
         dcurve[1] -= dlog * slope / S0
         dcurve[2] -= dlog * (1.0 - power) / crowding
         dcurve[3] += dlog * (1.0 - x)
         dcurve[4] -= dlog * (1.0 - d) * power * log_x / crowding
-    return value, slope
+    return dlog * (slope / (x * S0))
 
 
 class Renewal(NamedTuple):
@@ -90,8 +100,8 @@ def _newton_system(x: Renewal, out: Replacement) -> None:
         for v in range(U):
             total += x.per_recruit[v, u] * out.recruits[v]
         out.spawners[u] = total
-        value, slope = log_recruits(total, x.curve[u], x.table[u], x.curve[u], x.table[u], 0.0)
-        floor = math.log(x.curve[u, 0]) + COLLAPSED
+        factor, exponent, slope = recruitment(total, x.curve[u], x.table[u])
+        value, floor = math.log(factor) + exponent, math.log(x.curve[u, 0]) + COLLAPSED
         out.step[u] = max(value, floor) - math.log(out.recruits[u])
         for v in range(U):
             share = x.per_recruit[v, u] * out.recruits[v] / total
@@ -99,7 +109,7 @@ def _newton_system(x: Renewal, out: Replacement) -> None:
         out.matrix[u, u] += 1.0 + 1e-14
 
 
-@loop
+@part
 def _replacement(x: Renewal, out: Replacement) -> None:
     for u in range(out.recruits.size):
         out.recruits[u] = x.curve[u, 0]
@@ -121,7 +131,7 @@ def _replacement(x: Renewal, out: Replacement) -> None:
     _newton_system(x, out)
 
 
-@loop
+@part
 def _replacement_adjoint(x: Renewal, out: Replacement, dx: Renewal, dout: Replacement) -> None:
     U, multiplier, matrix = out.recruits.size, dout.step, dout.matrix
     for v in range(U):
@@ -135,8 +145,7 @@ def _replacement_adjoint(x: Renewal, out: Replacement, dx: Renewal, dout: Replac
         S, dS = out.spawners[u], dout.spawners[u]
         if out.recruits[u] > x.curve[u, 0] * math.exp(COLLAPSED + 1.0):
             curve, table = x.curve[u], x.table[u]
-            slope = log_recruits(S, curve, table, dx.curve[u], dx.table[u], multiplier[u])[1]
-            dS += multiplier[u] * slope / S
+            dS += recruitment_adjoint(S, curve, table, dx.curve[u], dx.table[u], multiplier[u])
         for v in range(U):
             dx.per_recruit[v, u] += dS * out.recruits[v]
 

@@ -7,7 +7,7 @@ year's survival and movement: a linear system, solved exactly.
 from typing import Annotated, NamedTuple
 
 from bayesmas.dynamics.linear import solve, transpose
-from bayesmas.engine.jit import loop
+from bayesmas.engine.jit import loop, part
 from bayesmas.engine.kernel import Array, Kernel
 from bayesmas.engine.vectors import fill
 
@@ -50,7 +50,7 @@ def _plus_group_system(work: Equilibrium, x: Conditions, k: int) -> None:
             work.matrix[r, origin] = (r == origin) - column[r]
 
 
-@loop
+@part
 def _equilibrium(x: Conditions, out: Equilibrium) -> None:
     B, S, R, J = x.recruits.shape
     A, v = x.survival.shape[2] // J, out.vectors[0]
@@ -68,7 +68,7 @@ def _equilibrium(x: Conditions, out: Equilibrium) -> None:
                     _advance(v, out.vectors[1], x, s, k, 0)
 
 
-@loop
+@part
 def _equilibrium_adjoint(x: Conditions, out: Equilibrium, dx: Conditions, d: Equilibrium) -> None:
     B, S, R, J = x.recruits.shape
     A, w, spare = x.survival.shape[2] // J, d.vectors[0], d.vectors[1]

@@ -9,62 +9,71 @@ h is the exposure, and a share s = exp(-Z) survives.
 The share u removed at mid-season is φ up to 0.9, and then bends smoothly towards one.
 """
 
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
-from bayesmas.engine.jit import inlined, loop, scalar
+from bayesmas.engine.jit import inlined, part, scalar
 from bayesmas.engine.kernel import Array, Kernel
+from bayesmas.engine.lanes import WIDTH, where, zeros
+from bayesmas.engine.spans import spans
 from bayesmas.engine.special import exp, log
+from bayesmas.engine.views import at, window
 
-TOTAL, SURVIVAL, EXPOSURE, EXPOSURE_SLOPE, TOTAL_SLOPE, PRESSURE = range(6)
-"""The rows of an array of fates: Z, s, h, ∂h/∂φ, ∂Z/∂φ and φ."""
+TOTAL, SURVIVAL, EXPOSURE = range(3)
+
+
+class Fate(NamedTuple):
+    """The rows of an array of fates."""
+
+    total: Array  # Z
+    survival: Array  # s
+    exposure: Array  # h
+    slope: Array  # ∂h/∂φ
+    gain: Array  # ∂Z/∂φ
+
+
+@inlined
+def fate_in(rows: Array, first: int, size: int) -> Fate:
+    return Fate(
+        window(at(rows, 0), first, size),
+        window(at(rows, 1), first, size),
+        window(at(rows, 2), first, size),
+        window(at(rows, 3), first, size),
+        window(at(rows, 4), first, size),
+    )
 
 
 @scalar
-def _continuous(z: float) -> tuple[float, float, float]:
-    s = exp(-z)
-    inverse = 1.0 / z
-    small = z < 1e-3
-    h = 1 - z * (1 / 2 - z * (1 / 6 - z * (1 / 24))) if small else (1.0 - s) * inverse
-    slope = -1 / 2 + z * (1 / 3 - z * (1 / 8 - z * (1 / 30))) if small else (s - h) * inverse
-    return s, h, slope
+def _continuous(m: float, phi: float) -> tuple[float, ...]:
+    z = m + phi
+    s, inverse, small = exp(-z), 1.0 / z, z < 1e-3
+    h = where(small, 1 - z * (1 / 2 - z * (1 / 6 - z * (1 / 24))), (1.0 - s) * inverse)
+    slope = where(small, -1 / 2 + z * (1 / 3 - z * (1 / 8 - z * (1 / 30))), (s - h) * inverse)
+    return z, s, h, slope, zeros(WIDTH) + 1.0
+
+
+@scalar
+def _midseason(m: float, phi: float) -> tuple[float, ...]:
+    half, bent = exp(-0.5 * m), phi > 0.9
+    spared = where(bent, 0.01 / (phi - 0.8), 1.0 - phi)
+    h = where(bent, half * (1.0 - spared) / phi, half)
+    slope = where(bent, (half * 100.0 * spared * spared - h) / phi, 0.0)
+    gain = where(bent, 100.0 * spared, 1.0 / spared)
+    return m - log(spared), half * half * spared, h, slope, gain
 
 
 @inlined
-def decide(fate: Array, m: Array, midseason: int) -> None:
-    """Fill the rows of `fate` from its row of pressures. Rows and m are flat."""
-    phi, total, survival = fate[PRESSURE], fate[TOTAL], fate[SURVIVAL]
-    exposure, slope, gain = fate[EXPOSURE], fate[EXPOSURE_SLOPE], fate[TOTAL_SLOPE]
-    if not midseason:
-        for i in range(m.size):
-            total[i] = m[i] + phi[i]
-            gain[i] = 1.0
-        for i in range(m.size):
-            survival[i], exposure[i], slope[i] = _continuous(total[i])
-        return
-    for i in range(m.size):
-        half = exp(-0.5 * m[i])
-        if phi[i] <= 0.9:
-            spared = 1.0 - phi[i]
-            exposure[i], slope[i], gain[i] = half, 0.0, 1.0 / spared
-        else:
-            spared = 0.01 / (phi[i] - 0.8)
-            exposure[i] = half * (1.0 - spared) / phi[i]
-            slope[i] = (half * 100.0 * spared * spared - exposure[i]) / phi[i]
-            gain[i] = 100.0 * spared
-        survival[i] = half * half * spared
-        total[i] = m[i] - log(spared)
+def decide(fate: Fate, k: Any, m: float, phi: float, midseason: int) -> None:
+    """Fill the span k."""
+    found = _midseason(m, phi) if midseason else _continuous(m, phi)
+    fate.total[k], fate.survival[k], fate.exposure[k], fate.slope[k], fate.gain[k] = found
 
 
 @inlined
-def decide_adjoint(fate: Array, dfate: Array, dm: Array, midseason: int) -> None:
-    """Move the adjoints of Z, s and h on to m, and set that of φ."""
-    dz, ds, dh, dphi = dfate[TOTAL], dfate[SURVIVAL], dfate[EXPOSURE], dfate[PRESSURE]
-    s, h, slope, gain = fate[SURVIVAL], fate[EXPOSURE], fate[EXPOSURE_SLOPE], fate[TOTAL_SLOPE]
-    for i in range(dm.size):
-        total = dz[i] - ds[i] * s[i]
-        dphi[i] = total * gain[i] + dh[i] * slope[i]
-        dm[i] += total + dh[i] * (-0.5 * h[i] if midseason else slope[i])
-        dz[i] = ds[i] = dh[i] = 0.0
+def decide_adjoint(fate: Fate, d: Fate, k: Any, dh: float, midseason: int) -> tuple[float, float]:
+    """The adjoints of m and φ in the span k, from those of Z and s in `d`, and that of h."""
+    dz = d.total[k] - d.survival[k] * fate.survival[k]
+    dm = dz + dh * (-0.5 * fate.exposure[k] if midseason else fate.slope[k])
+    return dm, dz * fate.gain[k] + dh * fate.slope[k]
 
 
 class Rates(NamedTuple):
@@ -74,21 +83,23 @@ class Rates(NamedTuple):
 
 
 class Fates(NamedTuple):
-    fate: Annotated[Array, "6 N"]
+    fate: Annotated[Array, "5 N"]
 
 
-@loop
+@part
 def _fates(x: Rates, out: Fates) -> None:
-    for i in range(x.pressure.size):
-        out.fate[PRESSURE, i] = x.pressure[i]
-    decide(out.fate, x.natural, x.midseason[0])
+    fate = fate_in(out.fate, 0, x.pressure.size)
+    for k in spans(x.pressure.size):
+        decide(fate, k, x.natural[k], x.pressure[k], x.midseason[0])
 
 
-@loop
+@part
 def _fates_adjoint(x: Rates, out: Fates, dx: Rates, dout: Fates) -> None:
-    decide_adjoint(out.fate, dout.fate, dx.natural, x.midseason[0])
-    for i in range(x.pressure.size):
-        dx.pressure[i] += dout.fate[PRESSURE, i]
+    fate, d = fate_in(out.fate, 0, x.pressure.size), fate_in(dout.fate, 0, x.pressure.size)
+    for k in spans(x.pressure.size):
+        dm, dphi = decide_adjoint(fate, d, k, d.exposure[k], x.midseason[0])
+        dx.natural[k] += dm
+        dx.pressure[k] += dphi
 
 
 fates: Kernel[Rates, Fates] = Kernel(_fates, _fates_adjoint)

@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pytensor.tensor as pt
 
-from bayesmas.dynamics.cohorts import Packs, follow
-from bayesmas.dynamics.lanes import WIDTH
+from bayesmas.dynamics.cohorts import PACK, Packs, follow
 from bayesmas.engine.kernel import Array
 
 
@@ -69,7 +68,7 @@ def _seats(marks: Marks, start: Any, ages: int) -> tuple[Any, Any]:
     """Each cohort's pack and lane. Those of one population, released close in time, go together."""
     group = _least(marks.kind // ages, marks.cohort)
     order = np.lexsort((start, group))
-    lane = (np.arange(order.size) - np.searchsorted(group[order], group[order])) % WIDTH
+    lane = (np.arange(order.size) - np.searchsorted(group[order], group[order])) % PACK
     return (np.cumsum(lane == 0) - 1)[np.argsort(order)], lane[np.argsort(order)]
 
 
@@ -98,7 +97,7 @@ def _packed(
     joins = own * step.shape[1] + start[marks.cohort] - first[own]
     joining = np.zeros((step.size, K), dtype=bool)
     joining[joins, marks.kind] = True
-    place = np.ravel_multi_index((marks.kind, marks.area, lane[marks.cohort]), (K, R, WIDTH))
+    place = np.ravel_multi_index((marks.kind, marks.area, lane[marks.cohort]), (K, R, PACK))
 
     moves, edges = waters.moves, waters.edges
     if not edges.size:

@@ -5,11 +5,12 @@ year they age. Recruits spawned later in the season in which they enter are adde
 parents have spawned; they must have a selectivity of zero in that season.
 """
 
-import math
 from typing import Annotated, NamedTuple
 
-from bayesmas.dynamics.curve import log_recruits
-from bayesmas.dynamics.fishing import Fisheries, Season, fish, fish_adjoint
+import numpy as np
+
+from bayesmas.dynamics.curve import recruitment, recruitment_adjoint
+from bayesmas.dynamics.fishing import Ground, Season, fish, fish_adjoint, grounds_of
 from bayesmas.dynamics.mortality import SURVIVAL, TOTAL
 from bayesmas.dynamics.step import (
     Spawners,
@@ -20,10 +21,12 @@ from bayesmas.dynamics.step import (
     spawn,
     spawn_adjoint,
 )
-from bayesmas.engine.jit import loop, part
+from bayesmas.engine.jit import part
 from bayesmas.engine.kernel import Array, Kernel
-from bayesmas.engine.vectors import copy, fill
-from bayesmas.engine.views import at, flat, flat_rows, window
+from bayesmas.engine.spans import spans
+from bayesmas.engine.special import exp
+from bayesmas.engine.vectors import add_scaled, copy, fill
+from bayesmas.engine.views import at, flat, flat_rows, square, unsigned, window
 
 NEVER, EARLY, LATE = 0, 1, 2
 """When in a season recruits enter: before the fishing is solved, or after."""
@@ -61,12 +64,16 @@ class Drivers(NamedTuple):
     link_area: Annotated[Array, "L < R"]
     edges: Annotated[Array, "2 E < R"]
     midseason: Annotated[Array, "1 <"]
+    first_links: Annotated[Array, "Q <"] = None
+    """This and the rest follow from the links: see `grounds_of`."""
+    grounds: Annotated[Array, "H 2 <"] = None
+    ground_fishery: Annotated[Array, "L < F"] = None
 
 
 class History(NamedTuple):
     numbers: Annotated[Array, "Y S R K"]
     """At the start of each season, with its recruits."""
-    fate: Annotated[Array, "Y S 6 R K"]
+    fate: Annotated[Array, "Y S 5 R K"]
     """See `mortality`. Z, s and h have a gradient."""
     rate: Annotated[Array, "Y S F"]
     catch: Annotated[Array, "Y S F"]
@@ -77,21 +84,39 @@ class History(NamedTuple):
     """Numbers at the start of the year after the last, before its recruits."""
     survivors: Annotated[Array, "Y R K"]
     """At the end of each year, before ageing. This and what follows have no gradient."""
-    matrices: Annotated[Array, "2 F F"]
+    matrix: Annotated[Array, "F F"]
     vector: Annotated[Array, "F"]
+    classes: Annotated[Array, "K"]
+
+
+def _with_grounds(x: Drivers) -> Drivers:
+    links = (np.asarray(each, dtype=int) for each in (x.link_area, x.link_fishery))
+    first_links, grounds, fishery = grounds_of(*links, x.unit.shape[1], np.shape(x.solved)[2])
+    return x._replace(first_links=first_links, grounds=grounds, ground_fishery=fishery)
 
 
 @part
-def _season(x: Drivers, out: History, y: int, s: int) -> Season:
+def _ground(x: Drivers, y: int, s: int, g: int) -> Ground:
+    first, areas = x.grounds[g, 1], range(x.grounds[g, 0], x.grounds[g + 1, 0])
+    solved = window(at(at(x.solved, y), s), first, x.grounds[g + 1, 1] - first)
+    return Ground(areas, x.first_links, unsigned(x.ground_fishery), solved, x.midseason[0])
+
+
+@part
+def _season(x: Drivers, out: History, y: int, s: int, g: int) -> Season:
+    first, n = x.grounds[g, 1], x.grounds[g + 1, 1] - x.grounds[g, 1]
     return Season(
-        flat(out.numbers[y, s]),
-        flat(at(at(x.natural, y), s)),
+        out.numbers[y, s],
+        at(at(x.natural, y), s),
         at(at(x.selectivity, y), s),
         at(at(x.landing, y), s),
-        x.demand[y, s],
         flat_rows(out.fate[y, s]),
-        out.rate[y, s],
-        out.catch[y, s],
+        window(x.demand[y, s], first, n),
+        window(out.rate[y, s], first, n),
+        window(out.catch[y, s], first, n),
+        square(out.matrix, n),
+        window(out.vector, 0, n),
+        out.classes,
     )
 
 
@@ -151,8 +176,8 @@ def _enter(x: Drivers, out: History, y: int, s: int, stage: int) -> None:
     for u in range(U):
         if x.entry[s, u] == stage:
             curve, table, share = at(x.curve, y)[u], at(x.table, y)[u], at(x.settlement, y)[s, u]
-            expected = log_recruits(_parents(x, out, y)[u], curve, table, curve, table, 0.0)[0]
-            recruits = out.recruits[y, u] = math.exp(expected + x.deviation[y, u])
+            factor, exponent, _ = recruitment(_parents(x, out, y)[u], curve, table)
+            recruits = out.recruits[y, u] = factor * exp(exponent + x.deviation[y, u])
             for r in range(R):
                 for j in range(J):
                     N[r, j * A] += recruits * share[r, j]
@@ -176,26 +201,25 @@ def _enter_adjoint(
             dlog *= recruits
             dx.deviation[y, u] += dlog
             S, curve, table = _parents(x, out, y)[u], at(x.curve, y)[u], at(x.table, y)[u]
-            slope = log_recruits(S, curve, table, at(dx.curve, y)[u], at(dx.table, y)[u], dlog)[1]
-            _parents(dx, dout, y)[u] += dlog * slope / (S + 1e-200 * curve[1])
+            dcurve, dtable = at(dx.curve, y)[u], at(dx.table, y)[u]
+            _parents(dx, dout, y)[u] += recruitment_adjoint(S, curve, table, dcurve, dtable, dlog)
 
 
-@loop
+@part
 def _project(x: Drivers, out: History) -> None:
     Y, S, _ = x.demand.shape
     size, A = x.initial.size, x.initial.shape[1] // x.settlement.shape[4]
     # Recruits that spawn at once must have entered; recruits of age 0 wait for their parents.
     enter_first = x.past_spawners.shape[0] > 0
     fill(flat(out.spawning_biomass), 0.0)
+    fill(flat(out.spawners), 0.0)
+    fill(flat(out.recruits), 0.0)
     copy(flat(out.numbers[0, 0]), flat(x.initial))
     for y in range(Y):
-        fill(out.spawners[y], 0.0)
-        fill(out.recruits[y], 0.0)
         for s in range(S):
             for stage in range(EARLY, LATE + 1):
-                if stage == LATE:
-                    links = Fisheries(x.solved[y, s], x.link_fishery, x.link_area, x.midseason[0])
-                    fish(_season(x, out, y, s), links, out.matrices[0], out.matrices[1], out.vector)
+                for g in range(len(x.grounds) - 1 if stage == LATE else 0):
+                    fish(_season(x, out, y, s, g), _ground(x, y, s, g))
                 for turn in range(2):
                     if (turn == 0) == enter_first:
                         _enter(x, out, y, s, stage)
@@ -207,11 +231,11 @@ def _project(x: Drivers, out: History) -> None:
         following = flat(out.numbers[y + 1, 0] if y + 1 < Y else out.final)
         grow_older(following, flat(out.survivors[y]), at(x.growth, y), A)
         shock = flat(at(x.shock, y))
-        for i in range(size):
-            following[i] *= shock[i]
+        for k in spans(size):
+            following[k] *= shock[k]
 
 
-@loop
+@part
 def _project_adjoint(x: Drivers, out: History, dx: Drivers, dout: History) -> None:
     Y, S, _ = x.demand.shape
     size, A = x.initial.size, x.initial.shape[1] // x.settlement.shape[4]
@@ -222,9 +246,9 @@ def _project_adjoint(x: Drivers, out: History, dx: Drivers, dout: History) -> No
         scratch = flat(dout.survivors[y])
         survivors, growth = flat(out.survivors[y]), at(x.growth, y)
         grow_older(scratch, survivors, growth, A)
-        for i in range(size):
-            dshock[i] += dfollowing[i] * scratch[i]
-            dfollowing[i] *= shock[i]
+        for k in spans(size):
+            dshock[k] += dfollowing[k] * scratch[k]
+            dfollowing[k] *= shock[k]
         grow_older_adjoint(dfollowing, survivors, growth, scratch, at(dx.growth, y), A)
         for s in range(S - 1, -1, -1):
             move_adjoint(
@@ -243,15 +267,11 @@ def _project_adjoint(x: Drivers, out: History, dx: Drivers, dout: History) -> No
                         _enter_adjoint(x, out, dx, dout, y, s, stage)
                     else:
                         _spawn_adjoint(x, out, dx, dout, y, s, stage)
-                if stage == LATE:
-                    links = Fisheries(x.solved[y, s], x.link_fishery, x.link_area, x.midseason[0])
-                    season, dseason = _season(x, out, y, s), _season(dx, dout, y, s)
-                    matrices = dout.matrices
-                    fish_adjoint(season, dseason, links, matrices[0], matrices[1], dout.vector)
-    dinitial, dfirst = flat(dx.initial), flat(dout.numbers[0, 0])
-    for i in range(size):
-        dinitial[i] += dfirst[i]
+                for g in range(len(x.grounds) - 1 if stage == LATE else 0):
+                    season, dseason = _season(x, out, y, s, g), _season(dx, dout, y, s, g)
+                    fish_adjoint(season, dseason, _ground(x, y, s, g))
+    add_scaled(flat(dx.initial), 1.0, flat(dout.numbers[0, 0]))
 
 
-project: Kernel[Drivers, History] = Kernel(_project, _project_adjoint)
+project: Kernel[Drivers, History] = Kernel(_project, _project_adjoint, _with_grounds)
 """With an age at recruitment of zero, the first age must have no fecundity."""

@@ -6,11 +6,13 @@ destination[e]; staying is an edge too. Without edges, nobody moves.
 
 from typing import NamedTuple
 
-from bayesmas.engine.jit import inlined
+from bayesmas.engine.jit import inlined, loop
 from bayesmas.engine.kernel import Array
+from bayesmas.engine.lanes import WIDTH, total, zeros
+from bayesmas.engine.spans import spans
 from bayesmas.engine.special import exp
 from bayesmas.engine.vectors import copy, fill
-from bayesmas.engine.views import window
+from bayesmas.engine.views import flat, window
 
 
 class Spawners(NamedTuple):
@@ -22,25 +24,21 @@ class Spawners(NamedTuple):
 @inlined
 def spawn(fish: Spawners, time: float) -> float:
     """Σ N × fecundity × exp(-time × Z), over one population's classes in one area."""
-    (N, Z, fecundity), total = fish, 0.0
-    if time == 0.0:
-        for k in range(N.size):
-            total += N[k] * fecundity[k]
-    else:
-        for k in range(N.size):
-            total += N[k] * fecundity[k] * exp(-time * Z[k])
-    return total
+    (N, Z, fecundity), eggs = fish, zeros(WIDTH)
+    for k in spans(N.size):
+        eggs += N[k] * (fecundity[k] * exp(-time * Z[k]) if time else fecundity[k])
+    return total(eggs)
 
 
 @inlined
 def spawn_adjoint(fish: Spawners, time: float, dfish: Spawners, dS: float) -> None:
     (N, Z, fecundity), (dN, dZ, df) = fish, dfish
     if time == 0.0:
-        for k in range(N.size):
+        for k in spans(N.size):
             dN[k] += dS * fecundity[k]
             df[k] += dS * N[k]
         return
-    for k in range(N.size):
+    for k in spans(N.size):
         alive = dS * exp(-time * Z[k])
         dN[k] += alive * fecundity[k]
         df[k] += alive * N[k]
@@ -52,15 +50,13 @@ def move(after: Array, N: Array, survival: Array, moves: Array, edges: Array) ->
     """`after` becomes the survivors of N, where they end the season. edges is [2, E]."""
     R, K = N.shape
     if edges.shape[1] == 0:
-        for r in range(R):
-            for k in range(K):
-                after[r, k] = N[r, k] * survival[r, k]
+        for k in spans(R * K):
+            flat(after)[k] = flat(N)[k] * flat(survival)[k]
         return
-    for r in range(R):
-        fill(after[r], 0.0)
+    fill(flat(after), 0.0)
     for e in range(edges.shape[1]):
         source, s, target, p = N[edges[0, e]], survival[edges[0, e]], after[edges[1, e]], moves[e]
-        for k in range(K):
+        for k in spans(K):
             target[k] += source[k] * s[k] * p[k]
 
 
@@ -77,30 +73,35 @@ def move_adjoint(
 ) -> None:
     R, K = N.shape
     if edges.shape[1] == 0:
-        for r in range(R):
-            for k in range(K):
-                dN[r, k] += dafter[r, k] * survival[r, k]
-                dsurvival[r, k] += dafter[r, k] * N[r, k]
+        for k in spans(R * K):
+            flat(dN)[k] += flat(dafter)[k] * flat(survival)[k]
+            flat(dsurvival)[k] += flat(dafter)[k] * flat(N)[k]
     for e in range(edges.shape[1]):
         r, arriving, p, dp = edges[0, e], dafter[edges[1, e]], moves[e], dmoves[e]
         source, s, dsource, ds = N[r], survival[r], dN[r], dsurvival[r]
-        for k in range(K):
+        for k in spans(K):
             dsource[k] += arriving[k] * s[k] * p[k]
             ds[k] += arriving[k] * source[k] * p[k]
-        for k in range(K):
             dp[k] += arriving[k] * source[k] * s[k]
 
 
 @inlined
 def grow_older(after: Array, N: Array, growth: Array, A: int) -> None:
     """Each age becomes the next, and the oldest stays. Both arrays are flat over [R, B, M, A]."""
-    B, M, _ = growth.shape
-    if M == 1:
-        copy(window(after, 1, N.size - 1), N)
-        for first in range(0, N.size, A):
-            after[first] = 0.0
-            after[first + A - 1] += N[first + A - 1]
+    if growth.shape[1] > 1:
+        _grow(after, N, growth, A)
         return
+    copy(window(after, 1, N.size - 1), N)
+    first = 0
+    while first < N.size:
+        after[first] = 0.0
+        after[first + A - 1] += N[first + A - 1]
+        first += A
+
+
+@loop
+def _grow(after: Array, N: Array, growth: Array, A: int) -> None:
+    B, M, _ = growth.shape
     fill(after, 0.0)
     for group in range(N.size // (M * A)):
         for m in range(M):
@@ -115,12 +116,21 @@ def grow_older_adjoint(
     dafter: Array, N: Array, growth: Array, dN: Array, dgrowth: Array, A: int
 ) -> None:
     """Sets dN, and adds to dgrowth."""
-    B, M, _ = growth.shape
-    if M == 1:
-        copy(window(dN, 0, dN.size - 1), window(dafter, 1, dN.size - 1))
-        for last in range(A - 1, dN.size, A):
-            dN[last] = dafter[last]
+    if growth.shape[1] > 1:
+        _grow_adjoint(dafter, N, growth, dN, dgrowth, A)
         return
+    copy(window(dN, 0, dN.size - 1), window(dafter, 1, dN.size - 1))
+    last = A - 1
+    while last < dN.size:
+        dN[last] = dafter[last]
+        last += A
+
+
+@loop
+def _grow_adjoint(
+    dafter: Array, N: Array, growth: Array, dN: Array, dgrowth: Array, A: int
+) -> None:
+    B, M, _ = growth.shape
     fill(dN, 0.0)
     for group in range(N.size // (M * A)):
         for m in range(M):

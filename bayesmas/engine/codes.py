@@ -38,4 +38,4 @@ class Code(IntEnum):
     ROW_SUM = 30
     ROW_MAX = 31
     ROW_CUMULATE = 32
-    MATRIX_PRODUCT = 33  # At c, the table gives the batch, three sizes, and which factors vary.
+    MATRIX_PRODUCT = 33  # a: the left factor. At b, the table gives sizes and the right one.

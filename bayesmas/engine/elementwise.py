@@ -2,92 +2,82 @@
 
 import math
 
+from numba import uint64
+
 from bayesmas.engine import special
 from bayesmas.engine.codes import Code
 from bayesmas.engine.jit import inlined, loop
 from bayesmas.engine.kernel import Array
+from bayesmas.engine.lanes import WIDTH, total, where, zeros
+from bayesmas.engine.spans import spans
 from bayesmas.engine.vectors import add_product, add_scaled
 from bayesmas.engine.views import window
 
 
 @loop
 def unary(code: int, y: Array, x: Array) -> None:
-    n = y.size
-    if code == Code.EXP:
-        for i in range(n):
-            y[i] = special.exp(x[i])
-    elif code == Code.LOG:
-        for i in range(n):
-            y[i] = special.log(x[i])
-    elif code == Code.SQRT:
-        for i in range(n):
-            y[i] = math.sqrt(x[i])
-    elif code == Code.SIGMOID:
-        for i in range(n):
-            y[i] = special.sigmoid(x[i])
-    elif code == Code.LOG_GAMMA:
-        for i in range(n):
-            y[i] = special.log_gamma(x[i])
-    else:
-        for i in range(n):
+    if code in (Code.LOG1P, Code.EXPM1, Code.SQRT, Code.SOFTPLUS):
+        for i in range(y.size):
             if code == Code.LOG1P:
                 y[i] = math.log1p(x[i])
             elif code == Code.EXPM1:
                 y[i] = math.expm1(x[i])
-            elif code == Code.ERFC:
-                y[i] = math.erfc(x[i])
+            elif code == Code.SQRT:
+                y[i] = math.sqrt(x[i])
             else:
                 y[i] = max(x[i], 0.0) + math.log1p(math.exp(-abs(x[i])))
+        return
+    for k in spans(y.size):
+        if code == Code.EXP:
+            y[k] = special.exp(x[k])
+        elif code == Code.LOG:
+            y[k] = special.log(x[k])
+        elif code == Code.SIGMOID:
+            y[k] = special.sigmoid(x[k])
+        elif code == Code.LOG_GAMMA:
+            y[k] = special.log_gamma(x[k])
+        else:
+            y[k] = special.erfc(x[k])
 
 
-# An adjoint of zero stays zero, so that an infinity in a branch not taken spreads no NaN.
 @loop
 def unary_adjoint(code: int, y: Array, x: Array, dy: Array, dx: Array) -> None:
-    n = y.size
-    if code == Code.EXP or code == Code.EXPM1:
-        shift = 1.0 if code == Code.EXPM1 else 0.0
-        for i in range(n):
-            dx[i] += special.times(dy[i], y[i] + shift)
-    elif code == Code.LOG or code == Code.LOG1P:
-        shift = 1.0 if code == Code.LOG1P else 0.0
-        for i in range(n):
-            dx[i] += special.times(dy[i], 1.0 / (x[i] + shift))
-    elif code == Code.SQRT:
-        for i in range(n):
-            dx[i] += special.times(dy[i], 0.5 / y[i])
-    elif code == Code.SIGMOID:
-        for i in range(n):
-            dx[i] += special.times(dy[i], y[i] * (1.0 - y[i]))
-    elif code == Code.SOFTPLUS:
-        for i in range(n):
-            dx[i] += special.times(dy[i], special.sigmoid(x[i]))
-    elif code == Code.LOG_GAMMA:
-        for i in range(n):
-            dx[i] += special.times(dy[i], special.digamma(x[i]))
-    else:
-        for i in range(n):
-            dx[i] -= special.times(dy[i], 2.0 / math.sqrt(math.pi) * special.exp(-x[i] * x[i]))
+    """An adjoint of zero stays zero, so that an infinity in a branch not taken spreads no NaN."""
+    shift = 1.0 if code == Code.EXPM1 or code == Code.LOG1P else 0.0
+    for k in spans(y.size):
+        if code == Code.EXP or code == Code.EXPM1:
+            slope = y[k] + shift
+        elif code == Code.LOG or code == Code.LOG1P:
+            slope = 1.0 / (x[k] + shift)
+        elif code == Code.SQRT:
+            slope = 0.5 / y[k]
+        elif code == Code.SIGMOID:
+            slope = y[k] * (1.0 - y[k])
+        elif code == Code.SOFTPLUS:
+            slope = special.sigmoid(x[k])
+        elif code == Code.LOG_GAMMA:
+            slope = special.digamma(x[k])
+        else:
+            slope = -2.0 / math.sqrt(math.pi) * special.exp(-x[k] * x[k])
+        dx[k] += special.times(dy[k], slope)
 
 
 @inlined
 def binary(code: int, y: Array, a: Array, b: Array) -> None:
-    n = y.size
-    if code == Code.ADD:
-        for i in range(n):
-            y[i] = a[i] + b[i]
-    elif code == Code.SUBTRACT:
-        for i in range(n):
-            y[i] = a[i] - b[i]
+    if code == Code.ADD or code == Code.SUBTRACT:
+        sign = 1.0 if code == Code.ADD else -1.0
+        for k in spans(y.size):
+            y[k] = a[k] + sign * b[k]
     elif code == Code.MULTIPLY:
-        for i in range(n):
-            y[i] = a[i] * b[i]
+        for k in spans(y.size):
+            y[k] = a[k] * b[k]
     elif code == Code.DIVIDE:
-        for i in range(n):
-            y[i] = a[i] / b[i]
+        for k in spans(y.size):
+            y[k] = a[k] / b[k]
     else:
-        for i in range(n):
-            below, same = a[i] < b[i] and code != Code.EQUAL, a[i] == b[i] and code != Code.LESS
-            y[i] = 1.0 if below or same else 0.0
+        below, same = code != Code.EQUAL, code != Code.LESS
+        for k in spans(y.size):
+            y[k] = where(a[k] < b[k], below, where(a[k] == b[k], same, 0.0))
 
 
 @inlined
@@ -105,10 +95,34 @@ def binary_adjoint(code: int, v: Array, g: Array, out: int, n: int, a: int, b: i
             add_product(db, dy, window(v, a, n))
     elif code == Code.DIVIDE:
         y, divisor = window(v, out, n), window(v, b, n)
-        for i in range(n):
-            dy[i] = special.times(dy[i], 1.0 / divisor[i])
-        if c & 1:
-            add_scaled(da, 1.0, dy)
-        if c & 2:
-            for i in range(n):
-                db[i] -= special.times(dy[i], y[i])
+        for k in spans(n):
+            share = special.times(dy[k], 1.0 / divisor[k])
+            if c & 1:
+                da[k] += share
+            if c & 2:
+                db[k] -= special.times(share, y[k])
+
+
+@inlined
+def products(v: Array, g: Array, out: int, runs: Array, varies: int, backward: bool) -> None:
+    """A run is a length, its offset, each factor's first place, and the second's stride."""
+    for at in range(runs.size // 5):
+        run = window(runs, 5 * at, 5)
+        n, a, b, strided = run[0], run[2], run[3], run[4]
+        left, right, y = window(v, a, n), window(v, b, n), window(v, out + run[1], n)
+        dleft, dy, factor = window(g, a, n), window(g, out + run[1], n), v[uint64(b)]
+        if not backward:
+            for k in spans(n):
+                y[k] = left[k] * right[k] if strided else left[k] * factor
+        elif strided:
+            if varies & 1:
+                add_product(dleft, dy, right)
+            if varies & 2:
+                add_product(window(g, b, n), dy, left)
+        else:
+            sums = zeros(WIDTH)
+            for k in spans(n):
+                sums += special.times(dy[k], left[k])
+                if varies & 1:
+                    dleft[k] += special.times(dy[k], factor)
+            g[uint64(b)] += total(sums)

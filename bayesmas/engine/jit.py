@@ -3,13 +3,11 @@
 import ctypes
 import hashlib
 import inspect
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numba
-from llvmlite import binding
 from numba.core.compiler_lock import global_compiler_lock
 from pytensor.link.numba.cache import compile_numba_function_src
 
@@ -38,7 +36,7 @@ def inlined[F: Callable[..., Any]](function: F) -> F:
 
 
 def scalar[F: Callable[..., Any]](function: F) -> F:
-    """Compile a function of numbers, in the order written, to be inlined in callers' loops."""
+    """Compile a function of numbers or lanes, in the order written, to be inlined in loops."""
     return numba.njit(fastmath={"contract"}, forceinline=True, **_INNER)(function)
 
 
@@ -61,29 +59,6 @@ def _source_files(thing: Any, found: dict[Any, Path]) -> set[Path]:
     return set(found.values())
 
 
-@contextmanager
-def _short_loops() -> Iterator[None]:
-    """LLVM tunes for long loops, which leaves one over twenty ages mostly unvectorised.
-
-    Its options belong to the whole process, so they are put back. It exits on an option that it
-    does not know, so they are only set in the versions that have them.
-    """
-    options = {"force-vector-interleave": ("1", "0")}
-    if binding.get_host_cpu_features().get("avx512vl"):  # Masks then make partial vectors cheap.
-        options["prefer-predicate-over-epilogue"] = (
-            "predicate-else-scalar-epilogue",
-            "scalar-epilogue",
-        )
-    options = options if 15 <= binding.llvm_version_info[0] <= 22 else {}
-    for name, (ours, _) in options.items():
-        binding.set_option("", f"--{name}={ours}")
-    try:
-        yield
-    finally:
-        for name, (_, usual) in options.items():
-            binding.set_option("", f"--{name}={usual}")
-
-
 def entry_point(source: str, names: dict[str, Any], signature: Any) -> Any:
     """Compile `source`, which defines `entry`: as a C routine, or else for Python to call.
 
@@ -93,9 +68,10 @@ def entry_point(source: str, names: dict[str, Any], signature: Any) -> Any:
     files = {Path(__file__), *(f for thing in names.values() for f in _source_files(thing, {}))}
     code = b"".join(file.read_bytes() for file in sorted(files, key=lambda file: file.parts[-2:]))
     key = hashlib.sha256(f"{source}{numba.config.BOUNDSCHECK}".encode() + code).hexdigest()
-    with global_compiler_lock, _short_loops():
+    options = _OPTIONS | {"cache": True, "fastmath": _REORDERED}
+    with global_compiler_lock:
         names = names | {"__name__": __name__}
         function = compile_numba_function_src(source, "entry", names, cache_key=key)
         if signature is ROUTINE:
-            return numba.cfunc(ROUTINE, cache=True, **_OPTIONS)(function)
-        return numba.njit(signature, cache=True, nogil=True, **_OPTIONS)(function)
+            return numba.cfunc(ROUTINE, **options)(function)
+        return numba.njit(signature, nogil=True, **options)(function)

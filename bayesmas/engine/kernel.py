@@ -44,10 +44,15 @@ class _Declaration:
 
 
 class Kernel[Inputs: tuple[Any, ...], Outputs: tuple[Any, ...]]:
-    """Call it with symbolic inputs of known shapes to get symbolic outputs."""
+    """Call it with symbolic inputs of known shapes to get symbolic outputs.
 
-    def __init__(self, forward: Any, adjoint: Any) -> None:
-        self._functions = {"forward": forward, "adjoint": adjoint}
+    `prepare` fills in any inputs that follow from the others.
+    """
+
+    def __init__(
+        self, forward: Any, adjoint: Any, prepare: Callable[[Inputs], Inputs] = lambda x: x
+    ) -> None:
+        self._functions, self._prepare = {"forward": forward, "adjoint": adjoint}, prepare
         self.name = forward.__name__
         self.module = forward.__module__
         self._types = [p.annotation for p in inspect.signature(forward.py_func).parameters.values()]
@@ -60,7 +65,7 @@ class Kernel[Inputs: tuple[Any, ...], Outputs: tuple[Any, ...]]:
         return _find_kernel, (self.module, self.name)
 
     def __call__(self, inputs: Inputs) -> Outputs:
-        pairs = list(zip(self.inputs, inputs, strict=True))
+        pairs = list(zip(self.inputs, self._prepare(inputs), strict=True))
         integers = [np.asarray(value, dtype=np.int64) for d, value in pairs if d.integer]
         reals = [pt.as_tensor(value).astype("float64") for d, value in pairs if not d.integer]
         op = KernelOp(self, [_static_shape(real) for real in reals], integers)

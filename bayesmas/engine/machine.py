@@ -5,16 +5,19 @@ from typing import Any
 
 import numba
 from llvmlite import ir
+from numba import uint64
 from numba.extending import intrinsic
 
 from bayesmas.engine import views
 from bayesmas.engine.codes import Code
-from bayesmas.engine.elementwise import binary, binary_adjoint, unary, unary_adjoint
-from bayesmas.engine.jit import entry_point, loop
+from bayesmas.engine.elementwise import binary, binary_adjoint, products, unary, unary_adjoint
+from bayesmas.engine.jit import entry_point, part
 from bayesmas.engine.kernel import Array
-from bayesmas.engine.products import matrix_product, products
+from bayesmas.engine.lanes import where
+from bayesmas.engine.matrices import matrix_product
+from bayesmas.engine.spans import spans
 from bayesmas.engine.vectors import add_all, add_scaled, copy, dot, fill, largest
-from bayesmas.engine.views import window
+from bayesmas.engine.views import between, window
 
 
 @intrinsic
@@ -29,15 +32,15 @@ def _call(_: Any, address: Any, v: Any, g: Any, arguments: Any) -> Any:
     return numba.void(address, v, g, arguments), emit
 
 
-@loop
+@part
 def _forward(program: Array, table: Array, v: Array, g: Array) -> None:
     for step in range(program.shape[0]):
         row = views.at(program, step)
         code, out, n, a, b, c = row[0], row[1], row[2], row[3], row[4], row[5]
         if n == 1 and Code.ADD <= code <= Code.MULTIPLY:  # Most instructions are these.
-            left, right = v[numba.uint64(a)], v[numba.uint64(b)]
+            left, right = v[uint64(a)], v[uint64(b)]
             summed = left + right if code == Code.ADD else left - right
-            v[numba.uint64(out)] = left * right if code == Code.MULTIPLY else summed
+            v[uint64(out)] = left * right if code == Code.MULTIPLY else summed
             continue
         y = window(v, out, n)
         if code < Code.ADD:
@@ -45,29 +48,30 @@ def _forward(program: Array, table: Array, v: Array, g: Array) -> None:
         elif code < Code.SWITCH:
             binary(code, y, window(v, a, n), window(v, b, n))
         elif code == Code.SWITCH:
-            for i in range(n):
-                y[i] = v[a + i] if v[c + i] != 0.0 else v[b + i]
+            for k in spans(n):
+                y[k] = where(window(v, c, n)[k] == 0.0, window(v, b, n)[k], window(v, a, n)[k])
         elif code == Code.GATHER:
             places = window(table, a, n)
             for i in range(n):
-                y[i] = v[numba.uint64(places[i])]
+                y[i] = v[uint64(places[i])]
         elif code == Code.RUNS:
-            for at in range(a, a + 3 * b, 3):
-                first, length = table[at], table[at + 1]
-                if table[at + 2]:
+            for i in range(b):
+                run = window(table, a + 3 * i, 3)
+                first, length = run[0], run[1]
+                if run[2]:
                     copy(window(v, out, length), window(v, first, length))
                 else:
                     fill(window(v, out, length), v[first])
                 out += length
         elif code == Code.SUM:
-            places = table[a + n + 1 :]
+            ends, places = window(table, a, n + 1), table[a + n + 1 :]
             for i in range(n):
                 total = 0.0
-                for place in places[table[a + i] : table[a + i + 1]]:
-                    total += v[numba.uint64(place)]
+                for j in between(ends[i], ends[i + 1]):
+                    total += v[uint64(places[j])]
                 y[i] = total
         elif code == Code.PRODUCTS:
-            products(v, g, row, table, False)
+            products(v, g, out, window(table, a, 5 * b), c, False)
         elif code == Code.CALL:
             _call(b, v, g, table[a:])
         elif code == Code.ROW_SUM:
@@ -83,16 +87,26 @@ def _forward(program: Array, table: Array, v: Array, g: Array) -> None:
                     total += v[a + i]
                     y[i] = total
         else:
-            matrix_product(v, g, row, table, numba.boolean(False))
+            matrix_product(v, g, out, a, window(table, b, 7), numba.boolean(False))
 
 
-@loop
+@part
 def _backward(program: Array, table: Array, v: Array, g: Array) -> None:
     for step in range(program.shape[0] - 1, -1, -1):
         row = views.at(program, step)
         code, out, n, a, b, c = row[0], row[1], row[2], row[3], row[4], row[5]
-        if n == 1 and code != Code.CALL and g[numba.uint64(out)] == 0.0:
-            continue
+        if n == 1 and code != Code.CALL:
+            share, left, right = g[uint64(out)], uint64(a), uint64(b)
+            if share == 0.0:
+                continue
+            if Code.ADD <= code <= Code.MULTIPLY:
+                sign, multiplied = 1.0 if code == Code.ADD else -1.0, code == Code.MULTIPLY
+                if c & 1:
+                    g[left] += share * (v[right] if multiplied else 1.0)
+                if c & 2:
+                    g[right] += share * (v[left] if multiplied else sign)
+                g[uint64(out)] = 0.0
+                continue
         dy = window(g, out, n)
         if code < Code.ADD:
             unary_adjoint(code, window(v, out, n), window(v, a, n), dy, window(g, a, n))
@@ -104,30 +118,31 @@ def _backward(program: Array, table: Array, v: Array, g: Array) -> None:
         elif code == Code.GATHER:
             places = window(table, a, n)
             for i in range(n):
-                g[numba.uint64(places[i])] += dy[i]
+                g[uint64(places[i])] += dy[i]
         elif code == Code.RUNS:
-            for at in range(a, a + 3 * b, 3):
-                first, length = table[at], table[at + 1]
-                if table[at + 2]:
+            for i in range(b):
+                run = window(table, a + 3 * i, 3)
+                first, length = run[0], run[1]
+                if run[2]:
                     add_scaled(window(g, first, length), 1.0, window(g, out, length))
                 else:
                     g[first] += add_all(window(g, out, length))
                 out += length
         elif code == Code.SUM:
-            places = table[a + n + 1 :]
+            ends, places = window(table, a, n + 1), table[a + n + 1 :]
             for i in range(n):
                 share = dy[i]
-                for place in places[table[a + i] : table[a + i + 1]]:
-                    g[numba.uint64(place)] += share
+                for j in between(ends[i], ends[i + 1]):
+                    g[uint64(places[j])] += share
         elif code == Code.PRODUCTS:
-            products(v, g, row, table, True)
+            products(v, g, out, window(table, a, 5 * b), c, True)
         elif code == Code.CALL:
             _call(c, v, g, table[a:])
         elif code == Code.ROW_SUM:
             for i in range(n):
                 share, dx = dy[i], window(g, a + i * b, b)
-                for j in range(dx.size):
-                    dx[j] += share
+                for k in spans(b):
+                    dx[k] += share
         elif code == Code.ROW_MAX:
             for i in range(n):
                 g[a + i * b + largest(window(v, a + i * b, b))] += dy[i]
@@ -138,11 +153,11 @@ def _backward(program: Array, table: Array, v: Array, g: Array) -> None:
                     total += dy[i]
                     g[a + i] += total
         else:
-            matrix_product(v, g, row, table, numba.boolean(True))
+            matrix_product(v, g, out, a, window(table, b, 7), numba.boolean(True))
         fill(dy, 0.0)  # Ready for the next gradient, while it is still in the cache.
 
 
-@loop
+@part
 def _run(
     program: Array,
     table: Array,

@@ -145,9 +145,12 @@ class Recorder:
                     np.diff(np.r_[firsts, flats[i].size]),
                     np.r_[steps, 1][firsts] != 0,
                 )
-                runs = self.tabulate(np.column_stack([lengths, *places, strides]))
+                runs = np.column_stack([lengths, firsts, *places, strides])
+                # A processor waits when it reads beside what it has just written, so no run
+                # follows its neighbour.
+                listed = self.tabulate(np.r_[runs[::2], runs[1::2]])
                 varies = isinstance(left, Places) + 2 * isinstance(right, Places)
-                return self.emit(Code.PRODUCTS, a.shape, runs, firsts.size, varies)
+                return self.emit(Code.PRODUCTS, a.shape, listed, firsts.size, varies)
         return None
 
     def rows(self, code: Code, value: Any) -> Places:
@@ -194,12 +197,14 @@ class Recorder:
         kept = max((axis + 1 for axis, size in enumerate(own) if size > 1), default=0)
         right = rearrange(right, np.reshape, (*own[:kept], k, n))
         right = rearrange(right, np.broadcast_to, (*batch[:kept], k, n))
-        if k > n:
-            right = rearrange(right, np.swapaxes, -1, -2)
         varies = isinstance(left, Places) + 2 * isinstance(right, Places)
-        sizes = self.tabulate([math.prod(batch[:kept]), math.prod(batch[kept:]) * m, k, n, varies])
-        starts = self.start(left), self.start(right)
-        return self.emit(Code.MATRIX_PRODUCT, (*batch, m, n), *starts, sizes)
+        height = math.prod(batch[kept:]) * m
+        # Products are quickest with the right factor by rows, and their adjoints by columns.
+        both = min(k, n) >= 4 and (height >= 16 or not isinstance(right, Places))
+        rows = self.start(right) if both or k <= n else -1
+        columns = self.start(rearrange(right, np.swapaxes, -1, -2)) if both or k > n else -1
+        sizes = self.tabulate([math.prod(batch[:kept]), height, k, n, varies, rows, columns])
+        return self.emit(Code.MATRIX_PRODUCT, (*batch, m, n), self.start(left), sizes)
 
     def call(
         self, routines: tuple[int, int], arguments: Any, inputs: Any, shapes: Any

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from numba import config, types
+from numba import config, types, uint64
 from numba.core import cgutils
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
@@ -71,6 +71,23 @@ def _window(_: Any, array: Any, first: Any, size: Any) -> Any:
     return (array(array, types.intp, types.intp), emit) if flat else None
 
 
+@intrinsic
+def square(_: Any, matrix: Any, size: Any) -> Any:
+    """The first places of a matrix, as a smaller one."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = _unpack(context, builder, matrix, args[0])[0]
+        return _view(context, builder, matrix, data, [args[1], args[1]])
+
+    return matrix(matrix, types.intp), emit
+
+
+@intrinsic
+def unsigned(_: Any, array: Any) -> Any:
+    """Positions, none of them negative. This spares numba's test for an index from the end."""
+    return array.copy(dtype=types.uint64)(array), lambda context, builder, _, args: args[0]
+
+
 @part
 def _slice(array: Any, first: int, size: int) -> Any:
     return array[first : first + size]
@@ -100,3 +117,9 @@ flat = _merging(0)
 """All axes as one."""
 flat_rows = _merging(1)
 """All axes but the first as one."""
+
+
+@part
+def between(first: int, stop: int) -> range:
+    """A range of `unsigned` positions."""
+    return range(uint64(first), uint64(stop))

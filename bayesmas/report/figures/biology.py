@@ -13,7 +13,7 @@ from bayesmas.case import arrays
 from bayesmas.case.arrays import AGE, AXES, LENGTH, MORPH, Tensor
 from bayesmas.case.axes import midpoints
 from bayesmas.case.case import Case
-from bayesmas.dynamics.curve import log_recruits
+from bayesmas.dynamics.curve import recruitment
 from bayesmas.errors import InputError
 from bayesmas.inference.fit import Fit
 from bayesmas.processes.life import Life
@@ -143,8 +143,9 @@ def stock_recruit(fit: Fit) -> Figure:
 
 def _recruits(spawners: Any, curve: Any, table: Any) -> Any:
     """By the formula of the dynamics, run as plain Python so that nothing compiles."""
-    formula = getattr(log_recruits, "py_func", log_recruits)
-    return np.exp([formula(each, curve, table, curve, table, 0.0)[0] for each in spawners])
+    formula = getattr(recruitment, "py_func", recruitment)
+    factor, exponent, _ = np.transpose([formula(each, curve, table) for each in spawners])
+    return factor * np.exp(exponent)
 
 
 def _cohorts(axes: Axes, parents: Any, limits: Any, last: int) -> None:
