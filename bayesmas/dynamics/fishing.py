@@ -22,6 +22,7 @@ from bayesmas.engine.jit import inlined
 from bayesmas.engine.kernel import Array
 from bayesmas.engine.lanes import WIDTH, total, where, zeros
 from bayesmas.engine.spans import spans
+from bayesmas.engine.vectors import dot
 from bayesmas.engine.views import at, between
 
 LARGEST_F = 300.0
@@ -135,14 +136,13 @@ def _count(s: Season, ground: Ground, catch: Array, slopes: Array, linearise: bo
             f, w, caught = ground.fishery[i], at(s.landing, i), zeros(WIDTH)
             for k in spans(K):
                 caught += w[k] * N[k] * fate.exposure[k]
+                s.classes[k] = w[k] * N[k] * fate.slope[k]
             catch[f] += s.rate[f] * total(caught)
             if linearise:
                 slopes[f, f] += s.rate[f] * total(caught)
                 for j in _links(ground, r):
-                    g, lost = ground.fishery[j], zeros(WIDTH)
-                    for k in spans(K):
-                        lost += w[k] * N[k] * fate.slope[k] * at(s.selectivity, j)[k]
-                    slopes[f, g] += s.rate[f] * s.rate[g] * total(lost)
+                    g = ground.fishery[j]
+                    slopes[f, g] += s.rate[f] * s.rate[g] * dot(s.classes, at(s.selectivity, j))
 
 
 @inlined

@@ -8,11 +8,37 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.compiler_machinery import register_pass
+from numba.core.lowering import Lower
+from numba.core.typed_passes import NativeLowering
 from pytensor.link.numba.cache import compile_numba_function_src
 
+
+class _Lower(Lower):
+    def setup_function(self, fndesc: Any) -> None:
+        super().setup_function(fndesc)
+        self.function.attributes.add("optsize")
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _Lowering(NativeLowering):
+    _name, lowering_class = "bayesmas_lowering", _Lower
+
+
+class _ForShortLoops(CompilerBase):
+    """LLVM would unroll every loop as if it were long, which slows ours, and their compilation."""
+
+    def define_pipelines(self) -> list[Any]:
+        steps = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        steps.passes = [(_Lowering if p is NativeLowering else p, why) for p, why in steps.passes]
+        steps.finalize()
+        return [steps]
+
+
 # Without numba's runtime nothing can allocate or count references, which keeps loops tight.
-_OPTIONS = {"error_model": "numpy", "_nrt": False}
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "pipeline_class": _ForShortLoops}
 _INNER = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _REORDERED = {"contract", "reassoc", "nsz"}
 
