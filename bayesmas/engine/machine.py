@@ -11,12 +11,13 @@ from numba.extending import intrinsic
 from bayesmas.engine import views
 from bayesmas.engine.codes import Code
 from bayesmas.engine.elementwise import binary, binary_adjoint, products, unary, unary_adjoint
+from bayesmas.engine.frame import enter, enter_adjoint
 from bayesmas.engine.jit import entry_point, part
 from bayesmas.engine.kernel import Array
 from bayesmas.engine.lanes import where
 from bayesmas.engine.matrices import matrix_product
 from bayesmas.engine.spans import spans
-from bayesmas.engine.vectors import add_all, add_scaled, copy, dot, fill, largest
+from bayesmas.engine.vectors import add_all, add_scaled, copy, fill, largest
 from bayesmas.engine.views import between, window
 
 
@@ -165,36 +166,39 @@ def _run(
     g: Array,
     wanted: Array,
     frame: Array,
+    work: Array,
     x: Array,
     y: Array,
     dx: Array,
 ) -> None:
     """For each row of x, the values y at the places `wanted`, and the gradient of the first.
 
-    A `frame` with rows holds the columns of a lower triangular L, and then an origin: the
-    inputs are then origin + L x.
+    If `frame` has rows, x is in its coordinates, and the first value is a log density in them.
     """
-    size, framed = x.shape[1], frame.shape[0] > 0
+    size, framed, log_jacobian = x.shape[1], frame.shape[0] > 0, 0.0
     for k in range(x.shape[0]):
-        copy(v[:size], frame[size] if framed else x[k])
-        for j in range(size if framed else 0):
-            add_scaled(v[j:size], x[k, j], frame[j, j:])
+        if framed:
+            log_jacobian = enter(v[:size], x[k], frame, work)
+        else:
+            copy(v[:size], x[k])
         _forward(program, table, v, g)
         for i in range(wanted.size):
-            y[k, i] = v[wanted[i]]
+            y[k, i] = v[wanted[i]] + log_jacobian
         if dx.shape[0]:
             fill(g[:size], 0.0)
             g[wanted[0]] = 1.0
             _backward(program, table, v, g)
-            for j in range(size):
-                dx[k, j] = dot(g[j:size], frame[j, j:]) if framed else g[j]
+            if framed:
+                enter_adjoint(g[:size], dx[k], frame, work)
+            else:
+                copy(dx[k], g[:size])
 
 
 @cache
 def runner() -> Any:
     """`_run`, compiled for Python to call. It releases the interpreter's lock."""
-    arguments = "program, table, v, g, wanted, frame, x, y, dx"
+    arguments = "program, table, v, g, wanted, frame, work, x, y, dx"
     source = f"def entry({arguments}):\n    run({arguments})"
     ints, reals = numba.int64, numba.float64
     memory = ints[:, ::1], ints[::1], reals[::1], reals[::1], ints[::1]
-    return entry_point(source, {"run": _run}, numba.void(*memory, *[reals[:, ::1]] * 4))
+    return entry_point(source, {"run": _run}, numba.void(*memory, *[reals[:, ::1]] * 5))

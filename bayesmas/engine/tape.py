@@ -80,7 +80,7 @@ class Tape:
         values = np.empty((len(rows), wanted.size))
         slopes = np.empty(rows.shape) if gradient else _NONE
         memory = self._program, self._table, self._values, self._adjoints
-        runner()(*memory, wanted, _NONE, rows, values, slopes)
+        runner()(*memory, wanted, _NONE, _NONE, rows, values, slopes)
         return values.reshape(*points.shape[:-1], wanted.size), slopes
 
     def __call__(self, x: ArrayLike) -> list[Floats]:
@@ -97,16 +97,16 @@ class Tape:
         values, slopes = self._run(x, self._wanted[:1], gradient=True)
         return values[..., 0][()], slopes.reshape(x.shape)
 
-    def whitened(self, origin: Floats, lower: Floats) -> Callable[[Floats], tuple[float, Floats]]:
-        """`gradient` as a function of z, where x = origin + lower z, for one thread."""
+    def framed(self, frame: Floats) -> Callable[[Floats], tuple[float, Floats]]:
+        """`gradient` of the log density in the coordinates of a `frame`, for one thread."""
         twin, run, size = self.copy(), runner(), self.start.size
-        frame = np.ascontiguousarray(np.vstack([lower.T, origin]))
+        work = np.empty((2, size))
         fixed = twin._program, twin._table, twin._values, twin._adjoints, twin._wanted[:1], frame
         point, value, slope = np.empty((1, size)), np.empty((1, 1)), np.empty((1, size))
 
         def gradient(z: Floats) -> tuple[float, Floats]:
             point[0] = z
-            run(*fixed, point, value, slope)
+            run(*fixed, work, point, value, slope)
             return value.item(), slope[0].copy()
 
         gradient.keeps_alive = twin  # type: ignore[attr-defined]

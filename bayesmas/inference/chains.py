@@ -8,9 +8,9 @@ import contextlib
 import ctypes
 import sys
 import threading
+import warnings
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -18,6 +18,7 @@ import nutpie
 from nutpie.compiled_pyfunc import from_pyfunc
 
 from bayesmas.engine.tape import Floats, Tape
+from bayesmas.inference.frames import Frame
 
 _STATISTICS = {
     "diverging": "diverging",
@@ -30,18 +31,6 @@ _STATISTICS = {
     "maxdepth_reached": "reached_max_treedepth",
 }
 """nutpie's names for the statistics that are kept, and ArviZ's."""
-
-
-@dataclass(frozen=True)
-class Frame:
-    """Chains move in z, where x = origin + lower z. They start from rows of `starts`, in z."""
-
-    origin: Floats
-    lower: Floats
-    starts: Floats
-
-    def points(self, z: Floats) -> Floats:
-        return self.origin + z @ self.lower.T
 
 
 class Chains:
@@ -62,7 +51,7 @@ class Chains:
             ["z"],
             make_initial_point_fn=self._first_point,
         )
-        options |= {"blocking": False, "progress_bar": False, "save_warmup": False}
+        options |= {"blocking": False, "progress_bar": False, "save_warmup": True}
         self._sampler = nutpie.sample(model, chains=chains, cores=chains, tune=tune, **options)
 
     def _first_point(self, seed: int) -> Floats:
@@ -71,7 +60,7 @@ class Chains:
         return starts[rng.integers(len(starts))] + 0.01 * rng.standard_normal(starts.shape[1])
 
     def _density(self) -> Callable[[Floats], tuple[float, Floats]]:
-        gradient, steps = self._tape.whitened(self._frame.origin, self._frame.lower), self._steps
+        gradient, steps = self._tape.framed(self._frame.rows), self._steps
 
         def patient(z: Floats) -> tuple[float, Floats]:
             thread = threading.get_ident()
@@ -131,12 +120,23 @@ class Chains:
             self._turn.wait_for(self._all_wait, timeout=30)
             return max(min(self._steps.values(), default=0) - self._tune, 0)
 
+    def _trace(self) -> Any:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Found chain dimension to be longer")
+            return self._sampler.inspect()
+
+    def tuning_draws(self) -> Floats:
+        """The points by chain and draw, while the chains wait."""
+        return self._frame.points(self._trace()["warmup_posterior"]["z"].to_numpy())
+
     def draws(self, count: int) -> tuple[Floats, dict[str, Any]]:
-        """z and the sampler's statistics, by chain and draw, while the chains wait."""
-        trace = self._sampler.inspect().isel(draw=slice(count), missing_dims="ignore")
+        """The points and the sampler's statistics, by chain and draw, while the chains wait."""
+        trace = self._trace().isel(draw=slice(count), missing_dims="ignore")
         found = trace["sample_stats"]
         statistics = {ours: found[theirs].to_numpy() for theirs, ours in _STATISTICS.items()}
         statistics = {
             k: np.asarray(v.tolist()) if v.dtype == object else v for k, v in statistics.items()
         }
-        return trace["posterior"]["z"].to_numpy(), statistics
+        z = trace["posterior"]["z"].to_numpy()
+        statistics["lp"] = statistics["lp"] - self._frame.log_jacobian(z)
+        return self._frame.points(z), statistics

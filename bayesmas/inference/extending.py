@@ -5,13 +5,10 @@ import time
 import warnings
 
 import numpy as np
-import scipy.linalg
 from threadpoolctl import threadpool_limits
 
-from bayesmas.engine.tape import Floats
 from bayesmas.errors import FitWarning, InputError
 from bayesmas.inference import nuts, whitening
-from bayesmas.inference.chains import Frame
 from bayesmas.inference.density import Density
 from bayesmas.inference.evaluation import unconstrained
 from bayesmas.inference.fit import Fit, whole_model
@@ -37,7 +34,8 @@ def extend(fit: Fit, *, draws: int = 1000, seed: int | None = None, progress: bo
         free = unconstrained(fit.model, fit.posterior)
         old, statistics = flattened(free, list(free), 2), fit.tree["sample_stats"].data_vars
         settings = nuts.Settings(chains=len(old), draws=draws)
-        new = nuts.sample(density, _frame(density, old, rng), settings, rng, report)
+        frame = whitening.from_mode(density, old.mean(axis=(0, 1)), rng)
+        new = nuts.sample(density, whitening.from_draws(density, frame, old), settings, rng, report)
         joined = {k: np.hstack([statistics[k].to_numpy(), v]) for k, v in new.statistics.items()}
         result = nuts.Judge(density)(np.hstack([old, new.points]), joined, new.complete)
         tree, run = sampled(density, result, rng)
@@ -47,10 +45,3 @@ def extend(fit: Fit, *, draws: int = 1000, seed: int | None = None, progress: bo
     for warning in run["warnings"]:
         warnings.warn(warning, FitWarning, stacklevel=2)
     return Fit.of(tree, fit.run | run | {"seconds": seconds, "extensions": extensions}, fit.model)
-
-
-def _frame(density: Density, old: Floats, rng: np.random.Generator) -> Frame:
-    frame = whitening.from_mode(density, old.mean(axis=(0, 1)), rng)
-    offsets = (old - frame.origin).reshape(-1, old.shape[2])
-    z = scipy.linalg.solve_triangular(frame.lower, offsets.T, lower=True).T
-    return whitening.from_draws(density, frame, z)

@@ -11,8 +11,8 @@ from pytensor.compile.ops import wrap_py
 
 from bayesmas.engine.tape import Floats
 from bayesmas.inference import nuts
-from bayesmas.inference.chains import Frame
 from bayesmas.inference.density import Density
+from bayesmas.inference.frames import Frame
 from bayesmas.progress import Report
 
 _BEST_STEP = 2.38

@@ -1,6 +1,6 @@
 """Sampling with NUTS until the chains have converged, or a limit is reached."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -8,16 +8,21 @@ from typing import Any
 import numpy as np
 
 from bayesmas.engine.tape import Floats
-from bayesmas.inference.chains import Chains, Frame
+from bayesmas.inference.chains import Chains
 from bayesmas.inference.convergence import LARGEST_R_HAT, LEAST_ESS, MOST_DIVERGENT, r_hat_and_ess
 from bayesmas.inference.density import Density, element_names
 from bayesmas.inference.evaluation import Evaluation, labels_of
+from bayesmas.inference.frames import Frame
 from bayesmas.inference.whitening import from_draws
+from bayesmas.progress import Report
 
 FIRST_LOOK = 250
 """Draws a chain after which a poor start is given up, for a better frame or smaller steps."""
 _MOST_RESTARTS = 2
 _TOLERABLE_DIVERGENT = 0.003
+_SCOUTING, _SCOUTING_ACCEPT = 0.6, 0.8
+"""The share of the tuning draws from which a frame is learnt, and their rate of acceptance."""
+_FEWEST_SCOUTED = 100
 
 
 @dataclass(frozen=True)
@@ -26,7 +31,7 @@ class Settings:
     tune: int = 200
     draws: int | None = None
     max_draws: int = 5000
-    target_accept: float = 0.95
+    target_accept: float = 0.9
 
 
 @dataclass(frozen=True)
@@ -118,32 +123,43 @@ def _looks(settings: Settings) -> list[int]:
     return [min(look, last) for look in looks]
 
 
+def _scouted(
+    density: Density, frame: Frame, settings: Settings, rng: np.random.Generator, report: Report
+) -> tuple[Frame, int]:
+    """The frame that the first of the tuning draws suggest, and the number of those to come."""
+    count = int(_SCOUTING * settings.tune)
+    if count * settings.chains < _FEWEST_SCOUTED:
+        return frame, settings.tune
+    options = {"draws": 3, "seed": int(rng.integers(2**32)), "target_accept": _SCOUTING_ACCEPT}
+    with Chains(density.tape, frame, settings.chains, count, **options) as chains:
+        chains.advance(0, partial(report, "Exploring"))
+        points = chains.tuning_draws()[:, count // 6 :]
+    return from_draws(density, frame, points), settings.tune - count
+
+
 def sample(
     density: Density,
     frame: Frame,
     settings: Settings,
     rng: np.random.Generator,
-    report: Callable[[str, int, int], None],
+    report: Report,
 ) -> Sample:
     """An interruption keeps the draws so far, if there are any."""
     judge, looks, accept = Judge(density), _looks(settings), settings.target_accept
-    result = None
+    (frame, tune), result = _scouted(density, frame, settings, rng, report), None
     for attempt in range(_MOST_RESTARTS + 1):
         options = {
             "draws": looks[-1] + 3,
             "seed": int(rng.integers(2**32)),
             "target_accept": accept,
         }
-        with Chains(density.tape, frame, settings.chains, settings.tune, **options) as chains:
+        with Chains(density.tape, frame, settings.chains, tune, **options) as chains:
             try:
                 for count in looks:
                     chains.advance(count, partial(report, "Sampling" + " again" * bool(attempt)))
-                    z, statistics = chains.draws(count)
-                    result = judge(frame.points(z), statistics)
+                    result = judge(*chains.draws(count))
                     diverging = result.divergent_share > _TOLERABLE_DIVERGENT and accept < 0.98
-                    slow = (
-                        count == FIRST_LOOK and result.min_ess_bulk < 0.1 * count * settings.chains
-                    )
+                    slow = result.min_ess_bulk < 0.1 * count * settings.chains
                     early = count <= 2 * FIRST_LOOK and count < looks[-1]
                     if attempt < _MOST_RESTARTS and early and (diverging or slow):
                         break
@@ -155,8 +171,7 @@ def sample(
                     return replace(result, complete=False)
                 if count < 4:
                     raise
-                z, statistics = chains.draws(count)
-                return judge(frame.points(z), statistics, complete=False)
-        frame = from_draws(density, frame, z)
+                return judge(*chains.draws(count), complete=False)
+        frame = from_draws(density, frame, result.points)
         accept = 1 - (1 - accept) / 3 if diverging else accept
     raise AssertionError("The last attempt always returns.")

@@ -1,15 +1,22 @@
 """Coordinates in which the posterior is close to a standard normal, where NUTS is quickest."""
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.linalg
+import scipy.optimize
 
 from bayesmas.engine.tape import Floats
-from bayesmas.inference.chains import Frame
 from bayesmas.inference.density import Density
+from bayesmas.inference.frames import Bends, Frame
 from bayesmas.inference.laplace import climb
 from bayesmas.inference.mode import curvature_along
 
 _CANDIDATE_STARTS = 64
+_MOST_DRAWS = 2000
+_ROUNDS, _ITERATIONS = 3, 10
+_STRAIGHT = 0.01
+"""The pull towards no bend, without which chance in the draws would bend every coordinate."""
 
 
 def _lower(root: Floats) -> Floats:
@@ -30,28 +37,86 @@ def from_mode(density: Density, start: Floats, rng: np.random.Generator) -> Fram
         values, slopes = density.tape.gradient(mode.point + z @ lower.T)
         poor = ~(values > mode.value - start.size - 5) | ~np.isfinite(slopes).all(axis=1)
         z[poor] *= 0.6
-    return Frame(mode.point, lower, z)
+    return Frame(mode.point, lower, Bends.none(start.size), z)
 
 
-def from_draws(density: Density, frame: Frame, z: Floats) -> Frame:
-    """A better frame, from draws z in an earlier one.
+def from_draws(density: Density, frame: Frame, points: Floats) -> Frame:
+    """A better frame, from draws of the posterior.
 
-    The covariance that best turns the gradients into minus the draws, as they are for a standard
-    normal, is the geometric mean of the draws' covariance and the inverse of the gradients'. Each
-    is shrunk towards its diagonal, as there may be no more draws than coordinates.
+    For a standard normal the gradient is minus the draw. So the frame is chosen for the least
+    mean square of their sum, which is the Fisher divergence: by turns its matrix and its bends.
     """
-    z = z.reshape(-1, z.shape[-1])
-    slopes = density.tape.gradient(frame.points(z))[1] @ frame.lower
-    share = z.shape[1] / (z.shape[1] + 4 * len(z))
+    x = points.reshape(-1, points.shape[-1])
+    x = x[:: -(-len(x) // _MOST_DRAWS)]
+    slopes, reference = density.tape.gradient(x)[1], frame.lower
+    plain = Bends(np.median(x, axis=0), x.std(axis=0) + 1e-12, frame.bends.tilt)
+    bends = Bends(*np.where(frame.bends.tilt == 0, plain, frame.bends))
+    for _ in range(_ROUNDS):
+        lower = _balanced(*bends.straighten(x, slopes), reference)
+        bends, gain = _better_bends(x, slopes, bends, plain, lower)
+        reference = reference / gain[:, None]
+    v, slopes = bends.straighten(x, slopes)
+    frame = Frame(v.mean(axis=0), _balanced(v, slopes, reference), bends, frame.starts)
+    chosen = np.linspace(0, len(x) - 1, _CANDIDATE_STARTS).astype(int)
+    return replace(frame, starts=frame.coordinates(x[chosen]))
+
+
+def _balanced(v: Floats, slopes: Floats, reference: Floats) -> Floats:
+    """The root of the geometric mean of the draws' covariance and the inverse of the gradients'.
+
+    There may be no more draws than coordinates, so each is shrunk towards its diagonal in the
+    coordinates that `reference` whitens.
+    """
+    share = v.shape[1] / (v.shape[1] + 4 * len(v))
 
     def covariance(sample: Floats) -> Floats:
         full = np.atleast_2d(np.cov(sample.T)) + 1e-8 * np.eye(sample.shape[1])
         return (1 - share) * full + share * np.diag(full.diagonal())
 
+    z = scipy.linalg.solve_triangular(reference, v.T, lower=True).T
     spread = np.linalg.cholesky(covariance(z))
-    values, vectors = np.linalg.eigh(spread.T @ covariance(slopes) @ spread)
-    step = _lower(spread @ vectors * np.maximum(values, 1e-12) ** -0.25)
-    centre = z.mean(axis=0)
-    starts = z[np.linspace(0, len(z) - 1, _CANDIDATE_STARTS).astype(int)] - centre
-    starts = scipy.linalg.solve_triangular(step, starts.T, lower=True).T
-    return Frame(frame.points(centre), frame.lower @ step, starts)
+    values, vectors = np.linalg.eigh(spread.T @ covariance(slopes @ reference) @ spread)
+    return reference @ _lower(spread @ vectors * np.maximum(values, 1e-12) ** -0.25)
+
+
+def _better_bends(
+    x: Floats, slopes: Floats, bends: Bends, plain: Bends, lower: Floats
+) -> tuple[Bends, Floats]:
+    """For a given matrix: the bends, and a gain by which to multiply each straight coordinate."""
+    inverse = scipy.linalg.solve_triangular(lower, np.eye(len(lower)), lower=True)
+    covariance, precision = lower @ lower.T, inverse.T @ inverse
+    # A coordinate that is tied to others can move only a little by itself.
+    stride = (covariance.diagonal() * precision.diagonal()) ** -0.5
+
+    def shaped(free: Floats) -> tuple[Bends, Floats]:
+        centre, width = plain.centre + plain.width * free[0], plain.width * np.exp(free[1])
+        return Bends(centre, width, np.tanh(free[2])), np.exp(free[3])
+
+    def straight(free: Floats) -> Floats:
+        own, gain = shaped(free)
+        v, dv = own.straighten(x, slopes)
+        return np.array([(v - v.mean(axis=0)) * gain, (dv - dv.mean(axis=0)) / gain])
+
+    def divergence(steps: Floats) -> tuple[float, Floats]:
+        free = first + stride * steps.reshape(4, -1)
+        v, dv = both = straight(free)
+        pull = np.array([v @ precision + dv, dv @ covariance + v]) / len(x)
+        # Each coordinate has its own four numbers, so one difference serves all coordinates.
+        changes = (straight(free + 1e-6 * row[:, None]) - both for row in np.eye(4))
+        rates = np.array([np.einsum("ijk,ijk->k", change, pull) for change in changes]) / 1e-6
+        value = np.vdot(both, pull) + _STRAIGHT * np.vdot(free[:3], free[:3])
+        rates[:3] += _STRAIGHT * free[:3]
+        return value, (2 * rates * stride).ravel()
+
+    shift, widening = (bends.centre - plain.centre) / plain.width, bends.width / plain.width
+    first = np.array([shift, np.log(widening), np.arctanh(bends.tilt), 0 * shift])
+    limits = [((end - first) / stride).ravel() for end in (-3, 3)]
+    found = scipy.optimize.minimize(
+        divergence,
+        np.zeros(first.size),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=scipy.optimize.Bounds(*limits),
+        options={"maxiter": _ITERATIONS},
+    )
+    return shaped(first + stride * found.x.reshape(4, -1))

@@ -1,4 +1,3 @@
-from types import SimpleNamespace
 from unittest.mock import MagicMock
 
 import numpy as np
@@ -10,10 +9,10 @@ def test_an_interruption_while_tuning_again_keeps_the_draws_of_the_first_attempt
     z = np.zeros((4, nuts.FIRST_LOOK, 1))
     chains = MagicMock()
     running = chains.return_value.__enter__.return_value
-    running.advance.side_effect = [None, KeyboardInterrupt]
+    running.advance.side_effect = [None, None, KeyboardInterrupt]
     running.draws.return_value = z, {"diverging": np.zeros(z.shape[:2], dtype=bool)}
     running.halt.return_value = 0
-    frame = SimpleNamespace(points=lambda z: z)
+    frame = object()
     monkeypatch.setattr(nuts, "Chains", chains)
     monkeypatch.setattr(nuts, "from_draws", lambda *_: frame)
     monkeypatch.setattr(nuts, "Judge", lambda _: lambda *run: nuts.Sample(*run, 1.5, 10.0, "slow"))
@@ -21,4 +20,4 @@ def test_an_interruption_while_tuning_again_keeps_the_draws_of_the_first_attempt
         result = nuts.sample(MagicMock(), frame, nuts.Settings(), np.random.default_rng(1), print)
     except KeyboardInterrupt:
         raise AssertionError("The draws were lost.") from None
-    assert result.points is z and not result.complete and chains.call_count == 2
+    assert result.points is z and not result.complete and chains.call_count == 3

@@ -102,8 +102,48 @@ def test_whitening_turns_a_correlated_normal_into_a_standard_one():
     frame = whitening.from_mode(density, density.start, rng)
     np.testing.assert_allclose((frame.lower @ frame.lower.T)[1:, 1:], covariance, rtol=0.1)
     # With the gradients' help, even a few draws of the wrong spread give the covariance.
-    better = whitening.from_draws(density, frame, 3 * rng.standard_normal((4, 100, 3)))
-    np.testing.assert_allclose((better.lower @ better.lower.T)[1:, 1:], covariance, rtol=0.01)
+    better = whitening.from_draws(density, frame, frame.points(3 * rng.standard_normal((400, 3))))
+    found = np.cov(better.points(rng.standard_normal((100_000, 3))).T)
+    np.testing.assert_allclose(found[1:, 1:], covariance, rtol=0.03)
+
+
+def skewed_density():
+    """The log of a gamma of shape 0.3 has a long tail to the left and a wall to the right."""
+    with bm.build(conjugate_case()) as model:
+        pm.Gamma("skewed", 0.3, 1)
+    return Density(model, "nuts")
+
+
+def test_a_frame_learns_to_bend_a_skewed_coordinate_and_keeps_the_density():
+    density, rng = skewed_density(), np.random.default_rng(0)
+    frame = whitening.from_mode(density, density.start, rng)
+    points = frame.points(rng.standard_normal((1000, 2)))
+    points[:, 1] = np.log(rng.gamma(0.3, size=1000))
+    frame = whitening.from_draws(density, frame, points)
+    z = frame.coordinates(points)
+    np.testing.assert_allclose(frame.points(z), points, atol=1e-9)
+    assert stats.skew(points[:, 1]) < -1.5 and abs(stats.skew(z[:, 1])) < 0.5
+
+    def expected(at):
+        steps = 1e-5 * np.eye(2)
+        jacobian = (frame.points(at + steps) - frame.points(at - steps)) / 2e-5
+        stretch = np.linalg.det(jacobian) / np.linalg.det(frame.lower)
+        return density.tape(frame.points(at))[0] + np.log(stretch)
+
+    for at in z[:5]:
+        value, slope = density.tape.framed(frame.rows)(at)
+        differences = [(expected(at + h) - expected(at - h)) / 2e-3 for h in 1e-3 * np.eye(2)]
+        assert value == pytest.approx(expected(at), abs=1e-7)
+        np.testing.assert_allclose(slope, differences, rtol=1e-3, atol=1e-4)
+
+
+def test_nuts_in_a_bent_frame_draws_a_skewed_distribution_and_reports_its_density():
+    density, rng = skewed_density(), np.random.default_rng(0)
+    frame = whitening.from_mode(density, density.start, rng)
+    result = nuts.sample(density, frame, nuts.Settings(draws=2000), rng, lambda *_: None)
+    shares = stats.gamma(0.3).cdf(np.exp(result.points[:, ::4, 1])).ravel()
+    assert stats.kstest(shares, "uniform").pvalue > 0.01
+    np.testing.assert_allclose(result.statistics["lp"], density.tape(result.points)[0], atol=1e-8)
 
 
 @pytest.mark.parametrize(
