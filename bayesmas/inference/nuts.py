@@ -31,7 +31,7 @@ class Settings:
     tune: int = 200
     draws: int | None = None
     max_draws: int = 5000
-    target_accept: float = 0.9
+    target_accept: float = 0.95
 
 
 @dataclass(frozen=True)
