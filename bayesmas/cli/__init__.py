@@ -1,5 +1,7 @@
 """The `bayesmas` command. Each command imports what it needs, so that the others start quickly."""
 
+import atexit
+import gc
 import importlib
 import io
 import pkgutil
@@ -10,6 +12,10 @@ from bayesmas.errors import InputError
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # Imports and graphs make millions of objects that last, and searching them for garbage, as
+    # Python does often and again at its exit, would add seconds to a run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     for module in pkgutil.iter_modules(__path__):  # Each adds its commands to the application.
         importlib.import_module(f"{__name__}.{module.name}")
     if isinstance(sys.stdout, io.TextIOWrapper):  # A name must not be too much for a terminal.

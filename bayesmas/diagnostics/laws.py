@@ -27,7 +27,7 @@ def _between(below: Floats, up_to: Floats, rng: np.random.Generator) -> Floats:
 def _binomial_step(x: Floats, n: Floats, p: Floats) -> Floats:
     """P(X < x) and P(X ≤ x), in the form that extends to fractional counts."""
     x, rest = np.maximum(x, _EDGE), np.maximum(n - x, _EDGE)
-    return np.stack([special.betaincc(x, rest + 1, p), special.betaincc(x + 1, rest, p)])
+    return 1 - np.stack([special.betainc(x, rest + 1, p), special.betainc(x + 1, rest, p)])
 
 
 def _from_here_on(values: Floats) -> Floats:
@@ -152,7 +152,7 @@ class _NegativeBinomial(_Poisson):
 
     def _at_most(self, x: Floats) -> Floats:
         k = self.arguments[0][:, None]
-        return special.betaincc(np.maximum(x + 1, _EDGE), k, self.expected / (k + self.expected))
+        return special.betainc(k, np.maximum(x + 1, _EDGE), k / (k + self.expected))
 
 
 class _Multinomial(_Exact):

@@ -14,8 +14,6 @@ from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
-import nutpie
-from nutpie.compiled_pyfunc import from_pyfunc
 
 from bayesmas.engine.tape import Floats, Tape
 from bayesmas.inference.frames import Frame
@@ -37,6 +35,9 @@ class Chains:
     """A context in which the chains run. `options` are nutpie's."""
 
     def __init__(self, tape: Tape, frame: Frame, chains: int, tune: int, **options: Any) -> None:
+        import nutpie  # It is slow to import, and optimisers never ask.
+        from nutpie.compiled_pyfunc import from_pyfunc
+
         self._tape, self._frame, self._chains, self._tune = tape, frame, chains, tune
         self._steps: Counter[int] = Counter()
         """By thread: the draws so far, with those of tuning."""

@@ -4,7 +4,6 @@ import warnings
 from typing import Any
 
 import numpy as np
-from arviz_stats.base import array_stats
 
 from bayesmas.engine.tape import Floats
 
@@ -16,6 +15,8 @@ MOST_DIVERGENT = 0.01
 
 def r_hat_and_ess(draws: Floats) -> tuple[Any, Any]:
     """For [chain, draw, quantity]. They are NaN for a quantity that is constant."""
+    from arviz_stats.base import array_stats  # It is slow to import, and optimisers never ask.
+
     varies = np.ptp(draws, axis=(0, 1)) > 0
     r_hat, ess = np.full((2, draws.shape[2]), np.nan)
     if varies.any():
