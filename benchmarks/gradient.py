@@ -1,4 +1,4 @@
-"""Times the log density and gradient of Pacific hake, beside a TMB template of the same model.
+"""Times the log density and gradient of Pacific hake and of `walleye`, beside TMB templates.
 
     python benchmarks/gradient.py [FOLDER]
 
@@ -12,6 +12,8 @@ from pathlib import Path
 
 import hake_tmb
 import numpy as np
+import tmb
+import walleye_tmb
 
 import bayesmas as bm
 from bayesmas.inference import whitening
@@ -21,21 +23,21 @@ HAKE = Path(__file__).parents[2] / "shared" / "data" / "ss3" / "Hake_2018"
 POINTS, REPEATS, ROUNDS = 5, 60, 9
 
 
-def measure(folder=HAKE):
+def measure(model, source):
     """CPU microseconds a call in each one's fastest round, and how far their results differ.
 
     Each is called a point at a time, from its own language, at points about the posterior mode.
     """
-    density = Density(bm.build(bm.load(folder)), "nuts")
+    density = Density(bm.build(bm.load(source)), "nuts")
     frame = whitening.from_mode(density, density.start, np.random.default_rng(1))
     points = frame.points(frame.starts[:POINTS] / 2)
-    theirs = hake_tmb.run("gradient", density, points, repeats=REPEATS, rounds=ROUNDS)
+    theirs = tmb.run(model, "gradient", density, points, repeats=REPEATS, rounds=ROUNDS)
     timer = timeit.Timer(lambda: [*map(density.tape.gradient, points)], timer=time.process_time)
     ours = min(timer.repeat(ROUNDS, REPEATS)) / (REPEATS * POINTS)
 
     values, slopes = density.tape.gradient(points)
     value_gap = np.ptp(values - theirs["value"])
-    slope_gap = abs(slopes[:, hake_tmb.order(density)].ravel() - theirs["gradient"]).max()
+    slope_gap = abs(slopes[:, tmb.order(model, density)].ravel() - theirs["gradient"]).max()
     if not (value_gap < 1e-5 and slope_gap < 1e-5):
         raise RuntimeError(f"The densities differ by {value_gap:g}, and slopes by {slope_gap:g}.")
     return {
@@ -43,14 +45,17 @@ def measure(folder=HAKE):
         "bayesmas_microseconds": 1e6 * ours,
         "tmb_microseconds": 1e6 * theirs["seconds"].item(),
         "times_faster": theirs["seconds"].item() / ours,
-        "tmb_newton_steps": theirs["newton_steps"].item(),
         "density_difference": value_gap,
         "gradient_difference": slope_gap,
     }
 
 
+def both(hake=HAKE):
+    return {"Hake": measure(hake_tmb, hake), "walleye": measure(walleye_tmb, "walleye")}
+
+
 if __name__ == "__main__":
-    if not hake_tmb.available():
+    if not tmb.available():
         sys.exit("This needs R with the package TMB, such as Debian's r-cran-tmb.")
-    for name, value in measure(*sys.argv[1:]).items():
-        print(f"{name.replace('_', ' '):24}{value:.4g}")
+    for case, found in both(*sys.argv[1:]).items():
+        print(case, *(f"  {k.replace('_', ' '):24}{v:.4g}" for k, v in found.items()), sep="\n")

@@ -1,20 +1,11 @@
-"""Runs the TMB template of Pacific hake on the data and parameters of the imported case.
-
-The template is compiled once, into the folder BAYESMAS_CACHE or else ~/.cache/bayesmas.
-"""
-
-import hashlib
-import os
-import shutil
-import subprocess
-import tempfile
-from pathlib import Path
+"""The data and parameters of the imported Pacific hake, as its TMB template takes them."""
 
 import numpy as np
+from tmb import coordinates
 
 from bayesmas.case import walk
 
-HERE = Path(__file__).parent
+TEMPLATE = "hake"
 SIGMA = "populations.stock.recruitment.deviations.sigma"
 FISHERY_STEPS = [f"fishery_age_selectivity_age_{age}" for age in range(2, 7)]
 BOUNDED = [
@@ -29,17 +20,9 @@ BOUNDED = [
 """The case's shared parameters, in the template's order."""
 
 
-def available():
-    test = ["Rscript", "-e", "library(TMB)"]
-    return (
-        bool(shutil.which("Rscript")) and not subprocess.run(test, capture_output=True).returncode
-    )
-
-
 def places(density):
     """For each of the template's parameters, the coordinates of the density that it holds."""
-    every = np.arange(density.start.size)
-    where = {name: every[own] for name, own in density.slices.items()}
+    where = coordinates(density)
     bounded = [f"parameters.{name}" for name in BOUNDED] + [SIGMA] * (SIGMA in where)
     innovations = [f"parameters.{name}_by_year.deviations.innovations" for name in FISHERY_STEPS]
     return {
@@ -49,38 +32,8 @@ def places(density):
     }
 
 
-def order(density):
-    """The coordinates of the density, in the order of TMB's vector."""
-    return np.concatenate([own.ravel("F") for own in places(density).values()])
-
-
-def run(task, density, points, **options):
-    """The results of a function of hake.R, which starts from the first of the points."""
-    arrays = _priors(density) | _data(density.model.assessment) | options
-    arrays |= {name: points[0][own] for name, own in places(density).items()}
-    arrays["points"] = points[:, order(density)]
-    with tempfile.TemporaryDirectory() as folder:
-        given, found = Path(folder, "given"), Path(folder, "found")
-        with given.open("w") as file:
-            for name, values in arrays.items():
-                array = np.asarray(values, dtype=float)
-                print(name, array.ndim, *array.shape, *array.ravel("F").tolist(), file=file)
-        template = _template()
-        command = ["Rscript", HERE / "hake.R", template.stem, task, given, found]
-        done = subprocess.run(command, cwd=template.parent, capture_output=True, text=True)
-        if done.returncode:
-            raise RuntimeError(f"R failed:\n{done.stderr[-3000:]}")
-        lines = map(str.split, found.read_text().splitlines())
-        return {words[0]: np.array(words[3:], dtype=float) for words in lines}
-
-
-def _template():
-    source = (HERE / "hake.cpp").read_bytes()
-    cache = Path(os.environ.get("BAYESMAS_CACHE") or Path.home() / ".cache" / "bayesmas")
-    cache.mkdir(parents=True, exist_ok=True)
-    copy = cache / f"hake_{hashlib.sha256(source).hexdigest()[:12]}.cpp"
-    copy.write_bytes(source)
-    return copy
+def data(density):
+    return _priors(density) | _data(density.model.assessment)
 
 
 def _priors(density):

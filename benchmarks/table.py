@@ -56,11 +56,11 @@ def fitted(*arguments: Any, cold: bool = False) -> str:
 
 
 def gradient() -> Rows:
-    from gradient import measure
+    from gradient import both
 
-    found = measure()
-    ours, theirs = found["bayesmas_microseconds"], found["tmb_microseconds"]
-    yield "Hake gradient", f"{ours:.0f} µs; TMB {theirs:.0f} µs, {theirs / ours:.1f} times as long"
+    for name, found in both().items():
+        ours, theirs = found["bayesmas_microseconds"], found["tmb_microseconds"]
+        yield f"{name} gradient", f"{ours:.0f} µs; TMB {theirs:.0f} µs, × {theirs / ours:.1f}"
 
 
 def commands() -> Rows:

@@ -1,4 +1,4 @@
-# Runs hake.cpp for hake_tmb.py:  Rscript hake.R TEMPLATE TASK INPUT OUTPUT
+# Runs a template for tmb.py:  Rscript tmb.R TEMPLATE TASK INPUT OUTPUT PARAMETER...
 # Each line of the two files is an array: its name, its number of axes, their sizes, its values.
 arguments <- commandArgs(trailingOnly = TRUE)
 template <- arguments[1]
@@ -14,7 +14,7 @@ for (words in strsplit(readLines(arguments[3]), " ")) {
   values <- numbers[-seq_len(1 + numbers[1])]
   given[[words[1]]] <- if (numbers[1] == 2) matrix(values, numbers[2]) else values
 }
-parameters <- given[c("bounded", "recruitment_deviations", "selectivity_innovations")]
+parameters <- given[arguments[-(1:4)]]
 points <- asplit(given$points, 1)
 
 objective <- function(steps, ...) {
@@ -25,7 +25,7 @@ objective <- function(steps, ...) {
 # The fewest Newton steps that take every catch as precisely as bayesmas does.
 for (steps in 1:10) {
   joint <- objective(steps)
-  error <- max(sapply(points, function(x) abs(joint$report(x)$catch_error)))
+  error <- max(sapply(points, function(x) max(abs(c(0, joint$report(x)$catch_error)))))
   if (error < 1e-13) break
 }
 
@@ -34,9 +34,10 @@ gradient <- function() {
   once <- function() for (i in seq_len(given$repeats)) for (x in points) joint$env$f(x, order = 1)
   seconds <- replicate(given$rounds, system.time(once(), gcFirst = FALSE)[["user.self"]])
   list(value = -sapply(points, joint$fn), gradient = -sapply(points, joint$gr),
-       seconds = min(seconds) / (given$repeats * length(points)), newton_steps = steps)
+       seconds = min(seconds) / (given$repeats * length(points)))
 }
 
+# Of hake, whose fixed effects are all in `bounded`.
 laplace <- function() {
   marginal <- objective(steps + 1, random = names(parameters)[-1])
   # Any root of a covariance leads to the same maximum; a good one takes far fewer steps.
