@@ -33,7 +33,9 @@ def measure(model, source):
     points = frame.points(frame.starts[:POINTS] / 2)
     theirs = tmb.run(model, "gradient", density, points, repeats=REPEATS, rounds=ROUNDS)
     timer = timeit.Timer(lambda: [*map(density.tape.gradient, points)], timer=time.process_time)
-    ours = min(timer.repeat(ROUNDS, REPEATS)) / (REPEATS * POINTS)
+    # Our rounds last as long as TMB's, so that neither is likelier to fit in a quiet moment.
+    repeats = int(REPEATS * theirs["seconds"].item() * REPEATS * POINTS / timer.timeit(REPEATS))
+    ours = min(timer.repeat(ROUNDS, repeats)) / (repeats * POINTS)
 
     values, slopes = density.tape.gradient(points)
     value_gap = np.ptp(values - theirs["value"])

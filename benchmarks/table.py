@@ -1,7 +1,7 @@
 """Print the table of docs/benchmarks.md: `python benchmarks/table.py [SECTION ...]`.
 
-The sections are gradient, commands, cold, scaling and sampling, and by default all are run.
-A name after `sampling` limits it to that model.
+The sections are gradient, commands, cold, scaling, sampling and seeds, and by default all are run.
+Names after `sampling` or `seeds` limit it to those models.
 """
 
 import json
@@ -25,6 +25,7 @@ SAMPLED = {
     "BigSkate_2019": [DATA / "ss3" / "BigSkate_2019"],
     "sablefish": [ROOT / "tests" / "peers" / "sablefish.toml", "--data", DATA / "sablefish"],
 }
+LIBRARY = sorted(case.parent.name for case in ROOT.glob("models/*/case.toml"))
 type Rows = Iterator[tuple[str, str]]
 
 
@@ -93,6 +94,15 @@ def sampling() -> Rows:
         yield f"{name} by NUTS", fitted(*SAMPLED[name])
 
 
+def seeds() -> Rows:
+    import bayesmas as bm
+
+    for name in [name for name in LIBRARY if name in sys.argv] or LIBRARY:
+        runs = [bm.fit(bm.load(name), seed=seed, progress=False).run for seed in range(1, 6)]
+        draws = ", ".join(str(run["draws"]) for run in runs)
+        yield f"{name}, five seeds", f"{sum(run['converged'] for run in runs)} converged: {draws}"
+
+
 def hardware() -> str:
     about = Path("/proc/cpuinfo")
     lines = about.read_text().splitlines() if about.exists() else []
@@ -104,8 +114,8 @@ def hardware() -> str:
 
 
 if __name__ == "__main__":
-    sections = {f.__name__: f for f in (gradient, commands, cold, scaling, sampling)}
-    if unknown := set(sys.argv[1:]) - {*sections, *SAMPLED}:
+    sections = {f.__name__: f for f in (gradient, commands, cold, scaling, sampling, seeds)}
+    if unknown := set(sys.argv[1:]) - {*sections, *SAMPLED, *LIBRARY}:
         raise SystemExit(f"Not known: {', '.join(unknown)}.\n{__doc__}")
     print(f"{hardware()}\n\n| Measure | Result |\n|---|---|")
     for name in [name for name in sections if name in sys.argv] or sections:

@@ -35,7 +35,7 @@ def data(density):
     stocks = case.outline.populations.values()
     effort, releases = (case.tables[name].to_frame() for name in ("effort", "tag_releases"))
     return {
-        "fecundity": np.ravel([own.weight * own.maturity for own in stocks][0]),
+        "fecundity": np.ravel(next(own.weight * own.maturity for own in stocks)),
         "steepness": [own.recruitment.steepness.item() for own in stocks],
         "effort": effort.pivot(index="year", columns="area", values="effort"),
         "landings": seen["fishery.catch"].observed,

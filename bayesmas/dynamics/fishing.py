@@ -114,9 +114,10 @@ def _guess(s: Season, ground: Ground) -> None:
             bend[ground.fishery[i]] += 0.0 if ground.midseason else total(bent)
     given = solved = 0.0
     for f in range(s.rate.size):
-        s.rate[f] = s.demand[f] / per_f[f] if ground.solved[f] else s.demand[f]
-        solved += s.rate[f] * bend[f] / per_f[f] if ground.solved[f] else 0.0
-        given += 0.0 if ground.solved[f] else s.rate[f] * bend[f] / per_f[f]
+        inverse = 1.0 / per_f[f]
+        s.rate[f] = rate = s.demand[f] * inverse if ground.solved[f] else s.demand[f]
+        solved += rate * (bend[f] * inverse) if ground.solved[f] else 0.0
+        given += 0.0 if ground.solved[f] else rate * (bend[f] * inverse)
     for f in range(s.rate.size):
         if ground.solved[f]:
             s.rate[f] = min(s.rate[f] * (1.0 + given) / max(1.0 - solved, 0.4), LARGEST_F)
@@ -136,7 +137,8 @@ def _count(s: Season, ground: Ground, catch: Array, slopes: Array, linearise: bo
             f, w, caught = ground.fishery[i], at(s.landing, i), zeros(WIDTH)
             for k in spans(K):
                 caught += w[k] * N[k] * fate.exposure[k]
-                s.classes[k] = w[k] * N[k] * fate.slope[k]
+                if linearise:
+                    s.classes[k] = w[k] * N[k] * fate.slope[k]
             catch[f] += s.rate[f] * total(caught)
             if linearise:
                 slopes[f, f] += s.rate[f] * total(caught)
@@ -188,13 +190,12 @@ def _newton_step(s: Season, ground: Ground, iteration: int) -> bool:
     for f in range(step.size):
         longest, heaviest = max(longest, step[f], -0.25 * step[f]), max(heaviest, s.rate[f])
     # Far from the root, ever shorter steps stop Newton's method from cycling.
-    longest *= 1.0 + 0.1 * max(iteration - 10, 0)
-    scale, last = 0.75 / longest if longest > 0.75 else 1.0, heaviest < 2.0
+    damping, last = max(1.0, longest * (1.3 + 0.13 * max(iteration - 10, 0))), heaviest < 2.0
     for f in range(step.size):
         last &= step[f] * step[f] * (heaviest + 0.01) < _TOLERANCE
-        rate = min(s.rate[f] / (1.0 - scale * step[f]), LARGEST_F)
-        step[f] = rate - s.rate[f] if ground.solved[f] else 0.0
-        s.rate[f] += step[f]
+        rate = min(s.rate[f] * damping / (damping - step[f]), LARGEST_F)
+        rate = rate if ground.solved[f] else s.rate[f]
+        step[f], s.rate[f] = rate - s.rate[f], rate
     if last:
         _nudge(s, ground, step)
     return last

@@ -2,7 +2,6 @@
 
 from bayesmas.engine.jit import inlined, loop
 from bayesmas.engine.kernel import Array
-from bayesmas.engine.vectors import add_scaled
 from bayesmas.engine.views import between
 
 
@@ -22,14 +21,15 @@ def _eliminate(a: Array, b: Array) -> None:
             pivot = i if abs(a[i, j]) > abs(a[pivot, j]) else pivot
         if pivot != j:
             b[j], b[pivot] = b[pivot], b[j]
-            for k in range(n):
+            for k in between(j, n):
                 a[j, k], a[pivot, k] = a[pivot, k], a[j, k]
         inverse = 1.0 / a[j, j]
         for i in between(j + 1, n):
             if a[i, j] != 0.0:
                 factor = a[i, j] * inverse
                 b[i] -= factor * b[j]
-                add_scaled(a[i], -factor, a[j])
+                for k in between(j + 1, n):
+                    a[i, k] -= factor * a[j, k]
     for j in range(n - 1, -1, -1):
         rest = b[j]
         for k in between(j + 1, n):

@@ -11,7 +11,7 @@ The share u removed at mid-season is φ up to 0.9, and then bends smoothly towar
 
 from typing import Annotated, Any, NamedTuple
 
-from bayesmas.engine.jit import inlined, part, scalar
+from bayesmas.engine.jit import inlined, part
 from bayesmas.engine.kernel import Array, Kernel
 from bayesmas.engine.lanes import WIDTH, where, zeros
 from bayesmas.engine.spans import spans
@@ -42,7 +42,7 @@ def fate_in(rows: Array, first: int, size: int) -> Fate:
     )
 
 
-@scalar
+@inlined
 def _continuous(m: float, phi: float) -> tuple[float, ...]:
     z = m + phi
     s, inverse, small = exp(-z), 1.0 / z, z < 1e-3
@@ -51,7 +51,7 @@ def _continuous(m: float, phi: float) -> tuple[float, ...]:
     return z, s, h, slope, zeros(WIDTH) + 1.0
 
 
-@scalar
+@inlined
 def _midseason(m: float, phi: float) -> tuple[float, ...]:
     half, bent = exp(-0.5 * m), phi > 0.9
     spared = where(bent, 0.01 / (phi - 0.8), 1.0 - phi)

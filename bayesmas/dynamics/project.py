@@ -90,7 +90,7 @@ class History(NamedTuple):
 
 
 def _with_grounds(x: Drivers) -> Drivers:
-    links = (np.asarray(each, dtype=int) for each in (x.link_area, x.link_fishery))
+    links = np.asarray(x.link_area, dtype=int), np.asarray(x.link_fishery, dtype=int)
     first_links, grounds, fishery = grounds_of(*links, x.unit.shape[1], np.shape(x.solved)[2])
     return x._replace(first_links=first_links, grounds=grounds, ground_fishery=fishery)
 

@@ -39,8 +39,8 @@ class _ForShortLoops(CompilerBase):
 
 # Without numba's runtime nothing can allocate or count references, which keeps loops tight.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "pipeline_class": _ForShortLoops}
+_OPTIONS |= {"fastmath": {"contract"}}  # Fused multiply-adds, but no reordering.
 _INNER = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-_REORDERED = {"contract", "reassoc", "nsz"}
 
 ROUTINE = numba.void(
     numba.types.CPointer(numba.float64),
@@ -52,18 +52,13 @@ Routine = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void
 
 
 def loop[F: Callable[..., Any]](function: F) -> F:
-    """Compile a function that only other compiled functions call. Sums may be reordered."""
-    return numba.njit(fastmath=_REORDERED, **_INNER)(function)
+    """Compile a function that only other compiled functions call."""
+    return numba.njit(**_INNER)(function)
 
 
 def inlined[F: Callable[..., Any]](function: F) -> F:
     """As `loop`, where a call would cost as much as the work."""
-    return numba.njit(fastmath=_REORDERED, forceinline=True, **_INNER)(function)
-
-
-def scalar[F: Callable[..., Any]](function: F) -> F:
-    """Compile a function of numbers or lanes, in the order written, to be inlined in loops."""
-    return numba.njit(fastmath={"contract"}, forceinline=True, **_INNER)(function)
+    return numba.njit(forceinline=True, **_INNER)(function)
 
 
 def part[F: Callable[..., Any]](function: F) -> F:
@@ -94,7 +89,7 @@ def entry_point(source: str, names: dict[str, Any], signature: Any) -> Any:
     files = {Path(__file__), *(f for thing in names.values() for f in _source_files(thing, {}))}
     code = b"".join(file.read_bytes() for file in sorted(files, key=lambda file: file.parts[-2:]))
     key = hashlib.sha256(f"{source}{numba.config.BOUNDSCHECK}".encode() + code).hexdigest()
-    options = _OPTIONS | {"cache": True, "fastmath": _REORDERED}
+    options = _OPTIONS | {"cache": True}
     with global_compiler_lock:
         names = names | {"__name__": __name__}
         function = compile_numba_function_src(source, "entry", names, cache_key=key)

@@ -1,11 +1,12 @@
 """Special functions of numbers or of lanes, without branches or library calls."""
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy.special import erfcx
 
-from bayesmas.engine.jit import scalar
+from bayesmas.engine.jit import inlined
 from bayesmas.engine.lanes import bits, from_bits, where
 
 _LN2_HIGH = 6.93147180369123816490e-01
@@ -15,7 +16,7 @@ _BITS_OF_ROOT_HALF = 0x3FE6A09E667F3BCD
 _HALF_LOG_2PI = 0.5 * math.log(2 * math.pi)
 
 
-@scalar
+@inlined
 def exp(x: float) -> float:
     """2ⁿ exp(r), with |r| ≤ ½ log 2 and Taylor's series. Zero below -708, infinite above 709."""
     rounded = x * 1.4426950408889634 + _ROUNDER
@@ -31,7 +32,7 @@ def exp(x: float) -> float:
     return where(x > 709.0, math.inf, where(x < -708.0, 0.0, result))
 
 
-@scalar
+@inlined
 def _log_of_normal(x: float) -> float:
     """n log 2 + 2 artanh((m - 1) / (m + 1)), where x = 2ⁿ m and m is within √2 of one."""
     exponent = (bits(x) - _BITS_OF_ROOT_HALF) >> 52
@@ -46,7 +47,7 @@ def _log_of_normal(x: float) -> float:
     return n * _LN2_HIGH + (2.0 * s + (s * z * (low + z4 * high) + n * _LN2_LOW))
 
 
-@scalar
+@inlined
 def log(x: float) -> float:
     tiny = x < 1e-300
     result = _log_of_normal(where(tiny, x * 2.0**100, x)) - where(tiny, 100 * math.log(2), 0.0)
@@ -54,7 +55,7 @@ def log(x: float) -> float:
     return where(x < 0.0, math.nan, result)
 
 
-@scalar
+@inlined
 def _shifted(x: float) -> tuple[float, float, float]:
     """x + 10, the product x (x + 1) … (x + 9) and its derivative; or x, 1, 0 for large x."""
     u = x * (x + 9.0)
@@ -64,7 +65,7 @@ def _shifted(x: float) -> tuple[float, float, float]:
     return where(small, x + 10.0, x), where(small, u * a * b, 1.0), where(small, slope, 0.0)
 
 
-@scalar
+@inlined
 def log_gamma(x: float) -> float:
     """Stirling's series, for x ≥ 0. Below 1e-310 it is infinite."""
     z, product, _ = _shifted(x)
@@ -76,7 +77,7 @@ def log_gamma(x: float) -> float:
     return where(x < 1e-310, where(x < 0.0, math.nan, math.inf), result)
 
 
-@scalar
+@inlined
 def digamma(x: float) -> float:
     """The derivative of `log_gamma`."""
     z, product, slope = _shifted(x)
@@ -87,7 +88,7 @@ def digamma(x: float) -> float:
     return _log_of_normal(z) - 0.5 * r - series - slope / product
 
 
-def _smooth_part_of_erfc(t: float) -> float:
+def _smooth_part_of_erfc(t: Any) -> Any:
     x = 4 * (1 + t) / (1 - t)
     return (1 + 2 * x) * erfcx(x)
 
@@ -95,7 +96,7 @@ def _smooth_part_of_erfc(t: float) -> float:
 _ERFC_SERIES = np.polynomial.Chebyshev.interpolate(_smooth_part_of_erfc, 21).coef[::-1].copy()
 
 
-@scalar
+@inlined
 def erfc(x: float) -> float:
     """(1 + 2x) exp(x²) erfc(x) is a short Chebyshev series in (x - 4) / (x + 4), for x ≥ 0."""
     size = where(x < 0.0, -x, x)
@@ -108,12 +109,12 @@ def erfc(x: float) -> float:
     return where(x < 0.0, 2.0 - tail, tail)
 
 
-@scalar
+@inlined
 def sigmoid(x: float) -> float:
     return 1.0 / (1.0 + exp(-x))
 
 
-@scalar
+@inlined
 def times(adjoint: float, slope: float) -> float:
     """Their product, but zero where the adjoint is, even if the slope is not finite."""
     return where(adjoint == 0.0, 0.0, adjoint * slope)

@@ -74,14 +74,15 @@ class Tape:
 
     def _run(self, x: ArrayLike, wanted: NDArray[np.int64], gradient: bool) -> tuple[Any, Any]:
         points = np.array(x, dtype=np.float64, order="C", ndmin=1)
-        if points.shape[-1] != self.start.size:
-            raise ValueError(f"Expected {self.start.size} numbers a point, not {points.shape[-1]}")
-        rows = points.reshape(math.prod(points.shape[:-1]), self.start.size)
+        *leading, size = points.shape
+        if size != self.start.size:
+            raise ValueError(f"Expected {self.start.size} numbers a point, not {size}")
+        rows = points.reshape(math.prod(leading), size)
         values = np.empty((len(rows), wanted.size))
         slopes = np.empty(rows.shape) if gradient else _NONE
         memory = self._program, self._table, self._values, self._adjoints
         runner()(*memory, wanted, _NONE, _NONE, rows, values, slopes)
-        return values.reshape(*points.shape[:-1], wanted.size), slopes
+        return values.reshape(*leading, wanted.size), slopes
 
     def __call__(self, x: ArrayLike) -> list[Floats]:
         """Each output. Leading axes of `x` run over points, and lead in the results too."""

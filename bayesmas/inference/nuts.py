@@ -146,7 +146,8 @@ def sample(
 ) -> Sample:
     """An interruption keeps the draws so far, if there are any."""
     judge, looks, accept = Judge(density), _looks(settings), settings.target_accept
-    (frame, tune), result = _scouted(density, frame, settings, rng, report), None
+    frame, tune = _scouted(density, frame, settings, rng, report)
+    result: Any = None
     for attempt in range(_MOST_RESTARTS + 1):
         options = {
             "draws": looks[-1] + 3,

@@ -1,11 +1,14 @@
 import numpy as np
 import plain
+import pytensor.tensor as pt
 import pytest
 from support import assert_adjoint, evaluate
 
 from bayesmas.dynamics.curve import TABLE_RANGE
+from bayesmas.dynamics.fishing import LARGEST_F
 from bayesmas.dynamics.mortality import EXPOSURE, TOTAL, Rates, fates
 from bayesmas.dynamics.project import History, project
+from bayesmas.engine.tape import Tape
 
 SEEDS = range(40)
 
@@ -48,6 +51,32 @@ def test_a_catch_that_cannot_be_taken_falls_short_smoothly(seed):
     assert (history.catch[-1, -1] > 0).all() and (history.catch[-1, -1] < 1e4).all()
     rng = np.random.default_rng(seed)
     assert_adjoint(project, drivers, lambda h: [h.catch], rng, fixed=["spawning_time"])
+
+
+@pytest.mark.parametrize("seed", [*range(12), 89, 122])
+def test_f_is_solved_for_any_demand_even_in_a_stock_that_is_wiped_out(seed):
+    drivers, rng = plain.random_drivers(seed), np.random.default_rng(seed)
+    symbol, shape = pt.tensor(shape=drivers.demand.shape), (200, *drivers.demand.shape)
+    history = project(drivers._replace(demand=symbol))
+    demands = drivers.demand * np.exp(rng.uniform(-5, np.where(drivers.solved, 10, 3), shape))
+    tape = Tape({symbol: drivers.demand}, [history.catch, history.rate])
+    catch, rate = tape(demands.reshape(200, -1))
+    solved = drivers.solved & (demands > 0)
+    reached = catch[solved] / demands[solved] + (rate[solved] / LARGEST_F) ** 4
+    np.testing.assert_allclose(reached, 1, rtol=1e-10)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_fisheries_that_keep_to_their_own_areas_are_solved_as_a_plain_loop_does(seed):
+    drivers, rng = plain.random_drivers(seed), np.random.default_rng(seed)
+    shape = (*drivers.demand.shape[:2], drivers.link_area.size)
+    drivers = drivers._replace(
+        link_fishery=np.arange(shape[2]),
+        demand=rng.uniform(0.01, 0.1, shape),
+        solved=rng.random(shape) < 0.7,
+    )
+    np.testing.assert_allclose(run(drivers).rate, plain.project(drivers)["rate"], rtol=1e-9)
+    assert_adjoint(project, drivers, scored, rng, fixed=["spawning_time"])
 
 
 @pytest.mark.parametrize("seed", SEEDS)

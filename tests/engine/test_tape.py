@@ -61,6 +61,7 @@ def test_a_tape_gives_pytensors_values_and_the_true_gradient(name):
     [
         (pt.exp, np.exp, np.r_[np.linspace(-700, 700, 5001), -np.inf, np.inf, np.nan, -800]),
         (pt.log, np.log, np.r_[np.geomspace(1e-320, 1e300, 5001), 0, -1, np.inf, np.nan, 1]),
+        (pt.erfc, special.erfc, np.r_[np.linspace(-9, 9, 5001), -np.inf, np.inf, np.nan, 40]),
         (pt.gammaln, special.gammaln, np.r_[np.geomspace(1e-200, 1e200, 5001), 0, 1, 2, 9.99]),
     ],
 )
@@ -70,6 +71,19 @@ def test_special_functions_are_accurate_over_their_whole_range(ours, theirs, poi
         expected = theirs(points)
     floor = 0 if ours is not pt.gammaln else 2e-14
     np.testing.assert_allclose(Tape({x: points}, [ours(x)])(points)[0], expected, 2e-14, floor)
+
+
+@pytest.mark.parametrize("sizes", [(1, 21, 15), (19, 5, 11), (18, 13, 4), (6, 9, 1), (5, 2, 17)])
+@pytest.mark.parametrize("constant", [None, 0, 1])
+def test_matrix_products_of_every_layout_are_numpys(sizes, constant):
+    rng, (m, k, n) = np.random.default_rng(0), sizes
+    values = rng.normal(size=(2, m, k)), rng.normal(size=(2, k, n))
+    factors = [x if i == constant else pt.tensor(shape=x.shape) for i, x in enumerate(values)]
+    inputs = {factors[i]: values[i] for i in range(2) if i != constant}
+    product = pt.matmul(*factors)
+    tape = Tape(inputs, [(product * rng.normal(size=(2, m, n))).sum(), product])
+    np.testing.assert_allclose(tape(tape.start)[1], np.matmul(*values), atol=1e-13)
+    assert_gradient(tape, tape.start, rng)
 
 
 def test_the_slope_of_log_gamma_is_digamma():
