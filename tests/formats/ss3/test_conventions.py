@@ -3,7 +3,10 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from small_case import at
 from ss3_model import AGES, MIDDLES, WEIGHT, biology, catcher, fixed, imported, listing, long, short
+
+import bayesmas as bm
 
 RETAINING = {"size_patterns": "0 1 0 0 0 0 0 0", "selectivity": fixed(30, 4, 2, 0)}
 OPTIONS = "-1 1e-4 0 0 0 0 1 " * 2
@@ -143,3 +146,19 @@ def test_a_depletion_index_may_have_blocks_of_catchability(tmp_path):
 def test_a_difference_is_noticed_only_where_it_can_matter(tmp_path, words, changes):
     assert noticed(imported(tmp_path, **changes), words)
     assert not noticed(imported(tmp_path), words)
+
+
+def test_a_fishery_s_index_goes_with_the_length_of_the_season(tmp_path):
+    """With no catch, the fish present over a season sum to N (1 - exp(-M t)) / M."""
+    case = imported(
+        tmp_path,
+        seasons="2 3 9",
+        catch="",
+        index_options="1 0 0 0 2 1 0 0",
+        index="2002 1 1 30 0.2\n2002 7 1 30 0.2",
+        q_options="1 1 0 0 0 0",
+    )
+    model = bm.build(case)
+    present = at(model, model.assessment.stock.numbers)[1, :, 1:].sum(axis=-1)
+    expected = np.exp(-1) * present * -np.expm1(-0.3 * np.array([0.25, 0.75])) / 0.3
+    assert_allclose(at(model, model.assessment.expected["Trawl.index"]), expected, rtol=1e-9)

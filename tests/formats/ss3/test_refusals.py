@@ -16,6 +16,21 @@ REFUSED = {
     "year of 3 months": {"seasons": "1 3"},
     "predator": {"fleets": "2\n1 -1 1 1 0 Trawl\n4 1 1 1 0 Seals", "biology_lines": fixed(0.1)},
     "super-period": {"index": "2002 -7 2 300 0.2\n2003 -7 -2 200 0.3"},
+    "both timed and season-long": {
+        "seasons": "2 6 6",
+        "index": "2002 1 1 30 0.2\n2003 1002 1 30 0.2",
+        "q_options": "1 1 0 0 0 0",
+    },
+    "over unequal seasons": {
+        "seasons": "2 3 9",
+        "index": "2002 1 1 30 0.2\n2003 7 1 30 0.2",
+        "q_options": "1 1 0 0 0 1",
+    },
+    "by age with selectivity by size": {
+        "size_patterns": "1 0 0 0 0 0 0 0",
+        "age_patterns": "10 1 0 0 10 0 0 0",
+        "selectivity": fixed(30, 5, 2, 1, 2, 0),
+    },
     "units 35": {"index_options": "1 1 0 0 2 35 0 0"},
     "generalised size": {"size_frequencies": "1 2 1 1 1e-4 1 1 2 1 2002 7 1 0 0 9 1 1"},
     "more than one time": {"settlement": "3 1 2 0 1 1 1 0 1 7 1 0", "distribution": fixed(0, 0)},

@@ -170,6 +170,10 @@ def _von_bertalanffy(draft: Draft, changing: bool) -> Keys:
     options = draft.control.biology.growth
     keys: Keys = {"kind": "von_bertalanffy", "age_young": float(options.young_age)}
     if options.option == RICHARDS:
+        draft.notice(
+            "The first year's plus group grows along the Richards curve. Stock Synthesis grows it "
+            "as if by von Bertalanffy's, which differs if the oldest fish are still growing."
+        )
         keys |= {"kind": "schnute", "shape": _by_sex(draft, "richards")}
     if options.old_age != AT_ASYMPTOTE:
         keys["age_old"] = float(options.old_age)

@@ -29,6 +29,7 @@ def index(draft: Draft, fleet: int) -> Keys:
     if early and UNITS.get(draft.data.index_options[fleet].units) in ("ssb", *OF_ALL_AREAS):
         draft.refuse(early[0], "an index of spawners or recruits before the spawning season")
     keys = _units(draft, fleet) | _error(draft, fleet) | _catchability(draft, fleet)
+    keys |= _over_the_season(draft, fleet, rows, keys)
     main = draft.control.recruitment.deviations
     beyond = any(not main.first_year <= row.year <= main.last_year for row in rows)
     if beyond and "deviation" in str(keys["units"]):
@@ -103,6 +104,26 @@ def _catchability(draft: Draft, fleet: int) -> Keys:
     if options.link == POWER:
         keys["power"] = f"1 + {base(draft, own.parameters['power'])}"
     return keys
+
+
+def _over_the_season(draft: Draft, fleet: int, rows: list[Observation], keys: Keys) -> Keys:
+    """A fishery's index goes with the mean numbers times the length of the season."""
+    if keys["units"] not in ("numbers", "biomass") or draft.control.fishing.method == POPE:
+        return {}
+    long = ["timing" not in draft.place(row) for row in rows]
+    if len(draft.seasons) == 1 or not any(long):
+        return {}
+    if not all(long):
+        draft.refuse(rows[0], "an index with both timed and season-long rows, with seasons,")
+    elif "catchability" in keys:
+        q, power = keys["catchability"], keys.get("power", 1)
+        scaled = [f"({q}) * exp(({power}) * log({length}))" for length in draft.durations]
+        return {"catchability": draft.by_season(scaled)}
+    elif len({draft.durations[draft.moment(row.month)[0]] for row in rows}) > 1:
+        draft.refuse(
+            rows[0], "a floating catchability over unequal seasons", "Estimate it instead."
+        )
+    return {}
 
 
 def _check_derived_prior(draft: Draft, line: Line, kind: str) -> None:

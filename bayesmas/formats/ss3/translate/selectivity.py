@@ -12,6 +12,7 @@ from bayesmas.formats.ss3.translate.terms import share, uncut, varies
 DOGLEG = (1, 2)
 WITH_FIRST_AGE = (12, 14, 16, 18, 20, 26, 27, 42)
 ALL_DISCARDED = 3
+FIRST_SPECIAL_UNITS = 30
 SUDDEN = 1e-9
 """The width of a logistic that is a step."""
 
@@ -27,8 +28,25 @@ def gear(draft: Draft, fleet: int) -> Keys:
         if not draft.data.fleets[fleet].catches:
             curves.pop("discard_mortality", None)
         keys |= {name + suffix: c for name, c in curves.items() if c != {"kind": "values"}}
-    draft.needs_lengths |= any(name.endswith("_at_length") for name in keys)
+    if any(name.endswith("_at_length") for name in keys):
+        draft.needs_lengths = True
+        _check_by_size(draft, fleet)
     return keys
+
+
+def _check_by_size(draft: Draft, fleet: int) -> None:
+    """Where Stock Synthesis applies a fleet's curves to only some of what the fleet does."""
+    options, index = draft.control.selectivity, draft.data.index_options[fleet]
+    if draft.files.weights is not None and draft.data.fleets[fleet].catches:
+        what = "a fishery's selectivity or retention by size, with wtatage.ss,"
+        draft.refuse(options.size[fleet].pattern, what)
+    if options.age[fleet].discard:
+        draft.refuse(options.age[fleet].discard, "retention by age with selectivity by size")
+    if index.units >= FIRST_SPECIAL_UNITS:
+        draft.notice(
+            f"Any samples of {draft.names[fleet]} have its selectivity by size. Stock Synthesis "
+            f"leaves that out for a fleet whose index is in units {index.units}."
+        )
 
 
 def has_retention(draft: Draft, fleet: int) -> bool:
@@ -76,11 +94,18 @@ def _discarding(p: Pattern) -> Keys:
         p.draft.refuse(options.discard, f"discard option {options.discard}")
     elif options.discard < 0:
         mirror = {"kind": "mirror", "fleet": p.draft.names[-options.discard]}
+        p.draft.notice(
+            "A mirror of retention mirrors any discard mortality too. Some releases of Stock "
+            "Synthesis let all of the mirroring fleet's discards die."
+        )
         return {"retention": mirror, "discard_mortality": mirror}
     if not options.retention:
         return {}
     if p.by_age:
-        p.draft.notice("Retention at age follows the same formulas as retention at length.")
+        p.draft.notice(
+            "Retention at age follows the same formulas as retention at length. Releases of Stock "
+            "Synthesis before 2025 counted the dead discards otherwise, so their results differ."
+        )
     lines = options.retention
     keys = {"retention": _logistic(p, lines, 0.0, _asymptote(p, lines["asymptote"]))}
     if "dome_width" in lines:
@@ -100,7 +125,10 @@ def _asymptote(p: Pattern, line: Parameter) -> Term:
         return f"logistic({p.term(line)})"
     if varies(p.draft, line):
         p.draft.refuse(line, "a varying retention asymptote that is a proportion", "Use a logit.")
-    p.draft.notice(f"The {line.label} is read as a proportion, as its lower bound is not negative.")
+    p.draft.notice(
+        f"The {line.label} is read as a proportion, as its lower bound is not negative. So is any "
+        "prior, which Stock Synthesis moves to the logit with the same sd."
+    )
     value = p.term(line)
     if isinstance(value, str):
         return f"min({value}, 1)"
