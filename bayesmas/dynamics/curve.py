@@ -11,6 +11,8 @@ the built-in curves; a curve of any other form sets d = 0, b = 0, c = 1 and is a
 import math
 from typing import Annotated, NamedTuple
 
+import numpy as np
+
 from bayesmas.dynamics.linear import solve, transpose
 from bayesmas.engine import special
 from bayesmas.engine.jit import inlined, loop, part
@@ -75,6 +77,16 @@ def recruitment_adjoint(
         dcurve[3] += dlog * (1.0 - x)
         dcurve[4] -= dlog * (1.0 - d) * power * log_x / crowding
     return dlog * (slope / (x * S0))
+
+
+def plain_recruits(spawners: Array, curve: Array, table: Array) -> Array:
+    """The same formulas run by Python, so that nothing compiles."""
+    formula, interpolate = (getattr(f, "py_func", f) for f in (recruitment, _interpolate))
+    factor, exponent, _ = np.transpose([formula(each, curve, table[:0]) for each in spawners])
+    if table.size:
+        logs = np.log(np.asarray(spawners) / curve[1] + 1e-200)
+        exponent += [interpolate(table, log_x, table, 0.0)[0] for log_x in logs]
+    return factor * np.exp(exponent)
 
 
 class Renewal(NamedTuple):

@@ -115,7 +115,8 @@ def _guess(s: Season, ground: Ground) -> None:
     given = solved = 0.0
     for f in range(s.rate.size):
         inverse = 1.0 / per_f[f]
-        s.rate[f] = rate = s.demand[f] * inverse if ground.solved[f] else s.demand[f]
+        rate = min(s.demand[f] * inverse, LARGEST_F) if ground.solved[f] else s.demand[f]
+        s.rate[f] = rate
         solved += rate * (bend[f] * inverse) if ground.solved[f] else 0.0
         given += 0.0 if ground.solved[f] else rate * (bend[f] * inverse)
     for f in range(s.rate.size):

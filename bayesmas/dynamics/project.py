@@ -202,7 +202,8 @@ def _enter_adjoint(
             dx.deviation[y, u] += dlog
             S, curve, table = _parents(x, out, y)[u], at(x.curve, y)[u], at(x.table, y)[u]
             dcurve, dtable = at(dx.curve, y)[u], at(dx.table, y)[u]
-            _parents(dx, dout, y)[u] += recruitment_adjoint(S, curve, table, dcurve, dtable, dlog)
+            dS = recruitment_adjoint(S, curve, table, dcurve, dtable, dlog)
+            _parents(dx, dout, y)[u] += dS
 
 
 @part

@@ -21,7 +21,9 @@ from bayesmas.engine.lanes import WIDTH, Lanes, as_lanes, call_llvm
 _INDEX = ir.IntType(64)
 _BOUNDS = ir.ArrayType(_INDEX, 2)
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
-_MASKS_ARE_FREE = "+avx512f" in (config.CPU_FEATURES or get_host_cpu_features())
+_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+_MASKS_ARE_FREE = "+avx512f" in _FEATURES
+"""On other processors only a short span takes a mask."""
 
 
 class _Span(types.Type):

@@ -41,6 +41,7 @@ class Chains:
         self._tape, self._frame, self._chains, self._tune = tape, frame, chains, tune
         self._steps: Counter[int] = Counter()
         """By thread: the draws so far, with those of tuning."""
+        self._seeds: list[int] = []
         self._wanted, self._waiting, self._turn = tune, 0, threading.Condition()
         size = frame.origin.size
         model = from_pyfunc(
@@ -56,9 +57,18 @@ class Chains:
         self._sampler = nutpie.sample(model, chains=chains, cores=chains, tune=tune, **options)
 
     def _first_point(self, seed: int) -> Floats:
-        """nutpie does not say which chain asks, so the chain's seed picks its start."""
+        """nutpie does not say which chain asks, so they wait for each other and go by seed.
+
+        A chain that cannot use its start asks again, and then gets any.
+        """
         rng, starts = np.random.default_rng(seed), self._frame.starts
-        return starts[rng.integers(len(starts))] + 0.01 * rng.standard_normal(starts.shape[1])
+        with self._turn:
+            self._seeds.append(seed)
+            self._turn.notify_all()
+            self._turn.wait_for(lambda: len(self._seeds) >= self._chains, timeout=30)
+            order = sorted(self._seeds[: self._chains])
+        place = order.index(seed) if seed in order else rng.integers(len(starts))
+        return starts[place % len(starts)] + 0.01 * rng.standard_normal(starts.shape[1])
 
     def _density(self) -> Callable[[Floats], tuple[float, Floats]]:
         gradient, steps = self._tape.framed(self._frame.rows), self._steps

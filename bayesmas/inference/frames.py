@@ -33,7 +33,7 @@ class Bends(NamedTuple):
 
 @dataclass(frozen=True)
 class Frame:
-    """Chains move in z, and x is origin + lower z, bent. They start from the rows of `starts`."""
+    """Chains move in z, and x is origin + lower z, bent. Each starts at a row of `starts`."""
 
     origin: Floats
     lower: Floats

@@ -166,6 +166,7 @@ def sample(
                         break
                     if count == looks[-1] or (result.mixed and not settings.draws):
                         return result
+                frame = from_draws(density, frame, result.points)
             except KeyboardInterrupt:
                 count = chains.halt()
                 if result is not None and count < result.points.shape[1]:
@@ -173,6 +174,5 @@ def sample(
                 if count < 4:
                     raise
                 return judge(*chains.draws(count), complete=False)
-        frame = from_draws(density, frame, result.points)
         accept = 1 - (1 - accept) / 3 if diverging else accept
     raise AssertionError("The last attempt always returns.")

@@ -41,7 +41,7 @@ def from_mode(density: Density, start: Floats, rng: np.random.Generator) -> Fram
 
 
 def from_draws(density: Density, frame: Frame, points: Floats) -> Frame:
-    """A better frame, from draws of the posterior.
+    """A better frame, from [chain, draw] of the posterior.
 
     For a standard normal the gradient is minus the draw. So the frame is chosen for the least
     mean square of their sum, which is the Fisher divergence: by turns its matrix and its bends.
@@ -57,8 +57,8 @@ def from_draws(density: Density, frame: Frame, points: Floats) -> Frame:
         reference = reference / gain[:, None]
     v, slopes = bends.straighten(x, slopes)
     frame = Frame(v.mean(axis=0), _balanced(v, slopes, reference), bends, frame.starts)
-    chosen = np.linspace(0, len(x) - 1, _CANDIDATE_STARTS).astype(int)
-    return replace(frame, starts=frame.coordinates(x[chosen]))
+    # Each chain goes on from where it is, so that chains in different modes still disagree.
+    return replace(frame, starts=frame.coordinates(points[:, -1]))
 
 
 def _balanced(v: Floats, slopes: Floats, reference: Floats) -> Floats:

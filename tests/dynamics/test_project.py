@@ -4,7 +4,7 @@ import pytensor.tensor as pt
 import pytest
 from support import assert_adjoint, evaluate
 
-from bayesmas.dynamics.curve import TABLE_RANGE
+from bayesmas.dynamics.curve import TABLE_RANGE, plain_recruits
 from bayesmas.dynamics.fishing import LARGEST_F
 from bayesmas.dynamics.mortality import EXPOSURE, TOTAL, Rates, fates
 from bayesmas.dynamics.project import History, project
@@ -66,6 +66,13 @@ def test_f_is_solved_for_any_demand_even_in_a_stock_that_is_wiped_out(seed):
     np.testing.assert_allclose(reached, 1, rtol=1e-10)
 
 
+def test_a_huge_catch_by_a_gear_that_selects_nothing_falls_short():
+    drivers = plain.random_drivers(1)
+    blind = {"selectivity": 0 * drivers.selectivity, "landing": 0 * drivers.landing}
+    history = run(drivers._replace(demand=1e12 * drivers.demand * drivers.solved, **blind))
+    assert not history.catch.any() and np.isfinite(history.final).all()
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_fisheries_that_keep_to_their_own_areas_are_solved_as_a_plain_loop_does(seed):
     drivers, rng = plain.random_drivers(seed), np.random.default_rng(seed)
@@ -101,6 +108,9 @@ def test_a_tabulated_curve_gives_the_recruits_of_its_formula():
     flat = drivers.curve * [1, 1, 0, 0, 0] + [0, 0, 0, 0, 1]
     tabulated = run(drivers._replace(curve=flat, table=table))
     np.testing.assert_allclose(tabulated.recruits, run(drivers).recruits, rtol=1e-6)
+    spawners = np.array([20.0, 150.0, 400.0])
+    found = plain_recruits(spawners, flat[0, 0], table[0, 0])
+    np.testing.assert_allclose(found, plain.curve(spawners, drivers.curve[0, 0]), rtol=1e-6)
 
 
 @pytest.mark.parametrize("midseason", [0, 1])

@@ -9,6 +9,7 @@ import bayesmas as bm
 from bayesmas.formats import library
 from bayesmas.inference import nuts, whitening
 from bayesmas.inference.density import Density
+from bayesmas.inference.frames import Bends, Frame
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesmas.FitWarning")
 INDEX, SE = np.array([3.0, 2.0, 5.0]), 0.4
@@ -102,9 +103,22 @@ def test_whitening_turns_a_correlated_normal_into_a_standard_one():
     frame = whitening.from_mode(density, density.start, rng)
     np.testing.assert_allclose((frame.lower @ frame.lower.T)[1:, 1:], covariance, rtol=0.1)
     # With the gradients' help, even a few draws of the wrong spread give the covariance.
-    better = whitening.from_draws(density, frame, frame.points(3 * rng.standard_normal((400, 3))))
+    better = whitening.from_draws(
+        density, frame, frame.points(3 * rng.standard_normal((4, 100, 3)))
+    )
     found = np.cov(better.points(rng.standard_normal((100_000, 3))).T)
     np.testing.assert_allclose(found[1:, 1:], covariance, rtol=0.03)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_chain_that_explores_another_mode_is_not_lost_when_the_frame_changes(seed):
+    with bm.build(conjugate_case()) as model:
+        pm.NormalMixture("two", w=[0.5, 0.5], mu=[0, 300], sigma=1, initval=0)
+    density, rng = Density(model, "nuts"), np.random.default_rng(seed)
+    starts = np.c_[np.full(4, density.start[0]), [0, 0, 300, 0]]
+    frame = Frame(np.zeros(2), np.eye(2), Bends.none(2), starts)
+    result = nuts.sample(density, frame, nuts.Settings(draws=50), rng, lambda *_: None)
+    assert (result.points[..., 1] > 150).any() and (result.points[..., 1] < 150).any()
 
 
 def skewed_density():
@@ -119,7 +133,7 @@ def test_a_frame_learns_to_bend_a_skewed_coordinate_and_keeps_the_density():
     frame = whitening.from_mode(density, density.start, rng)
     points = frame.points(rng.standard_normal((1000, 2)))
     points[:, 1] = np.log(rng.gamma(0.3, size=1000))
-    frame = whitening.from_draws(density, frame, points)
+    frame = whitening.from_draws(density, frame, points[None])
     z = frame.coordinates(points)
     np.testing.assert_allclose(frame.points(z), points, atol=1e-9)
     assert stats.skew(points[:, 1]) < -1.5 and abs(stats.skew(z[:, 1])) < 0.5

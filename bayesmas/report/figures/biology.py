@@ -13,7 +13,7 @@ from bayesmas.case import arrays
 from bayesmas.case.arrays import AGE, AXES, LENGTH, MORPH, Tensor
 from bayesmas.case.axes import midpoints
 from bayesmas.case.case import Case
-from bayesmas.dynamics.curve import recruitment
+from bayesmas.dynamics.curve import plain_recruits
 from bayesmas.errors import InputError
 from bayesmas.inference.fit import Fit
 from bayesmas.processes.life import Life
@@ -135,17 +135,10 @@ def stock_recruit(fit: Fit) -> Figure:
         parents = limits_of(member, found["parents"][..., u])[0]
         grid = 1.1 * parents.max() * np.linspace(0.01, 1, 30) ** 2
         pairs = zip(found["curve"][:, u], found["table"][:, u], strict=True)
-        expected = np.array([_recruits(grid, *pair) for pair in pairs])
+        expected = np.array([plain_recruits(grid, *pair) for pair in pairs])
         band(axes, grid, *limits_of(member, expected), label="Curve")
         _cohorts(axes, parents, limits_of(member, found["recruits"][..., u]), years[-1])
     return sheet.figure()
-
-
-def _recruits(spawners: Any, curve: Any, table: Any) -> Any:
-    """By the formula of the dynamics, run as plain Python so that nothing compiles."""
-    formula = getattr(recruitment, "py_func", recruitment)
-    factor, exponent, _ = np.transpose([formula(each, curve, table) for each in spawners])
-    return factor * np.exp(exponent)
 
 
 def _cohorts(axes: Axes, parents: Any, limits: Any, last: int) -> None:
