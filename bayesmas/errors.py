@@ -29,6 +29,12 @@ def refuse(problems: Iterable[str]) -> None:
         raise InputError(*distinct)
 
 
+def listed(names: Iterable[str], most: int = 5) -> str:
+    names = list(names)
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
 def suggest(word: object, choices: Iterable[object]) -> str:
     """A sentence that offers the nearest of `choices`, or lists them."""
     names = [str(choice) for choice in choices]

@@ -73,7 +73,7 @@ def _outcomes(function: Any, tasks: list[Any], executor: Executor) -> _Outcomes:
         executor = "serial" if alone else loky.cpu_count()
     if hasattr(executor, "get_executor"):
         executor = executor.get_executor(pure=False)
-    if executor == "serial":
+    if executor == "serial" or (type(executor) is int and executor == 1):
         return ((i, _attempt(function, task)) for i, task in enumerate(tasks))
     if hasattr(executor, "submit"):
         return _submitted(executor, _packed(function), dict(enumerate(tasks)), lost=None)

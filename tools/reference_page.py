@@ -78,7 +78,8 @@ def _column(name: str, column: Column) -> str:
 
 def _columns(layout: Layout) -> str:
     names = ", ".join(_column(*item) for item in layout.columns.items())
-    return f"Columns: {names}. A wide table spreads `{layout.value}` along `{layout.wide}`.\n"
+    wide = f" A wide table spreads `{layout.value}` along `{layout.wide}`."
+    return f"Columns: {names}.{wide * (layout.wide in layout.columns)}\n"
 
 
 def _family(family: type[Kind], found: Definitions) -> Iterator[str]:

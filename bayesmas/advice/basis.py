@@ -32,7 +32,7 @@ class Basis(Spec):
     """The years of the dynamic points. By default, the last ten."""
     yields: Literal["retained", "dead"] | None = None
     """Whether discards that die count as yield in the reference points. By default they do not."""
-    largest_f: PositiveFloat = 5.0
+    most_f: PositiveFloat = 5.0
     """Where the searches end. A point beyond it is reported as not existing."""
     draws: PositiveInt | None = None
     """How many draws to use. By default, all."""

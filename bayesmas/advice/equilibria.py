@@ -37,7 +37,7 @@ class Equilibria:
         self.assumptions, self._dynamic = assumptions, static is not None
         member, links, pattern = assumptions.member, assumptions.links, assumptions.pattern
         self.draws, self._unit_f = np.arange(member.count), links.by_place(pattern)
-        largest = np.full(member.count, assumptions.basis.largest_f)
+        largest = np.full(member.count, assumptions.basis.most_f)
         if member.case.harvest == "midseason":
             largest = np.minimum(largest, MOST_HARVESTED / (pattern @ links.in_area).max((1, 2)))
         self.grid = largest[:, None] * _GRID

@@ -1,6 +1,5 @@
 """Forecasts from every draw of a fit or an ensemble."""
 
-import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -15,6 +14,7 @@ from bayesmas.advice.plan import OPEN, Entry, entries, split_plan
 from bayesmas.advice.projection import STATUS_QUO, Projection
 from bayesmas.advice.status import Trajectory, with_relatives
 from bayesmas.errors import InputError
+from bayesmas.options import chosen_seed
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +41,7 @@ class Forecaster:
         self.members = members_of(fit, settings.draws, mode=not settings.stochastic)
         if len({member.case.years[1] for member in self.members}) > 1:
             raise InputError("The fits of this ensemble end in different years.")
-        self.seed = secrets.randbelow(2**31) if settings.seed is None else settings.seed
+        self.seed = chosen_seed(settings.seed)
         streams = np.random.default_rng(self.seed).spawn(len(self.members))
         self.projections = [
             Projection(member, years, settings, rng)

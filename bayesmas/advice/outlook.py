@@ -10,7 +10,7 @@ from bayesmas.advice.basis import Basis, Years
 from bayesmas.advice.equilibria import log_multiplier, start_weight
 from bayesmas.advice.future import Future, recruitment_variables
 from bayesmas.advice.members import Member
-from bayesmas.advice.points import parse
+from bayesmas.advice.points import fished
 from bayesmas.advice.stage import yearly
 from bayesmas.case.arrays import Tensor, join, pick, reshape, stretch
 from bayesmas.case.future import span
@@ -59,9 +59,7 @@ class Outlook(Basis):
     @field_validator("point")
     @classmethod
     def _known(cls, point: str) -> str:
-        if parse(point)[0] == "unfished":
-            raise ValueError("choose a point at which there is fishing.")
-        return point
+        return fished(point)
 
     def check(self) -> None:
         if self.recruitment_years and self.recruitment == "curve":

@@ -30,6 +30,13 @@ def parse(point: Any) -> tuple[str, float]:
     return point, 1.0
 
 
+def fished(point: str) -> str:
+    """A point by which to judge F."""
+    if parse(point)[0] == "unfished":
+        raise InputError('"unfished" has no F. Choose a point at which there is fishing.')
+    return point
+
+
 class Points:
     """The reference points of one fit, each found when first needed.
 

@@ -1,6 +1,6 @@
 """Projecting the draws of one fit under any number of plans, with the same random numbers."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -53,19 +53,32 @@ class Projection:
         if luck:
             state = state._replace(initial=individuals.rounded(state.initial, luck))
         for year, planned in enumerate(entries(plan, self.links, self.years)):
-            filled = [Entry(*otherwise[:2], *e[2:]) if e.kind == OPEN else e for e in planned]
-            orders = [self._order(entry, year, state, caught) for entry in filled]
-            found = self._step(individuals.CHANCES if luck else _RESULTS, year, state, orders)
-            expected = found["catch"].sum(axis=(1, 3))
-            if luck:
-                found = individuals.live(self.member.stock.drivers, state.initial, found, luck)
-            # A limit on change applies to what was allowed, or errors would compound.
-            caught = found["catch"].sum(axis=(1, 3)) / self._errors[year][:, None]
-            state = following(state, found)
-            found["shortfall"] = np.sum([_shortfall(order, expected) for order in orders], axis=0)
-            del found["final"], found["spawners"]
+            found, state, caught = self._fish(year, planned, state, caught, otherwise, luck)
             history.append(found)
-        return self._dataset({n: np.stack([h[n] for h in history], axis=1) for n in history[0]})
+        return self._dataset(history)
+
+    def _fish(
+        self,
+        year: int,
+        planned: Sequence[Entry],
+        state: State,
+        caught: Floats,
+        otherwise: Entry = STATUS_QUO,
+        luck: np.random.Generator | None = None,
+    ) -> tuple[dict[str, Floats], State, Floats]:
+        """A year's results, the state after it, and the catch that the next year's rules go by."""
+        filled = [Entry(*otherwise[:2], *e[2:]) if e.kind == OPEN else e for e in planned]
+        orders = [self._order(entry, year, state, caught) for entry in filled]
+        found = self._step(individuals.CHANCES if luck else _RESULTS, year, state, orders)
+        expected = found["catch"].sum(axis=(1, 3))
+        if luck:
+            found = individuals.live(self.member.stock.drivers, state.initial, found, luck)
+        # A limit on change applies to what was allowed, or errors would compound.
+        allowed = found["catch"].sum(axis=(1, 3)) / self._errors[year][:, None]
+        state = following(state, found)
+        found["shortfall"] = np.sum([_shortfall(order, expected) for order in orders], axis=0)
+        del found["final"], found["spawners"]
+        return found, state, allowed
 
     def _order(self, entry: Entry, year: int, state: State, caught: Floats) -> Order:
         """What is done, after any error in carrying out the plan."""
@@ -153,7 +166,8 @@ class Projection:
             )
         return np.where(missing, np.nanmedian(values), values)
 
-    def _dataset(self, found: dict[str, Floats]) -> xr.Dataset:
+    def _dataset(self, history: list[dict[str, Floats]]) -> xr.Dataset:
+        found = {name: np.stack([year[name] for year in history], axis=1) for name in history[0]}
         links, case = self.links, self.member.case
         by_fleet = links.by_fleet(found["catch"].sum(axis=2))
         names = [name for name in ("ssb", "biomass", "recruitment", "numbers") if name in found]

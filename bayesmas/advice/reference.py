@@ -39,7 +39,7 @@ class ReferencePoints(Draws):
 
 
 def reference_points(fit: Source, points: Sequence[str] = POINTS, **basis: Any) -> ReferencePoints:
-    """The reference points of a fit or an ensemble. The keywords are those of `Basis`.
+    """The reference points of a fit or an ensemble. Keywords are as on the page Advice.
 
     Points are "unfished", "msy", "fmax", "f0.1" and "fmed"; and, for any percentage, "spr40" (of
     spawning per recruit), "b40" (of unfished biomass) and "dynamic40" (over a window of years).
@@ -67,7 +67,7 @@ def reference_points(fit: Source, points: Sequence[str] = POINTS, **basis: Any) 
 
 
 def yield_curves(fit: Source, f: Sequence[float] | None = None, **basis: Any) -> Draws:
-    """Equilibria and values per recruit along `overall_f`. The keywords are those of `Basis`.
+    """Equilibria and values per recruit along `overall_f`. Keywords are as on the page Advice.
 
     By default F runs from zero to where a tenth of the spawning per recruit is left.
     """
@@ -76,11 +76,11 @@ def yield_curves(fit: Source, f: Sequence[float] | None = None, **basis: Any) ->
     assumed = [Assumptions(member, settings) for member in members]
     if f is None:
         ends = [Points(each).f("spr10")[:, -1] for each in assumed]
-        end = np.median(np.nan_to_num(np.concatenate(ends), nan=settings.largest_f))
+        end = np.median(np.nan_to_num(np.concatenate(ends), nan=settings.most_f))
         f = np.linspace(0, end, CURVE_NODES).tolist()
     nodes = [amount("f", value) for value in np.ravel(f).tolist()]
-    if max(nodes, default=np.inf) > settings.largest_f:
-        raise InputError(f"f: give one or more values up to largest_f, {settings.largest_f:g}.")
+    if max(nodes, default=np.inf) > settings.most_f:
+        raise InputError(f"f: give one or more values up to most_f, {settings.most_f:g}.")
     parts = [
         labelled(
             each.member.case,

@@ -45,7 +45,7 @@ class _Trials:
         self.years = self._forecaster.open_years(self._plan)
         if not self.years:
             raise InputError(f"The plan covers every year, which leaves no {kind} to find.")
-        self.largest_f = self._forecaster.outlook.largest_f
+        self.most_f = self._forecaster.outlook.most_f
 
     def __call__(self, value: float) -> Forecast:
         return self._forecaster.run(self._plan, Entry(self._kind, value, None, None))
@@ -183,7 +183,7 @@ def rebuilding_f(
             f"Even without fishing, the probability of rebuilding by then is {best:.2f}. "
             "Allow more years, or ask for less."
         )
-    return trials.solution(_root(deficit, 0.0, trials.largest_f, "F"))
+    return trials.solution(_root(deficit, 0.0, trials.most_f, "F"))
 
 
 def _root(rising: Callable[[float], float], low: float, high: float, what: str) -> float:
@@ -200,7 +200,7 @@ def stochastic_msy(fit: Source, years: int = 100, **options: Any) -> Solution:
         catch = _in_place(trials(f).draws, TOTAL, TOTAL).catch
         return -float(catch.isel(year=slice(years // 2, None)).mean())
 
-    grid = np.r_[0, trials.largest_f * _MSY_GRID]
+    grid = np.r_[0, trials.most_f * _MSY_GRID]
     best = 1 + int(np.argmin([loss(f) for f in grid[1:]]))
     if best == len(grid) - 1:
         raise InputError(f"The mean catch still rises at an F of {grid[-1]:g}: it has no maximum.")

@@ -92,7 +92,11 @@ class ControlRule(Spec):
         return Decision(catch=self._limited(catch, situation.last_catch))
 
     def _limited(self, catch: Floats, last: Floats) -> Floats:
-        if self.most_change:
-            steady = np.clip(catch, last * (1 - self.most_change), last * (1 + self.most_change))
-            catch = np.where(last > 0, steady, catch)
+        catch = steadied(catch, last, self.most_change) if self.most_change else catch
         return np.minimum(catch, self.most_catch or np.inf)
+
+
+def steadied(catch: Floats, last: Floats, most_change: float) -> Floats:
+    """Within a share of the last catch, unless the fishery was closed."""
+    steady = np.clip(catch, last * (1 - most_change), last * (1 + most_change))
+    return np.where(last > 0, steady, catch)

@@ -39,7 +39,7 @@ class Series:
                     return
         if not _converged(self.terms, _TOLERABLE):
             message = f"Values per recruit have a kink in F, and may be off by over {_TOLERABLE:g}."
-            warnings.warn(f"{message} A lower largest_f may avoid it.", FitWarning, stacklevel=2)
+            warnings.warn(f"{message} A lower most_f may avoid it.", FitWarning, stacklevel=2)
 
     def _terms(self, degree: int, draws: Any) -> dict[str, Floats]:
         x = chebyshev.chebpts2(degree + 1)

@@ -10,12 +10,11 @@ from bayesmas.advice.basis import Assumptions, Basis
 from bayesmas.advice.draws import Draws, labelled, mix, ratio, with_total
 from bayesmas.advice.links import amount
 from bayesmas.advice.members import Source, announce, members_of
-from bayesmas.advice.points import Points, parse
+from bayesmas.advice.points import Points, fished
 from bayesmas.case.structure import TOTAL
-from bayesmas.errors import InputError
 from bayesmas.inference.summaries import tidy
 
-ROUNDING = 1e-9
+ROUNDING = 1e-6
 """Fishing at a reference point is not overfishing, whatever the last digit says."""
 
 
@@ -79,11 +78,10 @@ class Status(Trajectory):
 def status(fit: Source, point: str = "msy", **basis: Any) -> Status:
     """The status of a fit or an ensemble in each year that all of its fits cover.
 
-    The keywords are those of `Basis`.
+    Keywords are as on the page Advice.
     """
     settings = Basis(**basis)
-    if parse(point)[0] == "unfished":
-        raise InputError("point: choose a point at which there is fishing.")
+    fished(point)
     members = members_of(fit, settings.draws)
     found = [Points(Assumptions(member, settings)) for member in members]
     parts, references, weak = [], [], []

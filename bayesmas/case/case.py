@@ -216,7 +216,10 @@ def _share_biology(fields: dict[str, Any]) -> dict[str, Any]:
     if not all(isinstance(part, dict) for part in parts):
         raise InputError("biology, and each of populations, must be a table of keys.")
     if unused := [key for key in biology if parts[1:] and all(key in own for own in parts[1:])]:
-        raise InputError(f"biology.{unused[0]}: every population states its own. Remove it.")
+        raise InputError(
+            f"biology.{unused[0]}: every population states its own, which replaces all of this. "
+            "Move what you need of it into each population."
+        )
     lost, notices = list(_not_inherited(biology, populations)), fields.get("notices", ())
     if lost and isinstance(notices, list | tuple):
         fields["notices"] = [*notices, *lost]

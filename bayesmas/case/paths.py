@@ -11,7 +11,9 @@ def assign(data: Any, spec: Any, path: str, value: Any, whole: str) -> None:
     """`spec` is the same part of the case with its defaults, which fill in what `data` omits."""
     full = spec._entries(True) if isinstance(spec, Spec) else spec
     if isinstance(data, list):
-        data, full = _Indexed(data), dict(_Indexed(list(full)))
+        # An earlier change may have put this list where the case has something else.
+        listed = full if isinstance(full, list | tuple) else data
+        data, full = _Indexed(data), dict(_Indexed(list(listed)))
     if not isinstance(data, dict | _Indexed):
         raise InputError(f'{whole}: there is nothing called "{path}" inside {data!r:.40}.')
     full = full if isinstance(full, Mapping) else {}

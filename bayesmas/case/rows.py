@@ -130,6 +130,7 @@ class Reader:
                 spread = {}
         for name in () if layout.others else [n for n in strangers if n not in spread]:
             advice = suggest(name, [*(n for n in layout.columns if n not in columns), "note"])
+            advice = "Rows of this table cannot be left out by a flag." if name == "use" else advice
             self._problems.append(f'{self.source}: the column "{name}" is not known. {advice}')
         return columns
 

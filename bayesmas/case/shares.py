@@ -55,6 +55,8 @@ def _row(evaluator: "Evaluator", spec: Any, path: str, row: Row, everywhere: Lab
     else:
         values = evaluator.value(spec, path, row, Domain(0))
     title = f"{path}, from {origin}" if origin else path
+    if len(near) < len(everywhere):
+        title += f" (habitat and neighbours allow only {', '.join(near)})"
     values = evaluator.summed_to_one(arrays.stretch(values, TO, len(near)), title)
     places = [near.index(name) if name in near else -1 for name in everywhere]
     return evaluator.widen(arrays.pick(join([values, arrays.constant(0)], TO), TO, places), row)

@@ -18,6 +18,7 @@ _BY_AGE_ONLY = {"tag_recoveries", "growth_study", "maturity_study", "fecundity_s
 _BY_AGE_ONLY |= {"close_kin"}
 TOTAL = "all"
 """The label of totals in the results."""
+_MEASURED = ("biomass", "recruitment", "length", "weight", "ssb", "index", "f")
 
 
 def sizes(case: Any) -> Iterator[str]:
@@ -65,13 +66,18 @@ def names(case: Any) -> Iterator[str]:
             yield f'"{name}" cannot name a parameter or covariate: it is taken, or not one word.'
     yield from _sums_to_one("seasons", case.seasons.values())
     yield from _sums_to_one("morphs", case.morphs)
-    yield from _among("units", case.units, ("biomass", "recruitment", "length"), "quantity")
+    for name in case.units.keys() - set(_MEASURED):
+        yield f'units: "{name}" takes no unit. {suggest(name, _MEASURED)}'
     for pair in case.neighbours or ():
         yield from _among("neighbours", pair, case.areas, "area")
     for name, gear in case.gears.items():
         path = path_of(case, name)
         yield from _among(f"{path}.areas", gear.areas, case.areas, "area")
         yield from _among(f"{path}.season", filter(None, [gear.season]), case.seasons, "season")
+    for name, fleet in case.fleets.items():
+        keeps_all = (fleet.retention, fleet.retention_at_length) == (1.0, 1.0)
+        if keeps_all and (fleet.discard_mortality, fleet.discard_mortality_at_length) != (1.0, 1.0):
+            yield f"fleets.{name}: discard_mortality does nothing without a retention below one."
     for name, population in case.populations.items():
         yield from _population(case, f"populations.{name}", population)
         yield from _other_forms(case, f"populations.{name}", population)

@@ -55,7 +55,9 @@ def simulate(
 def selftest(
     case: CaseArgument,
     out: Out,
-    replicates: Replicates = 100,
+    replicates: Annotated[
+        int | None, typer.Option(help="By default 100, or 200 with --calibrate.")
+    ] = None,
     method: Annotated[str | None, typer.Option(help="map, mle, marginal or nuts.")] = None,
     estimator: Annotated[
         Path | None, typer.Option(help="A TOML file of another estimator, for a cross-test.")
@@ -77,17 +79,18 @@ def selftest(
     from bayesmas.simulation.strategies import read_toml
 
     source, tables = _source(case, data), dict[str, Any]()
-    names = ["selftest.csv", "replicates.csv", "status.csv", "covariance.csv", "uniformity.csv"]
+    names = ["selftest.csv", "replicates.csv", "runs.csv", "covariance.csv", "uniformity.csv"]
     if calibrate and (method or estimator or truth or processes or not isinstance(source, bm.Case)):
         raise InputError("--calibrate takes a case, and no method, estimator, truth or processes.")
     fields = read_toml(estimator) if estimator else {}
     fields.update({"method": method} if method else {})
     with _running(out, names, overwrite, workers, scheduler, tables) as options:
+        options |= {} if replicates is None else {"replicates": replicates}
         if calibrate:
-            test: Any = calibration.calibrate(source, replicates, seed=seed, **options)
+            test: Any = calibration.calibrate(source, seed=seed, **options)
         else:
             options |= {"truth": truth, "processes": processes, "estimator": Estimator(**fields)}
-            test = selftests.selftest(source, replicates, seed=seed, **options)
+            test = selftests.selftest(source, seed=seed, **options)
         summary, covariance = test.summary(), test.covariance().reset_index()
         found = [summary, test.results, test.status.reset_index(), covariance]
         tables.update(zip(names, found + ([test.uniformity()] if calibrate else []), strict=False))
@@ -111,7 +114,7 @@ def mse(
     replicates: Replicates = 100,
     batch: Annotated[int, typer.Option(help="Replicates in each task.")] = 10,
     point: Annotated[str, typer.Option(help="The point by which status is judged.")] = "msy",
-    limit: Annotated[float, typer.Option(min=0, help="As a share of unfished ssb.")] = 0.2,
+    depletion_limit: Annotated[float, typer.Option(min=0, help="A share of unfished ssb.")] = 0.2,
     truth: Truth = None,
     processes: Processes = None,
     seed: Seed = None,
@@ -129,18 +132,18 @@ def mse(
         name: OperatingModel(_source([name], None), truth=truth, processes=processes)
         for name in cases
     }
-    names = ["performance.csv", "trajectories.csv", "status.csv"]
+    names = ["performance.csv", "trajectories.csv", "runs.csv"]
     with _running(out, [*names, REPORT], overwrite, workers, scheduler, tables) as options:
         options |= {"years": years, "replicates": replicates, "batch": batch, "point": point}
         result = evaluation.mse(models, plans, seed=seed, **options)
-        table = result.performance(limit)
+        table = result.performance(depletion_limit)
         tables.update(zip(names, [table, result.trajectories(), result.status], strict=True))
     shown = table[table.measure.isin(["catch", "final_depletion", "ever_below_limit"])]
     keys = ["operating_model", "strategy", "population"]
     means = shown[shown.area == "all"].pivot(index=keys, columns="measure", values="mean")
     _show(means.reset_index())
     typer.echo(f"Results are in {out}. The seed was {result.seed}.")
-    add_report(result, out / REPORT, limit=limit)
+    add_report(result, out / REPORT, depletion_limit=depletion_limit)
     if not result.status.completed.all():
         raise typer.Exit(NOT_CONVERGED)
 
@@ -179,7 +182,7 @@ def _running(
 @contextmanager
 def _executor(workers: int | None, scheduler: str | None) -> Iterator[Any]:
     if scheduler is None:
-        yield "serial" if workers == 1 else workers
+        yield workers
         return
     if workers is not None:
         raise InputError("Give --workers or --scheduler, not both.")

@@ -11,15 +11,16 @@ from scipy import stats
 from bayesmas.case.structure import TOTAL
 from bayesmas.diagnostics import convergence, criteria, predictive
 from bayesmas.diagnostics.influence import SAME_HEIGHT, jitter
-from bayesmas.diagnostics.point import is_sampled, whole_number
-from bayesmas.diagnostics.refit import Extension
+from bayesmas.diagnostics.point import is_sampled
+from bayesmas.diagnostics.refit import Additions
 from bayesmas.diagnostics.residuals import fit_statistics, outliers, recruitment_trends, residuals
 from bayesmas.diagnostics.retrospective import hindcast, retrospective
-from bayesmas.errors import FitWarning, InputError
+from bayesmas.errors import FitWarning, InputError, listed
 from bayesmas.executors import Executor
 from bayesmas.inference.convergence import LARGEST_R_HAT, LEAST_ESS, MOST_DIVERGENT
 from bayesmas.inference.fit import Fit
-from bayesmas.inference.laplace import LARGEST_GRADIENT, listed
+from bayesmas.inference.laplace import LARGEST_GRADIENT
+from bayesmas.options import whole_number
 
 PASS, CAUTION, FAIL, SKIPPED = "pass", "caution", "fail", "skipped"
 CAUTION_LEVEL, FAIL_LEVEL = 0.02, 0.001
@@ -51,7 +52,7 @@ def diagnose(
     peels: int = 0,
     jitters: int = 0,
     method: str | None = None,
-    extend: Extension | None = None,
+    additions: Additions | None = None,
     seed: int | None = None,
     executor: Executor = None,
     progress: bool = True,
@@ -61,7 +62,7 @@ def diagnose(
     `peels` adds a retrospective and hindcasts by `method`, and `jitters` that many other starts.
     A check that cannot be made is listed as skipped, with the reason.
     """
-    refits = {"extend": extend, "seed": seed, "executor": executor, "progress": progress}
+    refits = {"additions": additions, "seed": seed, "executor": executor, "progress": progress}
     if not whole_number("peels", peels, least=0) and method:
         raise InputError("method applies only to peels.")
     groups = {"convergence": _chains(fit) if is_sampled(fit) else _maximum(fit)}

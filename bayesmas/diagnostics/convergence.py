@@ -9,15 +9,15 @@ from arviz_stats.base import array_stats
 from scipy import special, stats
 
 from bayesmas.diagnostics import statistics
-from bayesmas.diagnostics.point import JOINT_MODES, is_sampled, point_of
+from bayesmas.diagnostics.point import is_sampled, point_of
 from bayesmas.engine.tape import Floats
-from bayesmas.errors import InputError
+from bayesmas.errors import InputError, listed
 from bayesmas.inference import summaries
 from bayesmas.inference.convergence import r_hat_and_ess
 from bayesmas.inference.density import Density
 from bayesmas.inference.fit import Fit, whole_model
-from bayesmas.inference.laplace import listed
 from bayesmas.inference.mode import curvature_along, free_basis
+from bayesmas.model.build import JOINT_MODES
 
 LEAST_CHAIN = 100
 NEAR_BOUND = 0.01

@@ -15,10 +15,9 @@ from scipy.special import logsumexp
 
 from bayesmas.diagnostics.point import is_sampled, log_densities, point_of
 from bayesmas.engine.tape import Floats
-from bayesmas.errors import FitWarning, InputError, suggest
+from bayesmas.errors import FitWarning, InputError, listed, suggest
 from bayesmas.inference.density import unknowns_of
 from bayesmas.inference.fit import Fit, whole_model
-from bayesmas.inference.laplace import listed
 
 AT_MODE, FROM_DRAWS = ("aic", "aicc", "bic"), ("dic", "waic", "loo")
 LARGEST_WAIC_VARIANCE = 0.4

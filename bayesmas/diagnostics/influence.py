@@ -13,9 +13,9 @@ from bayesmas.case.case import Case
 from bayesmas.case.peel import without_unused
 from bayesmas.case.spec import plain
 from bayesmas.case.walk import Source
-from bayesmas.diagnostics.point import RECRUITMENT_DEVIATIONS, generator, is_sampled, whole_number
+from bayesmas.diagnostics.point import RECRUITMENT_DEVIATIONS, generator, is_sampled
 from bayesmas.diagnostics.refit import (
-    Extension,
+    Additions,
     Refits,
     Refitter,
     Variant,
@@ -27,6 +27,7 @@ from bayesmas.errors import InputError, refuse, suggest
 from bayesmas.executors import Executor
 from bayesmas.inference.fit import Fit
 from bayesmas.model.variables import safe
+from bayesmas.options import whole_number
 
 BASE = "base"
 SAME_HEIGHT = 1e-3
@@ -63,7 +64,7 @@ def jitter(
     starts: int = 10,
     *,
     spread: float = 0.5,
-    extend: Extension | None = None,
+    additions: Additions | None = None,
     seed: int | None = None,
     executor: Executor = None,
     progress: bool = True,
@@ -75,7 +76,7 @@ def jitter(
     """
     if not spread > 0:
         raise InputError("spread must be above 0.")
-    refitter = Refitter(fit, "map" if is_sampled(fit) else None, extend)
+    refitter = Refitter(fit, "map" if is_sampled(fit) else None, additions)
     labels = [f"start {i + 1}" for i in range(whole_number("starts", starts))]
     own = seeds(generator(fit, seed), labels)
     variants = {label: Variant(jitter=spread, seed=own[label]) for label in labels}
@@ -99,13 +100,13 @@ def leave_out(
     series: str | Sequence[str] | None = None,
     *,
     method: str | None = None,
-    extend: Extension | None = None,
+    additions: Additions | None = None,
     seed: int | None = None,
     executor: Executor = None,
     progress: bool = True,
 ) -> Comparison:
     """Refit without each of these series in turn; by default, each that is not a catch."""
-    refitter = Refitter(fit, method, extend)
+    refitter = Refitter(fit, method, additions)
     sources = [s for s in fit.case.outline.sources if s.fitted and s.series.kind != "catch"]
     paths = {safe(source.name): source.path for source in chosen_series(series, sources)}
     variants = {
@@ -116,7 +117,11 @@ def leave_out(
 
 
 def production_model(
-    fit: Fit, *, extend: Extension | None = None, executor: Executor = None, progress: bool = True
+    fit: Fit,
+    *,
+    additions: Additions | None = None,
+    executor: Executor = None,
+    progress: bool = True,
 ) -> Comparison:
     """The age-structured production model: the case fitted to its catches and indices alone.
 
@@ -136,7 +141,7 @@ def production_model(
     if deviations:
         change = partial(_production, deviations=True)
         variants["production with deviations"] = Variant(change, frozenset(scale | deviations))
-    results = Refitter(fit, maximiser(fit), extend).run(fit, variants, executor, progress, BASE)
+    results = Refitter(fit, maximiser(fit), additions).run(fit, variants, executor, progress, BASE)
     return Comparison(**vars(collect(results)))
 
 

@@ -13,8 +13,8 @@ from bayesmas.errors import InputError
 from bayesmas.inference.evaluation import Evaluation, unconstrained
 from bayesmas.inference.fit import Fit
 from bayesmas.observations.errors import Observation
+from bayesmas.options import whole_number
 
-JOINT_MODES = ("map", "mle")
 RECRUITMENT_DEVIATIONS = re.compile(r"recruitment[._]deviations(\.innovations)?$")
 
 
@@ -80,9 +80,3 @@ def generator(fit: Fit, seed: int | None) -> np.random.Generator:
     if seed is None:
         return np.random.default_rng([fit.run["seed"], 1])
     return np.random.default_rng(whole_number("seed", seed, least=0))
-
-
-def whole_number(name: str, value: Any, least: int = 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
-        raise InputError(f"{name} must be a whole number, and at least {least}.")
-    return int(value)

@@ -16,7 +16,7 @@ from bayesmas.case.peel import locate
 from bayesmas.case.spec import plain
 from bayesmas.diagnostics.point import log_densities
 from bayesmas.diagnostics.refit import (
-    Extension,
+    Additions,
     Refit,
     Refits,
     Refitter,
@@ -70,7 +70,7 @@ def profile(
     values: Sequence[float] | None = None,
     *,
     year: int | None = None,
-    extend: Extension | None = None,
+    additions: Additions | None = None,
     executor: Executor = None,
     progress: bool = True,
 ) -> Profile:
@@ -81,7 +81,7 @@ def profile(
     that the case fixes; or a function from the model to a scalar. By default the values span
     three standard errors either way. Random effects are maximised, not integrated out.
     """
-    profiler = _Profiler(fit, over, year, extend)
+    profiler = _Profiler(fit, over, year, additions)
     grid = profiler.default_values() if values is None else np.asarray(values)
     if (
         grid.dtype.kind not in "iuf"
@@ -130,8 +130,14 @@ def _quantity(model: pm.Model, over: Target, year: int | None) -> Tensor | None:
 
 
 class _Profiler:
-    def __init__(self, fit: Fit, over: Target, year: int | None, extend: Extension | None) -> None:
-        self._refitter, self._over, self._year = Refitter(fit, maximiser(fit), extend), over, year
+    def __init__(
+        self, fit: Fit, over: Target, year: int | None, additions: Additions | None
+    ) -> None:
+        self._refitter, self._over, self._year = (
+            Refitter(fit, maximiser(fit), additions),
+            over,
+            year,
+        )
         self._in_model = _quantity(self._refitter.unchanged[0].model, over, year) is not None
         if not self._in_model and not _is_fixed_number(fit, str(over)):
             advice = suggest(over, [*TOTALS, *_elements(fit.model)])

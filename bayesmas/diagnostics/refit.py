@@ -12,27 +12,19 @@ import pymc as pm
 import xarray as xr
 
 from bayesmas.case.case import Case
-from bayesmas.diagnostics.point import (
-    JOINT_MODES,
-    centre,
-    data_of,
-    is_sampled,
-    point_of,
-    predictions,
-)
+from bayesmas.diagnostics.point import centre, data_of, is_sampled, point_of, predictions
 from bayesmas.engine.tape import Floats
-from bayesmas.errors import FitWarning, InputError, suggest
+from bayesmas.errors import FitWarning, InputError, listed, suggest
 from bayesmas.executors import Executor, Failure, run_tasks
 from bayesmas.inference import nuts, summaries, whitening
-from bayesmas.inference.density import Density, unknowns_of
-from bayesmas.inference.evaluation import Evaluation, dataset
-from bayesmas.inference.fit import Fit
+from bayesmas.inference.density import Density
+from bayesmas.inference.evaluation import Evaluation, dataset, matched
+from bayesmas.inference.fit import Fit, added_to
 from bayesmas.inference.groups import DRAWS
-from bayesmas.inference.laplace import listed
 from bayesmas.inference.optimise import OPTIMISERS, optimise
-from bayesmas.model.build import build
+from bayesmas.model.build import JOINT_MODES, build
 
-type Extension = Callable[[pm.Model], Any]
+type Additions = Callable[[pm.Model], Any]
 """Adds to a model what the user added to the one that was fitted."""
 
 METHODS = (*OPTIMISERS, "nuts")
@@ -82,12 +74,6 @@ def reported(model: pm.Model, natural: Mapping[str, Floats], leading: Any) -> xr
     return summaries.quantities(dataset(model, found, leading))
 
 
-def matched(values: xr.Dataset, model: pm.Model) -> dict[str, Floats]:
-    """Values for another model's free variables, by name and label; the rest take their starts."""
-    starts = {name: unknown.start for name, unknown in unknowns_of(model).items()}
-    return Fit(xr.DataTree.from_dict({"mode": values})).matched(dataset(model, starts, ()))
-
-
 def _values(model: pm.Model, point: Mapping[str, Floats]) -> xr.Dataset:
     observations = model.assessment.observations.items()
     analytic = {
@@ -98,41 +84,35 @@ def _values(model: pm.Model, point: Mapping[str, Floats]) -> xr.Dataset:
     return dataset(model, {**point, **(Evaluation(model, analytic)(point) if analytic else {})}, ())
 
 
-def _unmodelled(model: pm.Model) -> list[str]:
-    return [
-        v.name for v in model.basic_RVs + model.potentials if v.name not in model.assessment.names
-    ]
-
-
 class Refitter:
     """What a worker needs in order to refit. It holds no draws, so it is quick to send."""
 
-    def __init__(self, fit: Fit, method: str | None, extend: Extension | None) -> None:
+    def __init__(self, fit: Fit, method: str | None, additions: Additions | None) -> None:
         if not isinstance(fit, Fit):
             raise InputError(f"Expected a fit, as from bayesmas.fit, not {fit!r:.60}.")
         self.fitted_by = "nuts" if is_sampled(fit) else fit.method
         self.method = method or self.fitted_by
         if self.method not in METHODS:
             raise InputError(f'Refits cannot use the method "{method}". {suggest(method, METHODS)}')
-        self.case, self.extend, self.added = fit.case, extend, fit.run.get("added", [])
-        if self.added and not extend:
+        self.case, self.additions, self.added = fit.case, additions, fit.run.get("added", [])
+        if self.added and not additions:
             raise InputError(
-                f"This fit's model had {listed(self.added)} added to it. Pass extend=, a function "
-                "that takes a model and adds them, so that each refit has them too."
+                f"This fit's model had {listed(self.added)} added to it. Pass additions=, a "
+                "function that takes a model and adds them, so that each refit has them too."
             )
         own = [n for n in self.added if n in fit.posterior and n not in fit.model.named_vars]
         self.start = _values(fit.model, point_of(fit)).assign(fit.estimate[own] if own else {})
-        if extend:
+        if additions:
             self.model(self.case)
 
     def model(self, case: Case) -> pm.Model:
         model = build(case, method=self.method)
-        if self.extend:
+        if self.additions:
             with model:
-                self.extend(model)
-        if set(added := _unmodelled(model)) != set(self.added):
+                self.additions(model)
+        if set(added := added_to(model)) != set(self.added):
             raise InputError(
-                f"extend adds {listed(added) or 'nothing'}, but the model that was fitted had "
+                f"additions: it adds {listed(added) or 'nothing'}, but the fitted model had "
                 f"{listed(self.added) or 'nothing'} added to it."
             )
         return model

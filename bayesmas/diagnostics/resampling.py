@@ -14,34 +14,27 @@ from bayesmas.case.case import Case
 from bayesmas.case.rewriting import as_collected, can_withhold, with_rows, withhold
 from bayesmas.diagnostics.influence import BASE, chosen_series
 from bayesmas.diagnostics.laws import Continuous, Law
-from bayesmas.diagnostics.point import (
-    data_of,
-    generator,
-    is_sampled,
-    laws_at,
-    whole_number,
-)
+from bayesmas.diagnostics.point import data_of, generator, is_sampled, laws_at
 from bayesmas.diagnostics.refit import (
-    Extension,
+    Additions,
     Refits,
     Refitter,
     Variant,
     collect,
     flat,
-    matched,
     reported,
     seeds,
 )
 from bayesmas.engine.tape import Floats
-from bayesmas.errors import FitWarning, InputError, suggest
+from bayesmas.errors import FitWarning, InputError, listed, suggest
 from bayesmas.executors import Executor
 from bayesmas.inference import summaries
 from bayesmas.inference.density import Density
-from bayesmas.inference.evaluation import dataset
+from bayesmas.inference.evaluation import dataset, matched
 from bayesmas.inference.fit import Fit, whole_model
-from bayesmas.inference.laplace import listed
 from bayesmas.model.build import build
 from bayesmas.model.variables import safe
+from bayesmas.options import whole_number
 
 KINDS = ("normal", "parametric", "residual")
 
@@ -62,7 +55,7 @@ def bootstrap(
     replicates: int = 200,
     *,
     method: str | None = None,
-    extend: Extension | None = None,
+    additions: Additions | None = None,
     seed: int | None = None,
     executor: Executor = None,
     progress: bool = True,
@@ -79,12 +72,12 @@ def bootstrap(
     rng = generator(fit, seed)
     labels = [f"replicate {i + 1}" for i in range(whole_number("replicates", replicates, least=2))]
     if kind == "normal":
-        if method or extend or is_sampled(fit):
+        if method or additions or is_sampled(fit):
             raise InputError(
-                "A normal bootstrap takes an optimiser's fit, and no method or extend."
+                "A normal bootstrap takes an optimiser's fit, and no method or additions."
             )
         return _summarised(_normal(fit, labels, rng), _percentiles)
-    refitter = Refitter(fit, method, extend)
+    refitter = Refitter(fit, method, additions)
     data = _Data(refitter, rng, resampled=kind == "residual")
     variants = {
         label: Variant(partial(with_rows, rows=data.draw()), seed=own)
@@ -95,7 +88,7 @@ def bootstrap(
 
 def _normal(fit: Fit, labels: list[str], rng: np.random.Generator) -> Refits:
     model, laplace = whole_model(fit), fit.tree["laplace"]
-    point, root = laplace["point"].to_numpy(), laplace["root"].to_numpy()
+    point, root = laplace["point"].to_numpy(), laplace.get("root_for_draws", laplace["root"]).values
     z = np.vstack([np.zeros(root.shape[1]), rng.standard_normal((len(labels), root.shape[1]))])
     natural = Density(model, fit.method).natural(point + z @ root.T)
     index = pd.Index([BASE, *labels], name="refit")
@@ -140,7 +133,7 @@ def jackknife(
     series: str | Sequence[str] | None = None,
     *,
     method: str | None = None,
-    extend: Extension | None = None,
+    additions: Additions | None = None,
     seed: int | None = None,
     executor: Executor = None,
     progress: bool = True,
@@ -149,7 +142,7 @@ def jackknife(
 
     Catches, tags and kin stay. Intervals are normal, about the estimate.
     """
-    refitter = Refitter(fit, method, extend)
+    refitter = Refitter(fit, method, additions)
     sources = chosen_series(series, [s for s in fit.case.outline.sources if can_withhold(s)])
     names = [source.name for source in sources]
     years = sorted({int(year) for source in sources for year in source.rows.year.dropna()})

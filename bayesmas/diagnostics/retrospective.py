@@ -12,15 +12,9 @@ import xarray as xr
 from bayesmas.case.case import Case
 from bayesmas.case.peel import earlier_recruitment, peel
 from bayesmas.case.rewriting import can_withhold, withhold
-from bayesmas.diagnostics.point import (
-    data_of,
-    generator,
-    laws_at,
-    point_of,
-    whole_number,
-)
+from bayesmas.diagnostics.point import data_of, generator, laws_at, point_of
 from bayesmas.diagnostics.refit import (
-    Extension,
+    Additions,
     Refit,
     Refits,
     Refitter,
@@ -30,11 +24,11 @@ from bayesmas.diagnostics.refit import (
     seeds,
 )
 from bayesmas.diagnostics.residuals import described, sequences
-from bayesmas.errors import FitWarning, InputError
+from bayesmas.errors import FitWarning, InputError, listed
 from bayesmas.executors import Executor
 from bayesmas.inference.fit import Fit
-from bayesmas.inference.laplace import listed
 from bayesmas.model.variables import safe
+from bayesmas.options import whole_number
 
 
 @dataclass(frozen=True)
@@ -81,17 +75,17 @@ def retrospective(
     peels: int = 5,
     *,
     method: str | None = None,
-    extend: Extension | None = None,
+    additions: Additions | None = None,
     seed: int | None = None,
     executor: Executor = None,
     progress: bool = True,
 ) -> Retrospective:
     """Refit the case as it stood one year earlier, two years earlier, and so on.
 
-    `method` is by default the fit's. `extend` is needed if you added to the fitted model: it takes
-    a model and adds the same to it.
+    `method` is by default the fit's. `additions` is needed if you added to the fitted model: it
+    takes a model and adds the same to it.
     """
-    refitter, last = Refitter(fit, method, extend), fit.case.years[1]
+    refitter, last = Refitter(fit, method, additions), fit.case.years[1]
     results = refitter.run(fit, _variants(fit, peel, peels, seed), executor, progress, base=last)
     refits = collect(results)
     return Retrospective(**vars(refits), revisions=revisions(refits.estimates, last))
@@ -115,7 +109,7 @@ def hindcast(
     peels: int = 5,
     *,
     method: str | None = None,
-    extend: Extension | None = None,
+    additions: Additions | None = None,
     seed: int | None = None,
     executor: Executor = None,
     progress: bool = True,
@@ -124,7 +118,7 @@ def hindcast(
 
     A MASE below one beats the prediction that nothing changes. Options are as for `retrospective`.
     """
-    refitter, sources = Refitter(fit, method, extend), fit.case.outline.sources
+    refitter, sources = Refitter(fit, method, additions), fit.case.outline.sources
     withheld = [safe(source.name) for source in sources if can_withhold(source)]
     if not withheld:
         raise InputError("This case has no series whose last years can be withheld.")

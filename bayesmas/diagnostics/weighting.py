@@ -12,12 +12,14 @@ import pandas as pd
 from bayesmas.case.case import Case
 from bayesmas.case.walk import Source
 from bayesmas.diagnostics.influence import BASE, Comparison, chosen_series
-from bayesmas.diagnostics.point import generator, predictions, whole_number
-from bayesmas.diagnostics.refit import Extension, Refit, Refitter, Variant, collect, matched
+from bayesmas.diagnostics.point import generator, predictions
+from bayesmas.diagnostics.refit import Additions, Refit, Refitter, Variant, collect
 from bayesmas.engine.tape import Floats
 from bayesmas.errors import FitWarning, InputError, suggest
+from bayesmas.inference.evaluation import matched
 from bayesmas.inference.fit import Fit
 from bayesmas.model.variables import safe
+from bayesmas.options import whole_number
 
 _FIXED_WEIGHT = ("multinomial", "robust_normal")
 _SETTLED = 0.02
@@ -58,7 +60,7 @@ def reweight(
     *,
     rounds: int = 8,
     method: str | None = None,
-    extend: Extension | None = None,
+    additions: Additions | None = None,
     seed: int | None = None,
     progress: bool = True,
 ) -> Reweighting:
@@ -69,7 +71,7 @@ def reweight(
     """
     if rule not in RULES:
         raise InputError(f'The rule "{rule}" is not known. {suggest(rule, RULES)}')
-    refitter, rng = Refitter(fit, method, extend), generator(fit, seed)
+    refitter, rng = Refitter(fit, method, additions), generator(fit, seed)
     sources = chosen_series(series, [s for s in fit.case.outline.sources if _tunable(s)])
     stated = pd.Series({safe(s.name): s.series.size_multiplier for s in sources})
     history, changes, settled = [stated], {}, False

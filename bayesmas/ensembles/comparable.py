@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesmas.errors import InputError
+from bayesmas.errors import InputError, listed
 from bayesmas.inference.fit import Fit
-from bayesmas.inference.laplace import listed
 from bayesmas.model.variables import safe
 from bayesmas.observations import counts, errors
 

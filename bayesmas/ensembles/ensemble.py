@@ -14,7 +14,7 @@ from bayesmas.advice.members import members_of
 from bayesmas.case.display import card
 from bayesmas.case.spec import FrozenDict
 from bayesmas.diagnostics.point import is_sampled
-from bayesmas.diagnostics.refit import reported
+from bayesmas.diagnostics.refit import Additions, reported
 from bayesmas.ensembles.averages import along_models, averaged
 from bayesmas.ensembles.screening import Screen, objection
 from bayesmas.ensembles.sets import FittedSet, problem_of, quoted
@@ -103,6 +103,7 @@ def ensemble(
     prior: Mapping[str, float] | pd.Series | None = None,
     screen: Screen = "converged",
     series: str | None = None,
+    additions: Additions | None = None,
     seed: int | None = None,
     executor: Executor = None,
     progress: bool = True,
@@ -115,7 +116,8 @@ def ensemble(
 
     `screen` leaves out fits that did not converge. It may also be "diagnostics", to leave out those
     that fail any check of `diagnose`; names of checks that must pass; a function of a fit that
-    returns a reason to leave it out; or None, to keep all.
+    returns a reason to leave it out; or None, to keep all. `additions` is for the refits of a
+    screen or of cross-validation, as in `retrospective`.
     """
     check_fits(fits)
     weighting = _weighting(weights, prior, series)
@@ -124,6 +126,7 @@ def ensemble(
     option, given = ("weights", weights) if weighting == "given" else ("prior", prior)
     shares = _shares(option, dict.fromkeys(names, 1) if given is None else given, names)
     refits: dict[str, Any] = {"seed": seed, "executor": executor, "progress": progress}
+    refits["additions"] = additions
     reasons = {name: objection(fit, screen, **refits) for name, fit in fits.items()}
     reasons |= {name: problem_of(failure) for name, failure in failures.items()}
     doubts = [f'"{name}" is left out. {reason}' for name, reason in reasons.items() if reason]

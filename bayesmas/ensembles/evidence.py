@@ -16,15 +16,16 @@ from scipy.linalg import solve_triangular
 from scipy.optimize import brentq
 from scipy.special import expit
 
-from bayesmas.diagnostics.point import JOINT_MODES, generator, is_sampled
+from bayesmas.diagnostics.point import generator, is_sampled
 from bayesmas.engine.tape import Floats
 from bayesmas.errors import FitWarning, InputError, refuse, suggest
 from bayesmas.inference.density import Density
-from bayesmas.inference.evaluation import Evaluation
+from bayesmas.inference.evaluation import unconstrained
 from bayesmas.inference.fit import Fit, whole_model
 from bayesmas.inference.fitting import starting_point
 from bayesmas.inference.optimise import optimise
-from bayesmas.model.build import build
+from bayesmas.inference.summaries import flattened
+from bayesmas.model.build import JOINT_MODES, build
 
 METHODS = ("bridge", "laplace")
 LARGEST_ERROR = 0.2
@@ -32,7 +33,7 @@ _LOG_2PI = math.log(2 * math.pi)
 
 
 @dataclass(frozen=True)
-class Evidence:
+class MarginalLikelihood:
     """The log marginal likelihood. Bridge sampling gives its Monte Carlo error too."""
 
     value: float
@@ -42,7 +43,7 @@ class Evidence:
 
 def marginal_likelihood(
     fit: Fit, method: str | None = None, *, seed: int | None = None
-) -> Evidence:
+) -> MarginalLikelihood:
     """By "bridge" sampling, the default for a sampler's fit; or by "laplace", for any fit."""
     method = method or ("bridge" if is_sampled(fit) else "laplace")
     if method not in METHODS:
@@ -57,7 +58,7 @@ def marginal_likelihood(
         value, se, doubts = _by_laplace(fit, _Nested(model))
     for doubt in doubts:
         warnings.warn(doubt, FitWarning, stacklevel=2)
-    return Evidence(value - _height_of_constraints(model), se, tuple(doubts))
+    return MarginalLikelihood(value - _height_of_constraints(model), se, tuple(doubts))
 
 
 def _is_ramped(fit: Fit) -> bool:
@@ -110,14 +111,8 @@ def _by_laplace(fit: Fit, density: Density) -> tuple[float, float, list[str]]:
 def _by_bridge(
     fit: Fit, density: Density, rng: np.random.Generator
 ) -> tuple[float, float, list[str]]:
-    model, free = density.model, {}
-    for variable in model.free_RVs:
-        transform = model.rvs_to_transforms[variable]
-        free[variable] = (
-            transform.forward(variable, *variable.owner.inputs) if transform else variable
-        )
-    parts = Evaluation(model, free)(fit.posterior).values()
-    draws = np.concatenate([part.reshape(*part.shape[:2], -1) for part in parts], axis=2)
+    free = unconstrained(density.model, fit.posterior)
+    draws = flattened(free, list(free), 2)
     value, se = bridge(lambda x: density.tape(x)[0], draws, rng)
     doubts = ["This fit did not converge, so its marginal likelihood means little."] * (
         not fit.converged

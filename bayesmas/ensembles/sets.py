@@ -12,13 +12,12 @@ import numpy as np
 import pandas as pd
 
 from bayesmas.case.case import Case
-from bayesmas.diagnostics.point import whole_number
 from bayesmas.diagnostics.refit import seeds
-from bayesmas.errors import FitWarning, InputError, refuse
+from bayesmas.errors import FitWarning, InputError, listed, refuse
 from bayesmas.executors import Executor, Failure, run_tasks
 from bayesmas.inference import fitting
 from bayesmas.inference.fit import Fit
-from bayesmas.inference.laplace import listed
+from bayesmas.options import whole_number
 
 LARGEST_GRID = 10_000
 

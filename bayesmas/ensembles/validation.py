@@ -11,15 +11,15 @@ import pandas as pd
 
 from bayesmas.case.case import Case
 from bayesmas.case.rewriting import can_withhold, withhold
-from bayesmas.diagnostics.point import data_of, generator, is_sampled, whole_number
-from bayesmas.diagnostics.refit import Extension, Refit, Refitter, Variant, expected_by, seeds
+from bayesmas.diagnostics.point import data_of, generator, is_sampled
+from bayesmas.diagnostics.refit import Additions, Refit, Refitter, Variant, expected_by, seeds
 from bayesmas.ensembles.comparable import observed, same
 from bayesmas.ensembles.sets import quoted
-from bayesmas.errors import FitWarning, InputError, refuse, suggest
+from bayesmas.errors import FitWarning, InputError, listed, refuse, suggest
 from bayesmas.executors import Executor
 from bayesmas.inference.fit import Fit
-from bayesmas.inference.laplace import listed
 from bayesmas.model.variables import row_labels, safe
+from bayesmas.options import whole_number
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +70,7 @@ def cross_validation(
     *,
     folds: int | None = None,
     method: str | None = None,
-    extend: Extension | None = None,
+    additions: Additions | None = None,
     seed: int | None = None,
     executor: Executor = None,
     progress: bool = True,
@@ -79,7 +79,7 @@ def cross_validation(
 
     The models may differ in all their other data. By default the series is their one common index.
     With `folds`, years that far apart are left out together. `method` is by default the fit's, or
-    "map" for a sampler's. `extend` is as for `retrospective`.
+    "map" for a sampler's. `additions` is as for `retrospective`.
     """
     check_fits(fits)
     series = _common_series(fits, series)
@@ -90,7 +90,7 @@ def cross_validation(
     count = len(years) if folds is None else min(whole_number("folds", folds, 2), len(years))
     left_out, predicted = [tuple(years[i::count]) for i in range(count)], {}
     for name, fit in fits.items():
-        refitter = Refitter(fit, method or ("map" if is_sampled(fit) else None), extend)
+        refitter = Refitter(fit, method or ("map" if is_sampled(fit) else None), additions)
         variants = {
             fold: Variant(partial(_without, series=series, years=fold), seed=own)
             for fold, own in seeds(generator(fit, seed), left_out).items()

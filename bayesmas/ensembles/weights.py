@@ -13,9 +13,8 @@ from bayesmas.diagnostics import criteria
 from bayesmas.engine.tape import Floats
 from bayesmas.ensembles import evidence
 from bayesmas.ensembles.comparable import likelihood_weights, require_same_data
-from bayesmas.errors import FitWarning, InputError
+from bayesmas.errors import FitWarning, InputError, listed
 from bayesmas.inference.fit import Fit
-from bayesmas.inference.laplace import listed
 
 WITH_PRIOR = (*criteria.AT_MODE, *criteria.FROM_DRAWS, *evidence.METHODS)
 BY_LIKELIHOOD = (*WITH_PRIOR, "stacking")

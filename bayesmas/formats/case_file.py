@@ -2,7 +2,8 @@
 
 import json
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from itertools import dropwhile, takewhile
 from pathlib import Path
 from typing import Any
@@ -26,7 +27,7 @@ def read_case(path: Path, data: Path | None = None) -> Case:
     """`data` is the folder of the tables, if they are not beside the file."""
     fields = _parse(read_text(path), path.name, path.suffix.casefold() == ".json")
     problems: list[str] = []
-    folder, tables = data or path.parent, fields.get("tables", {})
+    locate, tables = partial(_locate, path.parent, data), fields.get("tables", {})
     stored = (
         [name for name, entry in tables.items() if _is_file(entry)]
         if isinstance(tables, dict)
@@ -41,11 +42,11 @@ def read_case(path: Path, data: Path | None = None) -> Case:
                 raise InputError(
                     f"{path.name}: tables.{name} takes only a file and a sheet, as text."
                 )
-            tables[name] = read_table(_locate(folder, entry["file"]), entry.get("sheet"))
+            tables[name] = read_table(locate(entry["file"]), entry.get("sheet"))
         except InputError as error:
             problems += error.problems
     refuse(problems)
-    if not _read_grids(fields, folder) and not stored and data:
+    if not _read_grids(fields, locate) and not stored and data:
         raise InputError(f"{path.name} names no files of tables, so {data} would not be read.")
     try:
         return Case(
@@ -63,11 +64,15 @@ def _is_file(entry: Any) -> bool:
     )
 
 
-def _locate(folder: Path, name: str) -> Path:
-    return Path(name) if Path(name).is_absolute() else find_file(folder, name)
+def _locate(beside: Path, data: Path | None, name: str) -> Path:
+    if not Path(name).is_absolute():
+        return find_file(data or beside, name)
+    if data:
+        raise InputError(f"{name} is a whole path, so it would not be read from {data}.")
+    return Path(name)
 
 
-def _read_grids(fields: dict[str, Any], folder: Path) -> bool:
+def _read_grids(fields: dict[str, Any], locate: Callable[[str], Path]) -> bool:
     """A covariate with a `grid` gets a table of its own, so that the case is whole without it."""
     environment = fields.get("environment")
     entries = environment.items() if isinstance(environment, dict) else ()
@@ -79,7 +84,7 @@ def _read_grids(fields: dict[str, Any], folder: Path) -> bool:
             if {"table", "column"} & entry.keys() or name in fields.setdefault("tables", {}):
                 raise InputError("a covariate from a grid has no table or column.")
             grid, seasons = Grid(**entry.pop("grid")), equal_seasons(fields.get("seasons", {}))
-            fields["tables"][name] = read_grid(grid, _locate(folder, grid.file), name, seasons)
+            fields["tables"][name] = read_grid(grid, locate(grid.file), name, seasons)
         except (InputError, TypeError) as error:
             raise InputError(f"environment.{name}.grid: {error}") from None
         entry["table"] = name

@@ -8,13 +8,14 @@ import pymc as pm
 
 from bayesmas.case import description
 from bayesmas.inference.evaluation import Evaluation
+from bayesmas.model.build import JOINT_MODES
 
 _SHORT = 0.999
 
 
 def notices(model: pm.Model, method: str) -> Iterator[str]:
     """How the case was understood."""
-    case, at_mode = model.assessment.case, method in ("map", "mle")
+    case, at_mode = model.assessment.case, method in JOINT_MODES
     yield from description.notices(case)
     if case.fleets and model.assessment.stock.unborn is not None:
         yield "No fleet catches fish of age 0 in a season during which they are spawned."

@@ -61,3 +61,14 @@ def unconstrained(model: pm.Model, draws: Mapping[str, Any]) -> dict[str, Floats
     transforms = {v: model.rvs_to_transforms[v] for v in model.free_RVs}
     free = {v.name: t.forward(v, *v.owner.inputs) if t else v for v, t in transforms.items()}
     return Evaluation(model, free)(draws)
+
+
+def matched(values: xr.Dataset, model: pm.Model) -> dict[str, Floats]:
+    """Another model's values for these free variables, by name and label; or else their starts."""
+    found = {name: unknown.start for name, unknown in unknowns_of(model).items()}
+    for name, start in dataset(model, found, ()).data_vars.items():
+        if name in values and values[name].ndim == start.ndim:
+            pairs = zip(values[name].dims, start.dims, strict=True)
+            own = values[name].reindex({a: start[b].to_numpy() for a, b in pairs}).to_numpy()
+            found[str(name)] = np.where(np.isnan(own), start, own)
+    return found

@@ -1,6 +1,5 @@
 """More draws for a fit by NUTS."""
 
-import secrets
 import time
 import warnings
 
@@ -14,6 +13,7 @@ from bayesmas.inference.evaluation import unconstrained
 from bayesmas.inference.fit import Fit, whole_model
 from bayesmas.inference.fitting import sampled
 from bayesmas.inference.summaries import flattened
+from bayesmas.options import chosen_seed, whole_number
 from bayesmas.progress import progress_bar
 
 
@@ -24,9 +24,8 @@ def extend(fit: Fit, *, draws: int = 1000, seed: int | None = None, progress: bo
     """
     if fit.method != "nuts":
         raise InputError(f"This is a fit by {fit.method}, and only a fit by nuts can be extended.")
-    if not isinstance(draws, int) or draws < 4 or (seed is not None and seed < 0):
-        raise InputError("draws must be a whole number of at least 4, and seed not negative.")
-    seed, began = secrets.randbelow(2**31) if seed is None else seed, time.perf_counter()
+    draws, seed = whole_number("draws", draws, least=4), chosen_seed(seed)
+    began = time.perf_counter()
     # The old draws are in the seed, so that giving the first run's seed again repeats nothing.
     rng = np.random.default_rng([seed, fit.run["draws"]])
     with progress_bar(progress) as report, threadpool_limits(1):

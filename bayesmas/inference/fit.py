@@ -35,9 +35,7 @@ class Fit:
 
     @classmethod
     def of(cls, groups: Mapping[str, xr.Dataset], run: dict[str, Any], model: Any) -> Self:
-        case, own = model.assessment.case, model.assessment.names
-        terms = model.basic_RVs + model.potentials
-        run = run | {"added": [term.name for term in terms if term.name not in own]}
+        case, run = model.assessment.case, run | {"added": added_to(model)}
         tree = xr.DataTree.from_dict(dict(groups))
         tree.attrs = {
             "bayesmas_format_version": FORMAT_VERSION,
@@ -89,16 +87,6 @@ class Fit:
         if "mode" in self.tree:
             return self.tree["mode"].to_dataset()
         return self.posterior.median(("chain", "draw"))
-
-    def matched(self, like: xr.Dataset) -> dict[str, Any]:
-        """This fit's estimates of the variables in `like`, which gives those that it lacks."""
-        estimate, values = self.estimate, {}
-        for name, wanted in like.data_vars.items():
-            if name in estimate and estimate[name].ndim == wanted.ndim:
-                pairs = zip(estimate[name].dims, wanted.dims, strict=True)
-                own = estimate[name].reindex({a: wanted[b].to_numpy() for a, b in pairs}).to_numpy()
-                values[str(name)] = np.where(np.isnan(own), wanted, own)
-        return values
 
     def timeseries(self) -> pd.DataFrame:
         """Yearly results by population and area, and in total, with 90% intervals."""
@@ -155,6 +143,12 @@ class Fit:
             write_csv(self.timeseries(), staging / "timeseries.csv")
             write_csv(self.parameters(), staging / "parameters.csv")
             (staging / "run.json").write_text(json.dumps(run, indent=2) + "\n", encoding="utf-8")
+
+
+def added_to(model: Any) -> list[str]:
+    """The names of the variables and potentials that are a user's, and not the case's."""
+    terms = model.basic_RVs + model.potentials
+    return [term.name for term in terms if term.name not in model.assessment.names]
 
 
 def whole_model(fit: Fit) -> Any:

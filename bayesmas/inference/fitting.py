@@ -1,7 +1,6 @@
 """`fit`: from a case or a model to a `Fit`."""
 
 import math
-import secrets
 import time
 import warnings
 from collections.abc import Iterator, Mapping
@@ -18,11 +17,12 @@ from bayesmas.engine.tape import Floats
 from bayesmas.errors import FitWarning, InputError, refuse, suggest
 from bayesmas.inference import cautions, laplace, metropolis, nuts, summaries, whitening
 from bayesmas.inference.density import SAMPLERS, Density
-from bayesmas.inference.evaluation import dataset
+from bayesmas.inference.evaluation import dataset, matched
 from bayesmas.inference.fit import Fit
 from bayesmas.inference.groups import DRAWS, Groups
 from bayesmas.inference.optimise import optimise
-from bayesmas.model.build import METHODS, build
+from bayesmas.model.build import JOINT_MODES, METHODS, build
+from bayesmas.options import chosen_seed, not_whole
 from bayesmas.progress import Report, progress_bar
 
 APPROXIMATE_DRAWS = 1000
@@ -61,7 +61,7 @@ def fit(
     }
     given = {name: value for name, value in options.items() if value is not None}
     refuse(_bad_options(method, seed, draws, given))
-    seed = secrets.randbelow(2**31) if seed is None else int(seed)
+    seed = chosen_seed(seed)
     rng, clock = np.random.default_rng(seed), _Clock()
     # BLAS threads would only compete with the chains, and make results depend on their number.
     with progress_bar(progress) as report, threadpool_limits(1):
@@ -119,10 +119,8 @@ def _bad_options(method: str, seed: Any, draws: Any, sampler: dict[str, Any]) ->
         if name == "target_accept":
             if not 0 < value < 1:
                 yield "target_accept must be between 0 and 1."
-        elif value is not None and not (
-            isinstance(value, int | np.integer) and value >= least[name]
-        ):
-            yield f"{name} must be a whole number, and at least {least[name]}."
+        elif value is not None:
+            yield from not_whole(name, value, least[name])
 
 
 def _model(case: Case | pm.Model, method: str) -> pm.Model:
@@ -131,7 +129,7 @@ def _model(case: Case | pm.Model, method: str) -> pm.Model:
     if not hasattr(case, "assessment"):
         raise InputError("This model was not made by bayesmas.build.")
     ramped = any(p.recruitment.bias_ramp for p in case.assessment.case.populations.values())
-    if ramped and (case.assessment.method in ("map", "mle")) != (method in ("map", "mle")):
+    if ramped and (case.assessment.method in JOINT_MODES) != (method in JOINT_MODES):
         raise InputError(f'This case has a bias ramp, so build it with method="{method}".')
     return case
 
@@ -142,7 +140,7 @@ def starting_point(density: Density, start: Fit | Mapping[str, Any] | None) -> F
         return density.start
     own = {name: unknown.start for name, unknown in density.unknowns.items()}
     if isinstance(start, Fit):
-        return density.unconstrain(start.matched(dataset(density.model, own, ())))
+        return density.unconstrain(matched(start.estimate, density.model))
     refuse(f'start: "{n}" is not estimated. {suggest(n, own)}' for n in start if n not in own)
     try:
         values = {
@@ -235,8 +233,10 @@ def optimised(
     z = rng.standard_normal((1, draws, root.shape[1]))
     tree = _tree(groups, density.natural(estimate.point + z @ estimate.root_for_draws.T), rng)
     tree["mode"] = groups.values(at_mode, ())
+    roots = {"root": root, "root_for_draws": estimate.root_for_draws}
     tree["laplace"] = xr.Dataset(
-        {"point": ("coordinate", estimate.point), "root": (("coordinate", "direction"), root)},
+        {"point": ("coordinate", estimate.point)}
+        | {name: (("coordinate", "direction"), own) for name, own in roots.items()},
         {"coordinate": density.names},
     )
     nearby = groups.values(

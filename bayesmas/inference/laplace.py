@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from bayesmas.engine.tape import Floats
+from bayesmas.errors import listed
 from bayesmas.inference.density import SAMPLERS, Density
 from bayesmas.inference.mode import Gradient, Mode, find_mode, free_basis
+from bayesmas.model.build import JOINT_MODES
 
 LARGEST_GRADIENT = 1e-4
 LARGEST_MARGINAL_GRADIENT = 1e-3
@@ -34,16 +36,10 @@ class Estimate:
     warnings: list[str]
 
 
-def listed(names: Any, most: int = 5) -> str:
-    names = list(names)
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
-
-
 def climb(density: Density, start: Floats, held: Any = False) -> Mode:
     """Find the mode, freeing parameters phase by phase."""
     phases = density.each(lambda unknown: unknown.phase)
-    sums = density.method in ("map", "mle")
+    sums = density.method in JOINT_MODES
     for name, mask in density.model.assessment.stock.recruitment.zero_sums if sums else ():
         start = start.copy()
         members = start[density.slices[name]]

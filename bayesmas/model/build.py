@@ -18,6 +18,8 @@ from bayesmas.observations.errors import NormalError, Observation
 from bayesmas.observations.sampling import Places
 
 METHODS = ("nuts", "map", "mle", "marginal", "metropolis", "gibbs")
+JOINT_MODES = ("map", "mle")
+"""The methods that maximise over the random effects too."""
 BY_PLACE = ("year", "population", "area")
 
 
@@ -58,7 +60,7 @@ def assemble(case: Case, method: str, *, centred: bool = True) -> pm.Model:
     with pm.Model(coords=coords, model=None) as model, np.errstate(all="ignore"):
         variables = Variables(model)
         parameters = Parameters(case, variables, centred)
-        stock = Stock(parameters, at_mode=method in ("map", "mle"))
+        stock = Stock(parameters, at_mode=method in JOINT_MODES)
         _report(stock, variables)
         observations = {}
         for source in case.outline.sources:

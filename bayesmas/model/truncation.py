@@ -38,7 +38,7 @@ def _simple(prior: Any, path: str, domain: Domain, shape: Shape) -> Truncated:
     if isinstance(prior, Uniform):
         flat = pm.Uniform.dist(bounds.lower, bounds.upper, shape=shape)
         return Truncated(flat, bounds, support_point(flat))
-    # Once a distribution is truncated, PyMC would start it a whole unit from its bound.
+    # PyMC may start a truncated distribution a whole unit from its bound.
     start = support_point(whole) if prior.typical() is None else prior.typical()
     lower = bounds.lower if bounds.lower > natural.lower else None
     upper = bounds.upper if bounds.upper < natural.upper else None

@@ -101,7 +101,7 @@ def mse_page(experiment: Any, fit: Any, limit: float) -> Page:
     with page.section("Trade-offs"):
         caption = "Means, with two Monte Carlo standard errors. Catch is that of the whole stock."
         for y, title in (("ever_below_limit", "risk"), ("final_depletion", "what is left")):
-            draw = partial(plot.trade_offs, experiment, y=y, limit=limit, units=units)
+            draw = partial(plot.trade_offs, experiment, y=y, depletion_limit=limit, units=units)
             page.figure(f"Catch against {title}", draw, caption)
     with page.section("Through time"):
         for name in (TOTAL, *_populations(experiment.draws)):

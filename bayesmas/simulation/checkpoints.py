@@ -3,7 +3,6 @@
 import hashlib
 import inspect
 import json
-import secrets
 import zipfile
 import zlib
 from collections.abc import Callable, Mapping
@@ -16,11 +15,11 @@ import pandas as pd
 
 from bayesmas.case.case import Case
 from bayesmas.case.spec import Spec
-from bayesmas.diagnostics.point import whole_number
 from bayesmas.errors import InputError
 from bayesmas.executors import Executor, Failure, run_tasks
 from bayesmas.formats.case_file import to_json
 from bayesmas.formats.writing import Staging
+from bayesmas.options import chosen_seed
 
 FORMAT_VERSION = 1
 SETTINGS = "settings.json"
@@ -40,9 +39,7 @@ class Checkpoint:
     ) -> None:
         self.folder = None if folder is None else Path(folder)
         stored = self._stored()
-        if seed is None:
-            seed = stored["seed"] if stored else secrets.randbelow(2**31)
-        self.seed = whole_number("seed", seed, least=0)
+        self.seed = chosen_seed(stored["seed"] if seed is None and stored else seed)
         if self.folder is None:
             return
         digests = {name: _digest(value) for name, value in settings.items()}

@@ -10,16 +10,12 @@ import xarray as xr
 
 from bayesmas.advice.members import Member
 from bayesmas.advice.outlook import Outlook
-from bayesmas.advice.plan import OPEN, Entry, entries
-from bayesmas.advice.projection import STATUS_QUO, Projection
+from bayesmas.advice.plan import Entry, entries
+from bayesmas.advice.projection import Projection
 from bayesmas.advice.rules import Decision, Situation
 from bayesmas.advice.status import with_relatives
-from bayesmas.advice.step import following
 from bayesmas.engine.tape import Floats
 from bayesmas.inference.fit import Fit
-
-_RESULTS = ("final", "spawners", "rates", "catch", "ssb", "biomass", "recruitment")
-_NEGLIGIBLE = 1e-4
 
 
 def bare_fit(model: pm.Model) -> Fit:
@@ -57,15 +53,9 @@ class Course(Projection):
 
     def advance(self, planned: Sequence[Entry]) -> None:
         """Fish for a year. What is open is fished at recent F."""
-        year, (state, caught) = len(self.history), self._states[-1]
-        filled = [Entry(*STATUS_QUO[:2], *e[2:]) if e.kind == OPEN else e for e in planned]
-        orders = [self._order(entry, year, state, caught) for entry in filled]
-        found = self._step(_RESULTS, year, state, orders)
-        caught = found["catch"].sum(axis=(1, 3))
-        wanted = sum(caught @ o.chosen if o.catch is None else o.catch for o in orders)
-        short = wanted - caught.sum(axis=1)
-        self.history.append(found | {"shortfall": short * (short > _NEGLIGIBLE * wanted)})
-        self._states.append((following(state, found), caught))
+        found, state, allowed = self._fish(len(self.history), planned, *self._states[-1])
+        self.history.append(found)
+        self._states.append((state, allowed))
 
     def advice(self, entry: Entry, error: Any = 1.0, earlier: int = 0) -> Floats:
         """The catch that the entry's rule allows, if the stock is seen `error` times its size.
@@ -99,7 +89,5 @@ class Course(Projection):
 
     def results(self, point: str) -> xr.Dataset:
         """Of all the years, with status against a reference point."""
-        found = {
-            name: np.stack([h[name] for h in self.history], axis=1) for name in self.history[0]
-        }
-        return with_relatives(self._dataset(found).drop_dims("fleet"), self.points.reference(point))
+        found = self._dataset(self.history).drop_dims("fleet")
+        return with_relatives(found, self.points.reference(point))

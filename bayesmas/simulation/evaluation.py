@@ -12,9 +12,9 @@ import xarray as xr
 
 from bayesmas.advice.draws import PLACE
 from bayesmas.advice.outlook import Outlook
-from bayesmas.diagnostics.point import whole_number
 from bayesmas.errors import FitWarning, InputError
 from bayesmas.executors import Executor, Failure
+from bayesmas.options import whole_number
 from bayesmas.simulation.checkpoints import Arrays, Checkpoint
 from bayesmas.simulation.course import Course
 from bayesmas.simulation.estimator import Estimator

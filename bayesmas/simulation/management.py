@@ -10,6 +10,7 @@ import pandas as pd
 from bayesmas.advice.links import amount
 from bayesmas.advice.outlook import Outlook
 from bayesmas.advice.plan import OPEN, Entry
+from bayesmas.advice.rules import steadied
 from bayesmas.engine.tape import Floats
 from bayesmas.errors import InputError, suggest
 from bayesmas.model.variables import safe
@@ -70,8 +71,7 @@ class Manager:
 
     def _limited(self, advice: Floats) -> Floats:
         last, most = self._quotas, self.strategy.most_change
-        if most is not None:
-            advice = np.where(last > 0, advice.clip(last * (1 - most), last * (1 + most)), advice)
+        advice = advice if most is None else steadied(advice, last, most)
         return np.where(np.isnan(advice), last, advice)
 
     def _allocated(self) -> list[Entry]:

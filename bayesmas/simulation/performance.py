@@ -7,6 +7,7 @@ import xarray as xr
 
 from bayesmas.advice.draws import PLACE, ratio
 from bayesmas.advice.links import amount
+from bayesmas.advice.status import ROUNDING
 from bayesmas.errors import InputError, suggest
 from bayesmas.inference.summaries import tidy
 
@@ -24,8 +25,10 @@ class Experiment:
     was not `completed` is NaN in `draws`."""
     seed: int
 
-    def measures(self, limit: float = 0.2, years: tuple[int, int] | None = None) -> xr.Dataset:
-        """Of each replicate, over [first, last] `years`. `limit` is a share of unfished ssb."""
+    def measures(
+        self, depletion_limit: float = 0.2, years: tuple[int, int] | None = None
+    ) -> xr.Dataset:
+        """Of each replicate, over [first, last] `years`."""
         d = self.draws if years is None else self.draws.sel(year=slice(*years))
         if not d.sizes["year"]:
             raise InputError(f"years: none of {years} is in this experiment.")
@@ -33,7 +36,7 @@ class Experiment:
         def share(event: xr.DataArray, known: xr.DataArray) -> xr.DataArray:
             return event.where(known.notnull()).mean("year")
 
-        below = share(d.depletion < amount("limit", limit), d.depletion)
+        below = share(d.depletion < amount("depletion_limit", depletion_limit), d.depletion)
         last = d.depletion.year.where(d.depletion.notnull()).max("year")
         catch = d.catch.mean("year")
         return xr.Dataset(
@@ -46,14 +49,14 @@ class Experiment:
                 "relative_ssb": d.relative_ssb.mean("year"),
                 "years_below_limit": below,
                 "ever_below_limit": (below > 0).where(below.notnull()),
-                "years_overfishing": share(d.relative_f > 1 + 1e-6, d.relative_f),
+                "years_overfishing": share(d.relative_f > 1 + ROUNDING, d.relative_f),
                 "years_short": share(d.shortfall > 0, d.shortfall).where(_whole(catch)),
             }
         )
 
     def performance(
         self,
-        limit: float = 0.2,
+        depletion_limit: float = 0.2,
         years: tuple[int, int] | None = None,
         *,
         against: str | None = None,
@@ -62,7 +65,7 @@ class Experiment:
 
         With `against`, they are of the differences from that strategy, replicate by replicate.
         """
-        values = self.measures(limit, years).to_dataarray("measure")
+        values = self.measures(depletion_limit, years).to_dataarray("measure")
         if against is not None:
             if against not in (names := values.strategy.to_numpy().tolist()):
                 raise InputError(f'against: "{against}" is no strategy. {suggest(against, names)}')

@@ -11,7 +11,6 @@ import pandas as pd
 import xarray as xr
 
 from bayesmas.case.structure import TOTAL
-from bayesmas.diagnostics.point import whole_number
 from bayesmas.diagnostics.refit import flat, reported
 from bayesmas.engine.tape import Floats
 from bayesmas.errors import FitWarning, InputError
@@ -21,6 +20,7 @@ from bayesmas.inference.density import Density
 from bayesmas.inference.evaluation import dataset
 from bayesmas.inference.groups import DRAWS
 from bayesmas.inference.optimise import optimise
+from bayesmas.options import whole_number
 from bayesmas.simulation.checkpoints import Arrays, Checkpoint
 from bayesmas.simulation.data import KEYS, Simulation
 from bayesmas.simulation.estimator import Estimator

@@ -8,8 +8,8 @@ import numpy as np
 from bayesmas.advice.outlook import Outlook
 from bayesmas.advice.plan import split_plan
 from bayesmas.case.case import Case
-from bayesmas.diagnostics.point import whole_number
 from bayesmas.errors import FitWarning, InputError, refuse
+from bayesmas.options import whole_number
 from bayesmas.simulation.course import Course
 from bayesmas.simulation.data import Simulation
 from bayesmas.simulation.monitoring import Monitoring, Record

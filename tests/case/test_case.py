@@ -51,6 +51,12 @@ def test_replace_reaches_inside_defaults_lists_and_names_with_dots():
     assert not case.replace({"surveys.St. John": None}).surveys
 
 
+def test_replace_can_change_a_list_that_an_earlier_change_made():
+    changes = {"biology.natural_mortality": [0.3, 0.2, 0.2], "biology.natural_mortality.1": 0.25}
+    stock = make().replace({"biology.natural_mortality": 0.2}).replace(changes).outline.populations
+    assert stock["stock"].natural_mortality.ravel().tolist() == [0.3, 0.25, 0.2]
+
+
 def test_replace_can_set_an_option_of_a_series_that_only_its_table_implied():
     case = small_case().replace({"surveys.research.data.index.use": False})
     assert {s.name: s.fitted for s in case.outline.sources}["research.index"] is False
@@ -93,6 +99,8 @@ def test_every_problem_is_reported_at_once_where_the_user_wrote_it():
         ({"format_version": 2}, "Upgrade bayesmas"),
         ({"biology": BIOLOGY | {"weight": [1, 2]}}, "give 3 values"),
         ({"biology": BIOLOGY | {"female_fraction": 0.6}}, "only with sexes = 2"),
+        ({"fleets": {"trawl": {"discard_mortality": 0.2}}}, "does nothing without a retention"),
+        ({"units": {"catches": "t"}}, "takes no unit"),
         ({"populations": {"a": BIOLOGY}}, "every population states its own"),
     ],
 )

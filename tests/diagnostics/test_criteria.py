@@ -20,7 +20,7 @@ MEAN = "surveys.s.data.index.offset"
 
 @pytest.fixture(scope="module")
 def sampled(mean_case):
-    return bm.fit(mean_case(Y), seed=2, draws=1000)
+    return bm.fit(mean_case(Y), seed=2, draws=4000)
 
 
 def test_aic_and_its_kin_are_those_of_a_normal_mean(mean_case):

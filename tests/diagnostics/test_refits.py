@@ -105,30 +105,32 @@ def test_mohns_rho_is_that_of_cases_cut_and_fitted_by_hand(sound):
 
 
 def test_an_extended_model_is_refitted_with_its_extension_or_not_at_all(mean_case, tmp_path):
-    def extend(model):
+    def additions(model):
         pm.Potential("pull", -0.5 * model[MEAN] ** 2)
 
     with bm.build(mean_case(Y)) as model:
-        extend(model)
+        additions(model)
     quick(model).save(tmp_path / "fit.nc")
     fit = bm.open_fit(tmp_path)
     with pytest.raises(bm.InputError, match="had pull added"):
         retrospective(fit, 1)
-    with pytest.raises(bm.InputError, match="extend adds nothing"):
-        retrospective(fit, 1, extend=lambda model: None)
-    found = retrospective(fit, 1, extend=extend).parameters[MEAN]
+    with pytest.raises(bm.InputError, match="it adds nothing"):
+        retrospective(fit, 1, additions=lambda model: None)
+    found = retrospective(fit, 1, additions=additions).parameters[MEAN]
     assert found[2005] == pytest.approx(Y[:5].sum() / 6)
 
 
 def test_jitter_finds_the_higher_of_two_maxima(mean_case, mean):
-    def extend(model):
+    def additions(model):
         pm.Potential("wells", 10 * pm.math.cos(4 * model[MEAN]))
 
     with bm.build(mean_case(Y)) as model:
-        extend(model)
+        additions(model)
     stuck = bm.fit(model, method="mle", seed=1, draws=4, start={MEAN: 1.6})
-    assert jitter(stuck, 30, spread=1, extend=extend, **SERIAL).found_better
-    assert bm.diagnose(stuck, jitters=100, extend=extend, **SERIAL).verdict["jitter"] != "pass"
+    assert jitter(stuck, 30, spread=1, additions=additions, **SERIAL).found_better
+    assert (
+        bm.diagnose(stuck, jitters=100, additions=additions, **SERIAL).verdict["jitter"] != "pass"
+    )
     assert not jitter(mean, spread=1, **SERIAL).found_better
 
 

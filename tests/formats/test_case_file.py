@@ -89,3 +89,13 @@ def test_a_failure_while_writing_leaves_the_old_files_whole(tmp_path):
         (staging / "a").write_text("half")
         raise ZeroDivisionError
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("a", "old")]
+
+
+def test_a_folder_of_data_is_refused_where_a_table_names_a_whole_path(tmp_path):
+    bm.save(bm.load("one_stock"), tmp_path)
+    file = tmp_path / "case.toml"
+    whole = (tmp_path / "catch.csv").as_posix()
+    file.write_text(file.read_text().replace('"catch.csv"', f'"{whole}"'))
+    assert bm.load(file).tables["catch"] == bm.load("one_stock").tables["catch"]
+    with pytest.raises(bm.InputError, match="would not be read"):
+        bm.load(file, data=tmp_path)

@@ -68,3 +68,9 @@ def test_hake_under_nuts_has_the_published_posterior():
     theirs = pd.read_csv(folder / "expected" / "posterior_ssb.csv", index_col="year")
     ours = fit.estimate["ssb"].sum(["population", "area"]).to_series()
     assert_allclose(ours, theirs["median"][ours.index], 0.12)
+
+
+@pytest.mark.parametrize("name", ["Simple", "BigSkate_2019"])
+def test_a_model_with_lengths_converges_under_nuts_by_default(name):
+    fit = bm.fit(bm.load(PEER_DATA / "ss3" / name), seed=1, progress=False)
+    assert fit.converged, fit.warnings

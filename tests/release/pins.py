@@ -15,6 +15,30 @@ from pydantic import BaseModel
 import bayesmas as bm
 from bayesmas import cli
 
+# Users meet these as results, or as the keywords behind `**options`, without importing them.
+MET = {
+    "advice.outlook": "Outlook",
+    "advice.draws": "Draws",
+    "advice.reference": "ReferencePoints",
+    "advice.status": "Status Trajectory",
+    "advice.forecasts": "Forecast",
+    "advice.risk": "Solution",
+    "diagnostics.criteria": "Criterion",
+    "diagnostics.influence": "Comparison Jitter",
+    "diagnostics.profile": "Profile",
+    "diagnostics.refit": "Refits",
+    "diagnostics.resampling": "Resampling",
+    "diagnostics.retrospective": "Hindcast Retrospective",
+    "diagnostics.weighting": "Reweighting",
+    "ensembles.combination": "Combination",
+    "ensembles.evidence": "MarginalLikelihood",
+    "ensembles.sets": "FittedSet ModelSet",
+    "ensembles.validation": "CrossValidation",
+    "simulation.calibration": "Calibration",
+    "simulation.data": "Simulation",
+    "simulation.performance": "Experiment",
+    "simulation.selftests": "SelfTest",
+}
 PINNED = Path(__file__).with_name("interface.txt")
 
 
@@ -41,11 +65,23 @@ def of_object(name, value):
         yield name, [key + "=..." * (not f.is_required()) for key, f in value.model_fields.items()]
     else:
         yield (name, []) if issubclass(value, Exception) else of_function(name, value)
-        for key, member in vars(value).items():
-            if not key.startswith("_") and inspect.isfunction(member):
-                yield of_function(f"{name}.{key}", member)
-            elif not key.startswith("_") and isinstance(member, property | cached_property):
-                yield f"{name}.{key}", []
+        yield from of_members(name, value)
+
+
+def of_members(name, kind):
+    for key, member in (dict.fromkeys(inspect.get_annotations(kind)) | vars(kind)).items():
+        if not key.startswith("_") and inspect.isfunction(member):
+            yield of_function(f"{name}.{key}", member)
+        elif not key.startswith("_") and isinstance(member, property | cached_property | None):
+            yield f"{name}.{key}", []
+
+
+def of_results():
+    for module, names in MET.items():
+        for name in names.split():
+            kind = getattr(importlib.import_module(f"bayesmas.{module}"), name)
+            yield from (of_object if issubclass(kind, BaseModel) else of_members)(f"({name})", kind)
+    yield of_function("Case.replace", bm.Case.replace)
 
 
 def of_commands():
@@ -62,7 +98,7 @@ def of_commands():
 
 def current():
     names = (pin for name in bm.__all__ for pin in of_object(name, getattr(bm, name)))
-    return dict([*names, *of_commands()])
+    return dict([*names, *of_results(), *of_commands()])
 
 
 def pinned():

@@ -75,6 +75,13 @@ def test_catch_holds_between_assessments_and_changes_within_its_limit():
     assert seen == [(2011, 2009), (2013, 2011)]
 
 
+def test_a_rules_limit_on_change_goes_by_the_catch_allowed_and_not_that_taken():
+    rule = bm.ControlRule(f=1e-3, trigger=0, cutoff=0, most_change=0.1)
+    strategy = Strategy(estimator=Shortcut(sigma=0), rule=rule, implementation_bias=1.05)
+    catch = whole(run({"slow": strategy}, replicates=1), "slow").catch[0]
+    np.testing.assert_allclose(catch, 1.05 * CATCH * 0.9 ** np.arange(1, 5), rtol=1e-6)
+
+
 def test_an_index_rule_follows_the_survey():
     model = OperatingModel(design(se=1e-7), truth=TRUTH)
     found = whole(

@@ -96,7 +96,8 @@ class TagRecoveries(Series):
         counts = {
             f"in the mixing period are not fitted (mixing = {self.mixing}).": prepared.early,
             f"after the longest time are not fitted (longest = {self.longest}).": prepared.late,
-            "were made where and when there is no catch, so the model expects none.": unfished,
+            "were made where and when there is no catch, so the model expects none. They stay in "
+            "the likelihood: mend or remove them.": unfished,
         }
         everything = prepared.recovered.sum() + prepared.early + prepared.late
         for words, count in counts.items():

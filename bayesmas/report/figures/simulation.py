@@ -27,14 +27,14 @@ def trade_offs(
     x: str = "catch",
     y: str = "ever_below_limit",
     *,
-    limit: float = 0.2,
+    depletion_limit: float = 0.2,
     units: Units = None,
 ) -> Figure:
     """The means of two measures for each strategy, with two Monte Carlo standard errors.
 
     There is a panel for each operating model and population. Catch is that of the whole.
     """
-    table, units = experiment.performance(limit), units_of(None, units)
+    table, units = experiment.performance(depletion_limit), units_of(None, units)
     for name in (x, y):
         if name not in (measures := table.measure.unique().tolist()):
             raise InputError(f'There is no measure "{name}". {suggest(name, measures)}')
