@@ -94,20 +94,28 @@ def _linearised(
     effects = {
         n: u.innovations for n, u in unknowns if u.role == "process" and u.innovations is not None
     }
+    cells = sum(law.mask.sum() for law in laws.values())
     if not effects:
-        return np.zeros((sum(law.mask.sum() for law in laws.values()), 0)), np.zeros(0)
+        return np.zeros((cells, 0)), np.zeros(0)
     ends = np.cumsum([point[name].size for name in effects])
-    steps = np.split(_STEP * np.eye(ends[-1] + 1, ends[-1], k=-1), ends[:-1], axis=1)
-    nearby = {
-        name: point[name] + step.reshape(-1, *point[name].shape)
-        for name, step in zip(effects, steps, strict=True)
-    }
     tensors = {name: model.assessment.observations[name].expected for name in laws}
-    found = Evaluation(model, tensors | effects)({**point, **nearby})
-    z = np.hstack([found[name].reshape(ends[-1] + 1, -1) for name in effects])
-    pulls = [law.pull(found[n][1:] - found[n][0])[:, law.mask] for n, law in laws.items()]
-    finite = np.nan_to_num(np.hstack(pulls), posinf=0, neginf=0)
-    return np.linalg.solve(z[1:] - z[0], finite).T, z[0]
+    evaluate, z = Evaluation(model, tensors | effects), np.empty((ends[-1], ends[-1]))
+    base, pulls = evaluate(point), np.empty((ends[-1], cells))
+    # In blocks, as a large case has tens of millions of pulls.
+    for first in range(0, ends[-1], _BLOCK):
+        steps = np.split(_STEP * np.eye(ends[-1])[first : first + _BLOCK], ends[:-1], axis=1)
+        nearby = {
+            name: point[name] + step.reshape(-1, *point[name].shape)
+            for name, step in zip(effects, steps, strict=True)
+        }
+        change = {name: found - base[name] for name, found in evaluate({**point, **nearby}).items()}
+        own = np.hstack([law.pull(change[name])[:, law.mask] for name, law in laws.items()])
+        pulls[first : first + _BLOCK] = np.nan_to_num(own, posinf=0, neginf=0)
+        z[first : first + _BLOCK] = np.hstack([change[n].reshape(len(own), -1) for n in effects])
+    factors = scipy.linalg.lu_factor(z, check_finite=False)
+    for block in np.array_split(pulls, 1 + cells // 4096, axis=1):
+        block[:] = scipy.linalg.lu_solve(factors, block, check_finite=False)
+    return pulls.T, np.concatenate([base[name].ravel() for name in effects])
 
 
 def one_step_ahead(scores: Floats, pulls: Floats, effects: Floats) -> Floats:

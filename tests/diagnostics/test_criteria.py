@@ -20,7 +20,7 @@ MEAN = "surveys.s.data.index.offset"
 
 @pytest.fixture(scope="module")
 def sampled(mean_case):
-    return bm.fit(mean_case(Y), seed=2, draws=4000)
+    return bm.fit(mean_case(Y), seed=2, draws=1000)
 
 
 def test_aic_and_its_kin_are_those_of_a_normal_mean(mean_case):
@@ -38,7 +38,8 @@ def test_marginal_aic_counts_no_random_effects_and_no_priors():
     assert criterion(fit, "aic").value == pytest.approx(exact, abs=1e-4)
 
 
-def test_dic_waic_and_loo_have_their_closed_forms(sampled):
+def test_dic_waic_and_loo_have_their_closed_forms(mean_case):
+    sampled = bm.fit(mean_case(Y), seed=2, draws=4000)  # The totals then have an sd of 0.035.
     deviance = -2 * stats.norm.logpdf(Y, Y.mean()).sum()
     within = stats.norm.logpdf(Y, Y.mean(), np.sqrt(1 + 1 / N)).sum()
     penalty = ((Y - Y.mean()) ** 2 / N + 1 / (2 * N**2)).sum()
