@@ -112,10 +112,18 @@ def summary(test: SelfTest) -> pd.DataFrame:
         error=100 * rows.error.mask(moves, rows.estimate - rows.truth),
         name=rows.quantity.mask(moves, "movement").mask(recruits, "recruitment " + rows.population),
     )
-    groups = rows[moves | rates | recruits].groupby("name")
-    spread = groups.error.quantile(0.75) - groups.error.quantile(0.25)
-    columns = {"median": groups.error.median(), "iqr": spread}
-    return pd.DataFrame(columns | {"coverage": 100 * groups.covered.mean()})
+    return rows[moves | rates | recruits].groupby("name").apply(_statistics, include_groups=False)
+
+
+def _statistics(rows: pd.DataFrame) -> pd.Series:
+    """Monte Carlo errors come from resampling whole replicates."""
+    own = [errors.to_numpy() for _, errors in rows.groupby("replicate").error]
+    picks = [range(len(own)), *np.random.default_rng(0).integers(len(own), size=(200, len(own)))]
+    samples = [np.concatenate([own[i] for i in pick]) for pick in picks]
+    low, middle, high = np.transpose([np.quantile(s, [0.25, 0.5, 0.75]) for s in samples])
+    found = {"median": middle[0], "median_se": middle[1:].std()}
+    found |= {"iqr": (high - low)[0], "iqr_se": (high - low)[1:].std()}
+    return pd.Series(found | {"coverage": 100 * rows.covered.mean()})
 
 
 if __name__ == "__main__":
