@@ -8,7 +8,6 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-import xarray as xr
 from numpy.testing import assert_allclose
 
 import bayesmas as bm
@@ -53,7 +52,7 @@ def test_a_stored_checkpoint_is_read_and_not_run_again(tmp_path, monkeypatch):
 
 
 def test_a_fit_from_a_newer_format_asks_for_an_upgrade(tmp_path):
-    tree = xr.load_datatree(STORED / "fit.nc", engine="h5netcdf")
+    tree = bm.open_fit(STORED / "fit.nc").tree
     tree.attrs["bayesmas_format_version"] = 99
     tree.to_netcdf(tmp_path / "fit.nc", engine="h5netcdf")
     with pytest.raises(bm.InputError, match=r"format version 99.*Upgrade"):
