@@ -128,8 +128,11 @@ def find_mode(
         forward, backward = _whitening(curvature, _RIDGE)
         x = descend(gradient, x, basis @ forward, 100 + basis.shape[1], precision)
         curvature = backward.T @ curvature_along(gradient, x, basis @ forward) @ backward
-        polished = polish(gradient, x, basis @ _whitening(curvature, 1e-9)[0])
-        moved = abs(backward @ ((polished - x) @ basis / (basis**2).sum(axis=0))).max()
+        root, inverse = _whitening(curvature, 1e-9)
+        polished = polish(gradient, x, basis @ root)
+        # In standard deviations, so that creeping on towards a bound does not count.
+        shift = (polished - x) @ basis / (basis**2).sum(axis=0)
+        moved = abs(inverse @ shift).max()
         x, (value, slope) = polished, gradient(polished)
         largest = float(abs(unit @ (slope @ unit)).max())
         stalled += value - before[0] < 1e-8 and largest > 0.5 * before[1]
