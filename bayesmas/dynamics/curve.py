@@ -81,7 +81,8 @@ def recruitment_adjoint(
 
 def plain_recruits(spawners: Array, curve: Array, table: Array) -> Array:
     """The same formulas run by Python, so that nothing compiles."""
-    formula, interpolate = (getattr(f, "py_func", f) for f in (recruitment, _interpolate))
+    formula = getattr(recruitment, "py_func", recruitment)
+    interpolate = getattr(_interpolate, "py_func", _interpolate)
     factor, exponent, _ = np.transpose([formula(each, curve, table[:0]) for each in spawners])
     if table.size:
         logs = np.log(np.asarray(spawners) / curve[1] + 1e-200)
