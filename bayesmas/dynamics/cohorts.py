@@ -78,6 +78,13 @@ def _add(row: Array, lanes: Array) -> None:
 
 
 @part
+def _clear(survivors: Array, occupied: Array) -> None:
+    for k in range(occupied.size):
+        if occupied[k]:
+            fill(flat(survivors[k]), 0.0)
+
+
+@part
 def _step(
     x: Packs, out: Recaptures, p: int, d: int, earlier: Array, later: Array, again: bool
 ) -> None:
@@ -129,7 +136,7 @@ def _follow_pack(x: Packs, out: Recaptures, p: int, again: bool) -> int:
         if x.when[p, d, 0] < 0:
             return d
         later = out.survivors[d if again else d & 1]
-        fill(flat(later), 0.0)
+        _clear(later, x.occupied[p, d])
         if d:
             _step(x, out, p, d, out.survivors[d - 1 if again else (d - 1) & 1], later, again)
         for m in _within(x.marked_range[p, d]):
@@ -147,13 +154,13 @@ def _follow(x: Packs, out: Recaptures) -> None:
 def _follow_adjoint(x: Packs, out: Recaptures, dx: Packs, dout: Recaptures) -> None:
     for p in range(x.when.shape[0]):
         last = _follow_pack(x, out, p, True) - 1
-        fill(flat(dout.survivors[last & 1]), 0.0)
+        _clear(dout.survivors[last & 1], x.occupied[p, last])
         for d in range(last, -1, -1):
             dsurvivors = flat(dout.survivors[d & 1])
             for m in _within(x.marked_range[p, d]):
                 dx.marked[m] += dsurvivors[x.place[m]]
             if d:
-                fill(flat(dout.survivors[(d - 1) & 1]), 0.0)
+                _clear(dout.survivors[(d - 1) & 1], x.occupied[p, d - 1])
                 _step_adjoint(x, out, dx, dout, p, d)
 
 

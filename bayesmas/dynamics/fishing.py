@@ -12,87 +12,28 @@ and the shortfall is then a smooth function that leads back to larger stocks.
 three steps.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
-from bayesmas.dynamics.linear import solve, transpose
+from bayesmas.dynamics.competition import divide_by_slopes
+from bayesmas.dynamics.grounds import LARGEST_F, Ground, Season, ceiling, links, over_links, solving
 from bayesmas.dynamics.mortality import decide, decide_adjoint, fate_in
 from bayesmas.engine.jit import inlined
 from bayesmas.engine.kernel import Array
 from bayesmas.engine.lanes import WIDTH, total, where, zeros
 from bayesmas.engine.spans import spans
 from bayesmas.engine.vectors import dot
-from bayesmas.engine.views import at, between
+from bayesmas.engine.views import at
 
-LARGEST_F = 300.0
 _TOLERANCE = 1e-13
 _MOST_ITERATIONS = 80
-
-
-class Season(NamedTuple):
-    """The arrays of a season, or their adjoints, with those of one ground's n fisheries."""
-
-    numbers: Array  # [R, K]
-    natural: Array  # [R, K]
-    selectivity: Array  # [L, K]
-    landing: Array  # [L, K], w above
-    fate: Array  # [5, R × K]
-    demand: Array  # [n], the catch where `solved`, and otherwise F
-    rate: Array  # [n]
-    catch: Array  # [n]
-    matrix: Array  # [n, n]. This and what follows are working space.
-    vector: Array  # [n]
-    classes: Array  # [K]
-
-
-class Ground(NamedTuple):
-    """Areas whose fisheries fish in no others, and so can be solved by themselves."""
-
-    areas: range
-    first_links: Array  # [R + 1], as links are sorted by area
-    fishery: Array  # [L], numbered within its ground
-    solved: Array  # [n]
-    midseason: int
-
-
-def grounds_of(area: Any, fishery: Any, areas: int, fisheries: int) -> tuple[Any, Any, Any]:
-    """The `first_links`, each ground's first area and fishery, and `Ground.fishery`."""
-    if np.any(np.diff(area) < 0):
-        raise ValueError("Links must be sorted by area")
-    first_links = np.searchsorted(area, np.arange(areas + 1))
-    taken = np.r_[0, np.maximum.accumulate(fishery) + 1][first_links]
-    to_come = np.r_[np.minimum.accumulate(fishery[::-1])[::-1], fisheries][first_links]
-    starts = np.flatnonzero(taken <= to_come)
-    firsts = np.c_[starts, np.r_[taken[starts[:-1]], fisheries]]
-    ground = np.searchsorted(starts, area, side="right") - 1
-    return first_links, firsts, fishery - firsts[ground, 1]
-
-
-@inlined
-def _links(ground: Ground, r: int) -> range:
-    return between(ground.first_links[r], ground.first_links[r + 1])
-
-
-@inlined
-def _solving(s: Season, ground: Ground, f: int) -> bool:
-    return bool(ground.solved[f]) and s.demand[f] > 0.0
 
 
 @inlined
 def _any_solving(s: Season, ground: Ground) -> bool:
     count = 0
     for f in range(s.rate.size):
-        count += _solving(s, ground, f)
+        count += solving(s, ground, f)
     return count > 0
-
-
-@inlined
-def _pressure(s: Season, ground: Ground, r: int, k: Any, rate: Array) -> float:
-    phi = zeros(WIDTH)
-    for i in _links(ground, r):
-        phi += rate[ground.fishery[i]] * at(s.selectivity, i)[k]
-    return phi
 
 
 @inlined
@@ -103,7 +44,7 @@ def _guess(s: Season, ground: Ground) -> None:
         per_f[f], bend[f] = 1e-300, 0.0
     for r in ground.areas:
         N, natural = at(s.numbers, r), at(s.natural, r)
-        for i in _links(ground, r):
+        for i in links(ground, r):
             caught = bent = zeros(WIDTH)
             for k in spans(K):
                 m = natural[k]
@@ -125,42 +66,17 @@ def _guess(s: Season, ground: Ground) -> None:
 
 
 @inlined
-def _count(s: Season, ground: Ground, catch: Array, slopes: Array, linearise: bool) -> None:
-    """The catches; and if asked, slopes[f, g] = ∂C[f] / ∂ log F[g]."""
+def _count(s: Season, ground: Ground) -> None:
     K = s.classes.size
-    for f in range(catch.size):
-        catch[f] = 0.0
-        for g in range(catch.size if linearise else 0):
-            slopes[f, g] = 0.0
+    for f in range(s.catch.size):
+        s.catch[f] = 0.0
     for r in ground.areas:
         N, fate = at(s.numbers, r), fate_in(s.fate, r * K, K)
-        for i in _links(ground, r):
-            f, w, caught = ground.fishery[i], at(s.landing, i), zeros(WIDTH)
+        for i in links(ground, r):
+            f, caught = ground.fishery[i], zeros(WIDTH)
             for k in spans(K):
-                caught += w[k] * N[k] * fate.exposure[k]
-                if linearise:
-                    s.classes[k] = w[k] * N[k] * fate.slope[k]
-            catch[f] += s.rate[f] * total(caught)
-            if linearise:
-                slopes[f, f] += s.rate[f] * total(caught)
-                for j in _links(ground, r):
-                    g = ground.fishery[j]
-                    slopes[f, g] += s.rate[f] * s.rate[g] * dot(s.classes, at(s.selectivity, j))
-
-
-@inlined
-def _ceiling(rate: float) -> float:
-    return (rate * (1 / LARGEST_F)) ** 4
-
-
-@inlined
-def _constrain(s: Season, ground: Ground, slopes: Array) -> None:
-    """Turn the catches' slopes into the equations', with the identity where F is not solved."""
-    for f in range(s.rate.size):
-        solving, share = _solving(s, ground, f), 1.0 / s.demand[f]
-        for g in range(s.rate.size):
-            slopes[f, g] = slopes[f, g] * share if solving and ground.solved[g] else 0.0
-        slopes[f, f] += 4.0 * _ceiling(s.rate[f]) if solving else 1.0
+                caught += at(s.landing, i)[k] * N[k] * fate.exposure[k]
+            s.catch[f] += s.rate[f] * total(caught)
 
 
 @inlined
@@ -170,7 +86,7 @@ def _nudge(s: Season, ground: Ground, change: Array) -> None:
     for r in ground.areas:
         fate = fate_in(s.fate, r * K, K)
         for k in spans(K):
-            phi = _pressure(s, ground, r, k, change)
+            phi = over_links(ground, r, k, change, s.selectivity)
             z, h = phi * fate.gain[k], fate.exposure[k] + phi * fate.slope[k]
             found = fate.total[k] + z, fate.survival[k] * (1.0 - z), h
             fate.total[k], fate.survival[k], fate.exposure[k] = found
@@ -178,16 +94,15 @@ def _nudge(s: Season, ground: Ground, change: Array) -> None:
 
 @inlined
 def _newton_step(s: Season, ground: Ground, iteration: int) -> bool:
-    """Improve the rates, and say whether they and the fates are now final."""
+    """Improve the rates, and say whether they, the fates and the catches are now final."""
     step, error, longest, heaviest = s.vector, 0.0, 0.0, 0.0
     for f in range(step.size):
-        reached = s.catch[f] / s.demand[f] + _ceiling(s.rate[f])
-        step[f] = reached * (1.0 - reached) if _solving(s, ground, f) else 0.0
-        error = max(error, abs(1.0 - reached) if _solving(s, ground, f) else 0.0)
+        reached = s.catch[f] / s.demand[f] + ceiling(s.rate[f])
+        step[f] = reached * (1.0 - reached) if solving(s, ground, f) else 0.0
+        error = max(error, abs(1.0 - reached) if solving(s, ground, f) else 0.0)
     if not error > _TOLERANCE or iteration == _MOST_ITERATIONS - 1:
         return True
-    _constrain(s, ground, s.matrix)
-    solve(s.matrix, step)
+    divide_by_slopes(s, ground, step, False, 0.01 * min(error, 0.1))
     for f in range(step.size):
         longest, heaviest = max(longest, step[f], -0.25 * step[f]), max(heaviest, s.rate[f])
     # Far from the root, ever shorter steps stop Newton's method from cycling.
@@ -199,52 +114,58 @@ def _newton_step(s: Season, ground: Ground, iteration: int) -> bool:
         step[f], s.rate[f] = rate - s.rate[f], rate
     if last:
         _nudge(s, ground, step)
+        _count(s, ground)
     return last
 
 
 @inlined
 def fish(s: Season, ground: Ground) -> None:
     """Fill the rates, catches and fates."""
-    K, solving = s.classes.size, _any_solving(s, ground)
-    if solving:
+    K, unknown = s.classes.size, _any_solving(s, ground)
+    if unknown:
         _guess(s, ground)
-    for f in range(0 if solving else s.rate.size):
-        s.rate[f] = s.demand[f]
-    for iteration in range(_MOST_ITERATIONS if solving else 1):
+    else:
+        for f in range(s.rate.size):
+            s.rate[f] = s.demand[f]
+    for iteration in range(_MOST_ITERATIONS):
         for r in ground.areas:
             fate = fate_in(s.fate, r * K, K)
             for k in spans(K):
-                phi = _pressure(s, ground, r, k, s.rate)
+                phi = over_links(ground, r, k, s.rate, s.selectivity)
                 decide(fate, k, at(s.natural, r)[k], phi, ground.midseason)
-        if solving:
-            _count(s, ground, s.catch, s.matrix, solving)
-            if _newton_step(s, ground, iteration):
-                break
-    _count(s, ground, s.catch, s.matrix, False)
+        _count(s, ground)
+        if not unknown or _newton_step(s, ground, iteration):
+            break
+
+
+@inlined
+def _worth(s: Season, d: Season, ground: Ground, r: int, k: Any) -> float:
+    """The adjoint of N h, through the catches."""
+    worth = zeros(WIDTH)
+    for i in links(ground, r):
+        worth += d.catch[ground.fishery[i]] * s.rate[ground.fishery[i]] * at(s.landing, i)[k]
+    return worth
 
 
 @inlined
 def _through_the_solution(s: Season, d: Season, ground: Ground) -> None:
     """A solved F moves to keep its catch. Add that to the adjoints of the catch and the demand."""
-    K, slopes, multiplier = s.classes.size, d.matrix, d.vector
-    _count(s, ground, multiplier, slopes, True)
-    for g in range(s.rate.size):
-        multiplier[g] = d.rate[g] * s.rate[g]
-        for f in range(s.rate.size):
-            multiplier[g] += d.catch[f] * slopes[f, g]
-    for r in ground.areas:
-        fate, dfate = fate_in(s.fate, r * K, K), fate_in(d.fate, r * K, K)
-        for i in _links(ground, r):
-            f, sums = ground.fishery[i], zeros(WIDTH)
-            for k in spans(K):
-                dphi = decide_adjoint(fate, dfate, k, dfate.exposure[k], ground.midseason)[1]
-                sums += dphi * at(s.selectivity, i)[k]
-            multiplier[f] += s.rate[f] * total(sums)
-    _constrain(s, ground, slopes)
-    transpose(slopes)
-    solve(slopes, multiplier)
+    K, multiplier, dphi = s.classes.size, d.vector, d.classes
     for f in range(s.rate.size):
-        if _solving(s, ground, f):
+        multiplier[f] = d.rate[f] * s.rate[f] + d.catch[f] * s.catch[f]
+    for r in ground.areas:
+        N, fate, dfate = at(s.numbers, r), fate_in(s.fate, r * K, K), fate_in(d.fate, r * K, K)
+        for k in spans(K):
+            dh = dfate.exposure[k] + _worth(s, d, ground, r, k) * N[k]
+            dphi[k] = decide_adjoint(fate, dfate, k, dh, ground.midseason)[1]
+        for i in links(ground, r):
+            f = ground.fishery[i]
+            multiplier[f] += (
+                s.rate[f] * dot(dphi, at(s.selectivity, i)) if ground.solved[f] else 0.0
+            )
+    divide_by_slopes(s, ground, multiplier, True, _TOLERANCE)
+    for f in range(s.rate.size):
+        if solving(s, ground, f):
             d.catch[f] -= multiplier[f] / s.demand[f]
             d.demand[f] += multiplier[f] / s.demand[f] * s.catch[f] / s.demand[f]
 
@@ -260,16 +181,12 @@ def fish_adjoint(s: Season, d: Season, ground: Ground) -> None:
     for r in ground.areas:
         N, fate, dfate = at(s.numbers, r), fate_in(s.fate, r * K, K), fate_in(d.fate, r * K, K)
         for k in spans(K):
-            worth = zeros(WIDTH)
-            for i in _links(ground, r):
-                worth += (
-                    d.catch[ground.fishery[i]] * s.rate[ground.fishery[i]] * at(s.landing, i)[k]
-                )
+            worth = _worth(s, d, ground, r, k)
             dh = dfate.exposure[k] + worth * N[k]
             dm, dphi[k] = decide_adjoint(fate, dfate, k, dh, ground.midseason)
             at(d.numbers, r)[k] += worth * fate.exposure[k]
             at(d.natural, r)[k] += dm
-        for i in _links(ground, r):
+        for i in links(ground, r):
             f, drate = ground.fishery[i], zeros(WIDTH)
             F, dcatch = s.rate[f], d.catch[f]
             for k in spans(K):

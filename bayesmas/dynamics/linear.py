@@ -1,8 +1,11 @@
 """Small linear systems inside kernels."""
 
+from numba import int64, uint64
+
 from bayesmas.engine.jit import inlined, loop
 from bayesmas.engine.kernel import Array
-from bayesmas.engine.views import between
+from bayesmas.engine.vectors import add_scaled
+from bayesmas.engine.views import between, window
 
 
 @inlined
@@ -15,26 +18,26 @@ def transpose(a: Array) -> None:
 @loop
 def _eliminate(a: Array, b: Array) -> None:
     n = b.size
-    for j in range(n):
-        pivot = j
-        for i in range(j + 1, n):
-            pivot = i if abs(a[i, j]) > abs(a[pivot, j]) else pivot
+    for j in between(0, n):
+        pivot, size, first, rest = j, 0.0, int64(j) + 1, n - int64(j) - 1
+        for i in between(j, n):
+            if abs(a[i, j]) > size:
+                pivot, size = i, abs(a[i, j])
         if pivot != j:
             b[j], b[pivot] = b[pivot], b[j]
             for k in between(j, n):
                 a[j, k], a[pivot, k] = a[pivot, k], a[j, k]
-        inverse = 1.0 / a[j, j]
-        for i in between(j + 1, n):
+        inverse = a[j, j] = 1.0 / a[j, j]
+        for i in between(first, n):
             if a[i, j] != 0.0:
-                factor = a[i, j] * inverse
-                b[i] -= factor * b[j]
-                for k in between(j + 1, n):
-                    a[i, k] -= factor * a[j, k]
-    for j in range(n - 1, -1, -1):
-        rest = b[j]
-        for k in between(j + 1, n):
-            rest -= a[j, k] * b[k]
-        b[j] = rest / a[j, j]
+                factor = -a[i, j] * inverse
+                b[i] += factor * b[j]
+                add_scaled(window(a[i], first, rest), factor, window(a[j], first, rest))
+    for last in range(n - 1, -1, -1):
+        j = uint64(last)
+        x = b[j] = b[j] * a[j, j]
+        for i in between(0, j):
+            b[i] -= a[i, j] * x
 
 
 @inlined

@@ -10,7 +10,8 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from bayesmas.dynamics.curve import recruitment, recruitment_adjoint
-from bayesmas.dynamics.fishing import Ground, Season, fish, fish_adjoint, grounds_of
+from bayesmas.dynamics.fishing import fish, fish_adjoint
+from bayesmas.dynamics.grounds import Ground, Season, grounds_of
 from bayesmas.dynamics.mortality import SURVIVAL, TOTAL
 from bayesmas.dynamics.step import (
     Spawners,

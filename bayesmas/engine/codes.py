@@ -34,8 +34,8 @@ class Code(IntEnum):
     SUM = 22  # The table lists size + 1 boundaries, then the places to add up between them.
     CALL = 23  # The table holds a routine's arguments. b, c: the forward and adjoint routines.
     PRODUCTS = 24  # The table lists b pairs of runs to multiply. c: which of the two vary.
+    RUN_SUM = 25  # The table lists size runs to add up: a first place and a length.
     # Rows of length b, that start at a.
-    ROW_SUM = 30
     ROW_MAX = 31
     ROW_CUMULATE = 32
     MATRIX_PRODUCT = 33  # a: the left factor. At b, the table gives sizes and the right one.

@@ -9,7 +9,7 @@ from bayesmas.engine.codes import Code
 from bayesmas.engine.jit import inlined, loop
 from bayesmas.engine.kernel import Array
 from bayesmas.engine.lanes import WIDTH, total, where, zeros
-from bayesmas.engine.spans import spans
+from bayesmas.engine.spans import spans, wide_spans
 from bayesmas.engine.vectors import add_product, add_scaled
 from bayesmas.engine.views import window
 
@@ -27,7 +27,7 @@ def unary(code: int, y: Array, x: Array) -> None:
             else:
                 y[i] = max(x[i], 0.0) + math.log1p(math.exp(-abs(x[i])))
         return
-    for k in spans(y.size):
+    for k in wide_spans(y.size):
         if code == Code.EXP:
             y[k] = special.exp(x[k])
         elif code == Code.LOG:
@@ -44,7 +44,7 @@ def unary(code: int, y: Array, x: Array) -> None:
 def unary_adjoint(code: int, y: Array, x: Array, dy: Array, dx: Array) -> None:
     """An adjoint of zero stays zero, so that an infinity in a branch not taken spreads no NaN."""
     shift = 1.0 if code == Code.EXPM1 or code == Code.LOG1P else 0.0
-    for k in spans(y.size):
+    for k in wide_spans(y.size):
         if code == Code.EXP or code == Code.EXPM1:
             slope = y[k] + shift
         elif code == Code.LOG or code == Code.LOG1P:

@@ -14,6 +14,7 @@ import numpy as np
 
 from bayesmas.engine.jit import inlined, loop
 from bayesmas.engine.kernel import Array
+from bayesmas.engine.lanes import WIDTH
 from bayesmas.engine.vectors import add_scaled, copy, dot
 from bayesmas.engine.views import window
 
@@ -35,7 +36,8 @@ def enter(x: Array, z: Array, frame: Array, work: Array) -> float:
     n, stretch, total = z.size, 1.0, 0.0
     copy(x, frame[n])
     for j in range(n):
-        first = j & ~7  # Whole spans, as a processor waits on a read that straddles two writes.
+        # Whole spans, as a processor waits on a read that straddles two writes.
+        first = j & -WIDTH
         add_scaled(window(x, first, n - first), z[j], window(frame[j], first, n - first))
     for j in range(n):
         x[j], work[0, j], work[1, j] = _bend(

@@ -14,6 +14,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WIDTH = 8
+WIDE = 2 * WIDTH
 _REAL = {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}
 _WHOLE = {"add": "add", "sub": "sub", "lshift": "shl", "rshift": "ashr"}
 _COMPARISONS = {"lt": "<", "le": "<=", "gt": ">", "eq": "=="}

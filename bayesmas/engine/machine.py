@@ -75,9 +75,10 @@ def _forward(program: Array, table: Array, v: Array, g: Array) -> None:
             products(v, g, out, window(table, a, 5 * b), c, False)
         elif code == Code.CALL:
             _call(b, v, g, table[a:])
-        elif code == Code.ROW_SUM:
+        elif code == Code.RUN_SUM:
             for i in range(n):
-                y[i] = add_all(window(v, a + i * b, b))
+                run = window(table, a + 2 * i, 2)
+                y[i] = add_all(window(v, run[0], run[1]))
         elif code == Code.ROW_MAX:
             for i in range(n):
                 y[i] = v[a + i * b + largest(window(v, a + i * b, b))]
@@ -139,11 +140,13 @@ def _backward(program: Array, table: Array, v: Array, g: Array) -> None:
             products(v, g, out, window(table, a, 5 * b), c, True)
         elif code == Code.CALL:
             _call(c, v, g, table[a:])
-        elif code == Code.ROW_SUM:
-            for i in range(n):
-                share, dx = dy[i], window(g, a + i * b, b)
-                for k in spans(b):
-                    dx[k] += share
+        elif code == Code.RUN_SUM:
+            for parity in range(2):  # No run follows its neighbour, as with PRODUCTS.
+                for i in range(parity, n, 2):
+                    run = window(table, a + 2 * i, 2)
+                    share, dx = dy[uint64(i)], window(g, run[0], run[1])
+                    for k in spans(dx.size):
+                        dx[k] += share
         elif code == Code.ROW_MAX:
             for i in range(n):
                 g[a + i * b + largest(window(v, a + i * b, b))] += dy[i]

@@ -4,9 +4,9 @@ from numba import uint64
 
 from bayesmas.engine.jit import loop
 from bayesmas.engine.kernel import Array
-from bayesmas.engine.lanes import WIDTH, total, zeros
-from bayesmas.engine.spans import spans
-from bayesmas.engine.vectors import fill
+from bayesmas.engine.lanes import WIDE, WIDTH, zeros
+from bayesmas.engine.spans import spans, wide_spans
+from bayesmas.engine.vectors import dot, fill
 from bayesmas.engine.views import window
 
 
@@ -31,11 +31,11 @@ def _combine(y: Array, a: Array, b: Array, m: int, k: int, n: int, flipped: bool
             window(y, (i + 2) * n, n)[c] += s2
             window(y, (i + 3) * n, n)[c] += s3
     for i in range(m - m % 4, m):
-        for c in spans(n):
-            s0 = zeros(WIDTH)
+        for wide in wide_spans(n):
+            sums = zeros(WIDE)
             for j in range(k):
-                s0 += a[uint64(i * down + j * across)] * window(b, j * n, n)[c]
-            window(y, i * n, n)[c] += s0
+                sums += a[uint64(i * down + j * across)] * window(b, j * n, n)[wide]
+            window(y, i * n, n)[wide] += sums
 
 
 @loop
@@ -43,10 +43,7 @@ def _dots(y: Array, a: Array, b: Array, m: int, k: int, n: int) -> None:
     """The same, where b is stored by columns."""
     for i in range(m):
         for j in range(n):
-            row, column, sums = window(a, i * k, k), window(b, j * k, k), zeros(WIDTH)
-            for c in spans(k):
-                sums += row[c] * column[c]
-            y[uint64(i * n + j)] += total(sums)
+            y[uint64(i * n + j)] += dot(window(a, i * k, k), window(b, j * k, k))
 
 
 @loop

@@ -154,14 +154,14 @@ class Recorder:
         return None
 
     def rows(self, code: Code, value: Any) -> Places:
-        """Reduce, or accumulate, along the last axis."""
+        """Take the SUM or the ROW_MAX, or ROW_CUMULATE, along the last axis."""
         if value.shape[-1] == 1:
             return value if code == Code.ROW_CUMULATE else Places(value.at[..., 0])
         (value,), restore = without_repeats([value], range(len(value.shape) - 1))
         *outer, length = value.shape
         if code == Code.ROW_CUMULATE:
             return restore(self.emit(code, value.shape, self.start(value), length))
-        if code == Code.ROW_SUM and (length < 4 or np.any(np.diff(value.at.ravel()) != 1)):
+        if code == Code.SUM:
             groups = np.repeat(np.arange(math.prod(outer)), length)
             return restore(self.add_up(value.at.ravel(), groups, tuple(outer)))
         return restore(self.emit(code, tuple(outer), self.start(value), length))
@@ -175,10 +175,15 @@ class Recorder:
         result[groups[alone]] = at[alone]
         if not alone.all():
             order = np.argsort(groups[~alone], kind="stable")
-            bounds = np.cumsum(np.r_[0, counts[counts > 1]])
-            listed = self.tabulate(np.r_[bounds, at[~alone][order]])
-            result[counts > 1] = self.emit(Code.SUM, (bounds.size - 1,), listed).at
+            result[counts > 1] = self._sums(at[~alone][order], counts[counts > 1]).at
         return Places(result.reshape(shape))
+
+    def _sums(self, at: NDArray[np.int64], counts: NDArray[np.int64]) -> Places:
+        bounds = np.cumsum(np.r_[0, counts])
+        gaps = np.count_nonzero(np.delete(np.diff(at), bounds[1:-1] - 1) != 1)
+        if gaps or at.size < 4 * counts.size:
+            return self.emit(Code.SUM, counts.shape, self.tabulate(np.r_[bounds, at]))
+        return self.emit(Code.RUN_SUM, counts.shape, self.tabulate(np.c_[at[bounds[:-1]], counts]))
 
     def matrix_product(self, left: Value, right: Value) -> Places:
         (left,), restore_rows = without_repeats([left], [len(left.shape) - 2])
@@ -225,8 +230,11 @@ class Recorder:
 def _starts_a_run(steps: NDArray[np.int64]) -> NDArray[np.bool_]:
     """Within a run, every step from one place to the next is 0, or every step is 1."""
     joined = (steps == 0) | (steps == 1)
-    joined[1:] &= ~joined[:-1] | (steps[1:] == steps[:-1])
-    return np.r_[True, ~joined]
+    changed = np.r_[False, joined[1:] & joined[:-1] & (steps[1:] != steps[:-1])][: steps.size]
+    # A change of step starts a run, whose own first step may then be either.
+    position = np.arange(steps.size)
+    in_a_row = position - np.maximum.accumulate(np.where(changed, 0, position))
+    return np.r_[True, ~joined | (in_a_row % 2 == 1)]
 
 
 def span(start: int, shape: tuple[int, ...]) -> Places:

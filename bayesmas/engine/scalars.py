@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ ONE, ZERO, HALF = np.array(1.0), np.array(0.0), np.array(0.5)
 
 
 class Scalars:
-    """Each public method is named after the class of PyTensor's scalar Op."""
+    """A method with a capital is named after the class of PyTensor's scalar Op."""
 
     def __init__(self, recorder: Recorder) -> None:
         self._recorder = recorder
@@ -80,6 +81,16 @@ class Scalars:
         # The floor makes 0⁰ one, as it is in NumPy.
         logarithm = self.Maximum(logarithm, np.array(-1e300))
         return self._recorder.elementwise(Code.EXP, self.Mul(power, logarithm))
+
+    def weighted_log(self, weights: Any, x: Places) -> Value:
+        """`xlogy`, which takes no logarithm where the weight is zero, as many counts are."""
+        if weights.all():
+            return self.Mul(weights, self._recorder.elementwise(Code.LOG, x))
+        weights, at = np.broadcast_arrays(weights, x.at)
+        result, used = np.full(at.shape, self._recorder.zero), weights != 0
+        if used.any():
+            result[used] = self._recorder.places(self.weighted_log(weights[used], Places(at[used])))
+        return Places(result)
 
     def Erf(self, x: Value) -> Value:
         return self.Sub(ONE, self._recorder.elementwise(Code.ERFC, x))

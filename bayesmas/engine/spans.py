@@ -3,7 +3,8 @@
     for k in spans(y.size):
         y[k] += 2.0 * x[k]
 
-The last span may be short. Its spare lanes read as zero, and are not written.
+The last span may be short. Its spare lanes read as zero, and are not written. `wide_spans` are
+twice as long, for formulas in which each step would otherwise wait on the one before.
 """
 
 import operator
@@ -16,11 +17,10 @@ from numba.core.codegen import get_host_cpu_features
 from numba.core.imputils import RefType, iternext_impl
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from bayesmas.engine.lanes import WIDTH, Lanes, as_lanes, call_llvm
+from bayesmas.engine.lanes import WIDE, WIDTH, Lanes, as_lanes, call_llvm
 
 _INDEX = ir.IntType(64)
 _BOUNDS = ir.ArrayType(_INDEX, 2)
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 _MASKS_ARE_FREE = "+avx512f" in _FEATURES
 """On other processors only a short span takes a mask."""
@@ -29,82 +29,92 @@ _MASKS_ARE_FREE = "+avx512f" in _FEATURES
 class _Span(types.Type):
     """Its first place, and the number of places from there to the array's end."""
 
+    def __init__(self, width: int) -> None:
+        self.width, self.vector = width, ir.VectorType(ir.DoubleType(), width)
+        super().__init__(f"span of {width}")
+
 
 class _Spans(types.SimpleIteratorType):
     """Points to the next span."""
 
 
-_SPAN = _Span("span")
 register_model(_Span)(lambda manager, kind: models.PrimitiveModel(manager, kind, _BOUNDS))
 register_model(_Spans)(lambda m, kind: models.PrimitiveModel(m, kind, _BOUNDS.as_pointer()))
 
 
-@intrinsic
-def spans(_: Any, size: Any) -> Any:
+def _spans_of(width: int) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return cgutils.alloca_once_value(builder, cgutils.pack_array(builder, [_INDEX(0), *args]))
 
-    return _Spans("spans", _SPAN)(types.intp), emit
+    return intrinsic(lambda _, size: (_Spans(f"spans of {width}", _Span(width))(types.intp), emit))
+
+
+spans, wide_spans = _spans_of(WIDTH), _spans_of(WIDE)
 
 
 @lower_builtin("iternext", _Spans)
 @iternext_impl(RefType.UNTRACKED)
 def _next(context: Any, builder: Any, signature: Any, args: Any, result: Any) -> None:
-    span = builder.load(args[0])
+    span, width = builder.load(args[0]), _INDEX(signature.args[0].yield_type.width)
     first, left = cgutils.unpack_tuple(builder, span, 2)
     result.set_valid(builder.icmp_signed(">", left, _INDEX(0)))
     result.yield_(span)
-    following = builder.add(first, _INDEX(WIDTH)), builder.sub(left, _INDEX(WIDTH))
+    following = builder.add(first, width), builder.sub(left, width)
     builder.store(cgutils.pack_array(builder, following), args[0])
 
 
-def _reach(context: Any, builder: Any, kind: Any, array: Any, span: Any) -> tuple[Any, Any, Any]:
-    """The span's address, a mask of its lanes, and whether it has them all."""
-    array = context.make_array(kind)(context, builder, array)
-    first, left = cgutils.unpack_tuple(builder, span, 2)
-    count = call_llvm(builder, "smin.i64", _INDEX, left, _INDEX(WIDTH))
+def _reach(context: Any, builder: Any, kinds: Any, args: Any) -> tuple[Any, Any, Any]:
+    """The address of `array[span]`, a mask of its lanes, and whether it has them all."""
+    array, width = context.make_array(kinds[0])(context, builder, args[0]), kinds[1].width
+    first, left = cgutils.unpack_tuple(builder, args[1], 2)
+    count = call_llvm(builder, "smin.i64", _INDEX, left, _INDEX(width))
     if context.enable_boundscheck:
         last = builder.add(first, builder.sub(count, _INDEX(1)))
         cgutils.do_boundscheck(context, builder, last, builder.extract_value(array.shape, 0), 0)
-    ones = builder.trunc(builder.sub(builder.shl(_INDEX(1), count), _INDEX(1)), ir.IntType(WIDTH))
+    ones = builder.trunc(builder.sub(builder.shl(_INDEX(1), count), _INDEX(1)), ir.IntType(width))
     return (
-        builder.bitcast(builder.gep(array.data, [first]), _VECTOR.as_pointer()),
-        builder.bitcast(ones, ir.VectorType(ir.IntType(1), WIDTH)),
-        cgutils.false_bit if _MASKS_ARE_FREE else builder.icmp_signed("==", count, _INDEX(WIDTH)),
+        builder.bitcast(builder.gep(array.data, [first]), kinds[1].vector.as_pointer()),
+        builder.bitcast(ones, ir.VectorType(ir.IntType(1), width)),
+        cgutils.false_bit if _MASKS_ARE_FREE else builder.icmp_signed("==", count, _INDEX(width)),
     )
 
 
 def _applies(array: Any, index: Any) -> bool:
-    return bool(index == _SPAN and array.ndim == 1 and array.layout == "C")
+    return bool(isinstance(index, _Span) and array.ndim == 1 and array.layout == "C")
 
 
-type_callable(operator.getitem)(lambda _: lambda a, k: Lanes() if _applies(a, k) else None)
+type_callable(operator.getitem)(
+    lambda _: lambda a, k: Lanes(width=k.width) if _applies(a, k) else None
+)
 type_callable(operator.setitem)(lambda _: lambda a, k, x: types.none if _applies(a, k) else None)
 
 
 @lower_builtin(operator.getitem, types.Array, _Span)
 def _read(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    address, mask, whole = _reach(context, builder, signature.args[0], *args)
-    found = cgutils.alloca_once(builder, _VECTOR)
+    address, mask, whole = _reach(context, builder, signature.args, args)
+    vector = signature.args[1].vector
+    found = cgutils.alloca_once(builder, vector)
     with builder.if_else(whole) as (plain, masked):
         with plain:
             builder.store(builder.load(address, align=8), found)
         with masked:
-            given = address, cgutils.int32_t(8), mask, _VECTOR(None)
-            builder.store(call_llvm(builder, f"masked.load.v{WIDTH}f64.p0", _VECTOR, *given), found)
+            given = address, cgutils.int32_t(8), mask, vector(None)
+            lanes = call_llvm(builder, f"masked.load.v{vector.count}f64.p0", vector, *given)
+            builder.store(lanes, found)
     return builder.load(found)
 
 
 @lower_builtin(operator.setitem, types.Array, _Span, types.Any)
 def _write(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    address, mask, whole = _reach(context, builder, signature.args[0], *args[:2])
-    lanes = as_lanes(context, builder, args[2], signature.args[2], Lanes())
+    address, mask, whole = _reach(context, builder, signature.args, args)
+    width = signature.args[1].width
+    lanes = as_lanes(context, builder, args[2], signature.args[2], Lanes(width=width))
     with builder.if_else(whole) as (plain, masked):
         with plain:
             builder.store(lanes, address, align=8)
         with masked:
             given = lanes, address, cgutils.int32_t(8), mask
-            call_llvm(builder, f"masked.store.v{WIDTH}f64.p0", ir.VoidType(), *given)
+            call_llvm(builder, f"masked.store.v{width}f64.p0", ir.VoidType(), *given)
     return context.get_dummy_value()
 
 

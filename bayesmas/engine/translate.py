@@ -17,6 +17,7 @@ from pytensor.tensor.elemwise import DimShuffle, Elemwise
 from pytensor.tensor.extra_ops import CumOp
 from pytensor.tensor.reshape import JoinDims, SplitDims
 from pytensor.tensor.shape import Reshape, Shape, Shape_i, SpecifyShape
+from pytensor.tensor.special import XLogY
 
 from bayesmas.engine.callback import record_callback
 from bayesmas.engine.codes import Code
@@ -77,6 +78,8 @@ class Translator:
 
     def _node(self, node: Apply, inputs: list[Any]) -> Sequence[Any]:
         op = node.op
+        if isinstance(op, XLogY) and [isinstance(x, Places) for x in inputs] == [False, True]:
+            return [self.scalars.weighted_log(_array(inputs[0]), inputs[1])]
         if isinstance(op, OpFromGraph):
             return self.graph(op.inner_outputs, dict(zip(op.inner_inputs, inputs, strict=True)))
         if isinstance(op, CheckAndRaise):
@@ -165,7 +168,7 @@ class Translator:
         if isinstance(op, tensor_math.Min):
             rows = scalars.Neg(rows)
             return scalars.Neg(reduce(Code.ROW_MAX, rows))
-        total = reduce(Code.ROW_SUM, rows)
+        total = reduce(Code.SUM, rows)
         if isinstance(op, tensor_math.Sum) or length == 1:
             return total
         return scalars.GT(total, HALF if isinstance(op, tensor_math.Any) else length - HALF)

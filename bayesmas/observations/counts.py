@@ -46,7 +46,7 @@ class Multinomial(_Cells):
 
     def logp(self, value: Tensor, expected: Tensor, *arguments: Tensor) -> Tensor:
         n, counts = arguments[0], self.cells(value)
-        chance = self.by_row(counts * log(self.cells(expected))) - n * log(n)
+        chance = self.by_row(pt.special.xlogy(counts, self.cells(expected))) - n * log(n)
         return self.orderings(counts, n) + chance
 
     def draw(self, rng: np.random.Generator, expected: Any, *arguments: Any) -> Any:
@@ -133,7 +133,9 @@ class Poisson(_Cells):
 
     def logp(self, value: Tensor, expected: Tensor, *arguments: Tensor) -> Tensor:
         counts, mean = self.cells(value), self.cells(expected) + TINY
-        return self.by_row(counts * log(mean) - mean - pt.gammaln(counts + 1))
+        return self.by_row(pt.special.xlogy(counts, mean)) - self.by_row(
+            mean + pt.gammaln(counts + 1)
+        )
 
     def draw(self, rng: np.random.Generator, expected: Any, *arguments: Any) -> Any:
         return rng.poisson(np.clip(np.nan_to_num(expected), 0, 1e15) * self.mask).astype(float)

@@ -4,8 +4,9 @@ import pytensor.tensor as pt
 import pytest
 from support import assert_adjoint, evaluate
 
+from bayesmas.dynamics.competition import MANY
 from bayesmas.dynamics.curve import TABLE_RANGE, plain_recruits
-from bayesmas.dynamics.fishing import LARGEST_F
+from bayesmas.dynamics.grounds import LARGEST_F
 from bayesmas.dynamics.mortality import EXPOSURE, TOTAL, Rates, fates
 from bayesmas.dynamics.project import History, project
 from bayesmas.engine.tape import Tape
@@ -54,8 +55,9 @@ def test_a_catch_that_cannot_be_taken_falls_short_smoothly(seed):
 
 
 @pytest.mark.parametrize("seed", [*range(12), 89, 122])
-def test_f_is_solved_for_any_demand_even_in_a_stock_that_is_wiped_out(seed):
-    drivers, rng = plain.random_drivers(seed), np.random.default_rng(seed)
+@pytest.mark.parametrize("fisheries", [None, 2 * MANY])
+def test_f_is_solved_for_any_demand_even_in_a_stock_that_is_wiped_out(seed, fisheries):
+    drivers, rng = plain.random_drivers(seed, fisheries), np.random.default_rng(seed)
     symbol, shape = pt.tensor(shape=drivers.demand.shape), (200, *drivers.demand.shape)
     history = project(drivers._replace(demand=symbol))
     demands = drivers.demand * np.exp(rng.uniform(-5, np.where(drivers.solved, 10, 3), shape))
@@ -71,6 +73,19 @@ def test_a_huge_catch_by_a_gear_that_selects_nothing_falls_short():
     blind = {"selectivity": 0 * drivers.selectivity, "landing": 0 * drivers.landing}
     history = run(drivers._replace(demand=1e12 * drivers.demand * drivers.solved, **blind))
     assert not history.catch.any() and np.isfinite(history.final).all()
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("effort", [0.1, 1, 8])
+def test_many_fisheries_compete_as_in_a_plain_loop_under_light_and_heavy_fishing(seed, effort):
+    drivers, rng = plain.random_drivers(seed, 2 * MANY), np.random.default_rng(seed)
+    drivers = drivers._replace(midseason=drivers.midseason * (effort <= 1))
+    rates = rng.uniform(0, 0.01, drivers.demand.shape) * (drivers.demand > 0)
+    rates[-1, -1] *= 10 * effort
+    given = plain.project(drivers._replace(demand=rates, solved=0 * drivers.solved))
+    drivers = drivers._replace(demand=np.where(drivers.solved, given["catch"], rates))
+    np.testing.assert_allclose(run(drivers).rate, rates, rtol=1e-6)
+    assert_adjoint(project, drivers, scored, rng, fixed=["spawning_time"])
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -35,6 +35,13 @@ GRAPHS = {
         * x[1, 1]
         * np.arange(40)
     ),
+    "uneven sums": lambda x: pt.zeros(3)[np.repeat([2, 0, 1], [9, 1, 14])].inc(
+        (x * x[:2, None, :1]).ravel()
+    ),
+    "repeats": lambda x: x.ravel()[np.r_[np.repeat([0, 1, 2], 8), 3:11, 10, 11, 11, 4:12]] ** 2,
+    "weighted logs": lambda x: pt.stack(
+        [pt.special.xlogy(w, x) for w in (MATRIX.T % 2, MATRIX[:, 0], 0.0, 2.5, x[0])]
+    ),
     "assignment": lambda x: x[[0, 0, 1]].inc(x**2)[:, 1:3].set(x[:, :1]),
     "products": lambda x: (x @ MATRIX) @ (x @ x.T) + (x.T @ x[:, :3])[:3] + x @ x[0],
     "batches": lambda x: pt.stack([x, x**2]) @ x.T + x @ pt.stack([x.T, 2 * x.T]),

@@ -1,0 +1,107 @@
+"""The linear system of a Newton step for the F of fisheries that compete for the same fish.
+
+By log F, the slopes of the equations in `fishing` are a diagonal plus the competition,
+
+    X[f, g] = F[f] F[g] Σ w[f] N (∂h/∂φ) selectivity[g] / T[f].
+
+Where F is not solved they are those of the identity. Forming X costs the square of the number of
+fisheries, but applying it does not, so with many of them a series is tried first.
+"""
+
+from bayesmas.dynamics.grounds import Ground, Season, ceiling, links, over_links, solving
+from bayesmas.dynamics.linear import solve, transpose
+from bayesmas.dynamics.mortality import fate_in
+from bayesmas.engine.jit import inlined, loop
+from bayesmas.engine.kernel import Array
+from bayesmas.engine.spans import spans
+from bayesmas.engine.vectors import copy, dot, fill
+from bayesmas.engine.views import at
+
+MANY = 8
+
+
+@inlined
+def _diagonal(s: Season, ground: Ground, f: int) -> float:
+    return s.catch[f] / s.demand[f] + 4.0 * ceiling(s.rate[f]) if solving(s, ground, f) else 1.0
+
+
+@inlined
+def _of_row(s: Season, ground: Ground, f: int) -> float:
+    return s.rate[f] / s.demand[f] if solving(s, ground, f) else 0.0
+
+
+@inlined
+def _of_column(s: Season, ground: Ground, g: int) -> float:
+    return s.rate[g] if ground.solved[g] else 0.0
+
+
+@inlined
+def _form(s: Season, ground: Ground) -> None:
+    K, slopes = s.classes.size, s.matrix
+    for f in range(s.rate.size):
+        for g in range(s.rate.size):
+            slopes[f, g] = 0.0
+        slopes[f, f] = _diagonal(s, ground, f)
+    for r in ground.areas:
+        N, slope = at(s.numbers, r), fate_in(s.fate, r * K, K).slope
+        for i in links(ground, r):
+            f = ground.fishery[i]
+            for k in spans(K):
+                s.classes[k] = at(s.landing, i)[k] * N[k] * slope[k]
+            for j in links(ground, r):
+                g = ground.fishery[j]
+                factor = _of_row(s, ground, f) * _of_column(s, ground, g)
+                slopes[f, g] += factor * dot(s.classes, at(s.selectivity, j))
+
+
+@loop
+def _by_series(s: Season, ground: Ground, b: Array, transposed: bool, precision: float) -> bool:
+    """With D the diagonal, sum (-X / D)ⁱ b / D; or give up, as under very heavy fishing."""
+    K, n = s.classes.size, b.size
+    x, term, pushed, inward, outward = (
+        s.matrix[0],
+        s.matrix[1],
+        s.matrix[2],
+        s.matrix[3],
+        s.matrix[4],
+    )
+    first, second = (s.landing, s.selectivity) if transposed else (s.selectivity, s.landing)
+    enough = 0.0
+    for f in range(n):
+        row, column, inverse = (
+            _of_row(s, ground, f),
+            _of_column(s, ground, f),
+            1 / _diagonal(s, ground, f),
+        )
+        inward[f], outward[f] = (row, -column * inverse) if transposed else (column, -row * inverse)
+        x[f] = b[f] * inverse
+        pushed[f], enough = inward[f] * x[f], enough + precision * abs(x[f]) / n
+    for _ in range(2 * n):
+        fill(term, 0.0)
+        for r in ground.areas:
+            N, slope = at(s.numbers, r), fate_in(s.fate, r * K, K).slope
+            for k in spans(K):
+                s.classes[k] = N[k] * slope[k] * over_links(ground, r, k, pushed, first)
+            for i in links(ground, r):
+                term[ground.fishery[i]] += dot(s.classes, at(second, i))
+        settled = True
+        for f in range(n):
+            change = outward[f] * term[f]
+            x[f] += change
+            pushed[f], settled = inward[f] * change, settled and abs(change) <= enough
+        if settled:
+            copy(b, x)
+            return True
+    return False
+
+
+@inlined
+def divide_by_slopes(
+    s: Season, ground: Ground, b: Array, transposed: bool, precision: float
+) -> None:
+    """Overwrite b with the system's solution. The catches and fates must be those at the rates."""
+    if b.size < MANY or not _by_series(s, ground, b, transposed, precision):
+        _form(s, ground)
+        if transposed:
+            transpose(s.matrix)
+        solve(s.matrix, b)
