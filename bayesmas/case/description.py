@@ -1,14 +1,16 @@
 """A case in words: its structure, its data, and every prior, stated or default."""
 
 from collections.abc import Iterator, Mapping
+from textwrap import shorten
 from typing import Any
 
 import numpy as np
 
 from bayesmas.case.case import Case
 from bayesmas.case.checker import Site
+from bayesmas.case.components import Population
 from bayesmas.case.evaluate import SCALES
-from bayesmas.case.parameter import Deviations, Prior
+from bayesmas.case.parameter import By, Deviations, Prior, Varying
 from bayesmas.case.spec import Kind, Spec
 from bayesmas.case.table import label
 
@@ -17,6 +19,7 @@ _SCALE_NOTES = {
     "catchability_scale": "the mean index over three times that many fish, or their weight",
 }
 _OPTIONS = ("prior", "kind", "by", "start", "phase", "centred", "spread", "hold", "years")
+_MOST_LINES = 8
 
 
 def _span(labels: Any) -> str:
@@ -45,16 +48,48 @@ def _formula(value: Any) -> str:
     return value.kind if isinstance(value, Kind) and not isinstance(value, Prior) else ""
 
 
+def _sets_of_shares(case: Case, spec: Any, *where: str) -> Iterator[str]:
+    """A line for each, after the labels at which it applies."""
+    spec = case.parameters.get(spec, spec) if isinstance(spec, str) else spec
+    if isinstance(spec, Varying):
+        yield from _sets_of_shares(case, spec.base, *where, "base")
+    elif isinstance(spec, By) and spec.dimension != "to":
+        word = "from" if spec.dimension == "area" else spec.dimension
+        keys = map(label, case.labels[spec.dimension]) if spec.listed else spec.values
+        for key, part in zip(keys, spec.values.values(), strict=True):
+            yield from _sets_of_shares(case, part, *where, f"{word} {key}")
+    else:
+        text = f"to {in_words(spec._entries(False)['to'])}" if isinstance(spec, By) else ""
+        text = shorten(text or in_words(spec), 160, placeholder=" ...")
+        yield f"{', '.join(where)}: {text}" if where else text
+
+
+def _shares(case: Case, population: Population) -> Iterator[tuple[str, str]]:
+    recruitment, can_move = population.recruitment, len(population.habitat or case.areas) > 1
+    stated = {"movement": population.movement if can_move else None}
+    for name in ("distribution", "seasons", "exchange"):
+        stated[f"recruitment.{name}"] = getattr(recruitment, name)
+    for name, spec in stated.items():
+        lines = [] if spec is None else list(_sets_of_shares(case, spec))
+        if len(lines) > _MOST_LINES:
+            lines[_MOST_LINES - 1 :] = [f"and {len(lines) - _MOST_LINES + 1} more"]
+        yield from (("" if i else f"  {name}", line) for i, line in enumerate(lines))
+
+
 def structure(case: Case) -> Iterator[tuple[str, str]]:
     for dimension, labels in case.labels.items():
         if len(labels) > 1 and dimension not in ("population", "fleet"):
             yield f"{dimension}{'es' if dimension == 'sex' else 's'}", _span(labels)
+        if dimension == "area" and case.neighbours is not None:
+            yield "neighbours", "; ".join(map(" and ".join, case.neighbours)) or "none"
     parts: dict[str, Any] = {f"population {name}": spec for name, spec in case.populations.items()}
     parts |= {f"{type(gear).__name__.lower()} {name}": gear for name, gear in case.gears.items()}
     for title, spec in parts.items():
         places = getattr(spec, "habitat", ()) or getattr(spec, "areas", ())
         words = [f"{field} {kind}" for field, value in spec if (kind := _formula(value))]
         yield title, "; ".join(([f"in {', '.join(places)}"] if places else []) + words)
+        if isinstance(spec, Population):
+            yield from _shares(case, spec)
 
 
 def data(case: Case) -> Iterator[tuple[str, str]]:
@@ -64,6 +99,9 @@ def data(case: Case) -> Iterator[tuple[str, str]]:
         words = [f"{source.count} observations"]
         if years is not None and years.notna().any():
             words[0] += f", {label(years.min())} to {label(years.max())}"
+        if series.kind == "tag_recoveries":
+            released = source.prepared.cohorts.released.sum()
+            words += [f"{rows.recovered.sum():,.9g} recoveries of {released:,.9g} fish released"]
         likelihood = getattr(series, "likelihood", None) or getattr(series, "error", None)
         words += filter(
             None, [getattr(series, "units", ""), getattr(likelihood, "kind", likelihood)]

@@ -154,6 +154,28 @@ def test_check_shows_default_priors_and_years_without_catch():
     assert "no catch row in 9 years from 2002 to 2010, so there it does not fish" in text
 
 
+def test_check_shows_neighbours_and_where_fish_move_and_settle():
+    rows = [{"to": {"a": 0.7, "b": 0.3}}, "stay", {"prior": "dirichlet"}]
+    shares = {"movement": {"area": rows}, "recruitment": {"distribution": "settling"}}
+    case = make(
+        areas=["a", "b", "c"],
+        neighbours=[["a", "b"], ["b", "c"]],
+        parameters={"settling": {"to": [0.5, 0.3, 0.2]}},
+        biology=BIOLOGY | shares,
+    )
+    text = " ".join(bm.describe(case).split())
+    assert "neighbours a and b; b and c" in text
+    assert "movement from a: to a=0.7, b=0.3 from b: stay from c: dirichlet(" in text
+    assert "recruitment.distribution to [0.5, 0.3, 0.2]" in text
+    assert "movement" not in bm.describe(make())
+
+
+def test_check_cuts_a_long_list_of_shares_short():
+    movement = {"year": [{"to": [i / 10, 1 - i / 10]} for i in range(10)]}
+    text = bm.describe(make(areas=["a", "b"], biology=BIOLOGY | {"movement": movement}))
+    assert "year 2007: to [0.6, 0.4]" in text and "year 2008" not in text and "and 3 more" in text
+
+
 def test_a_case_can_be_sent_to_another_process():
     case = bm.load("two_stocks")
     assert pickle.loads(pickle.dumps(case)) == case

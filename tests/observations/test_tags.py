@@ -301,3 +301,8 @@ ROW |= {"sex": "male", "age": 3, "recovered": 1}
 def test_a_study_that_cannot_have_happened_is_refused(cells, options, message):
     with pytest.raises(bm.InputError, match=message):
         tag_case([ROW | {"year": 2003, "age": 4}, ROW | cells], **options)
+
+
+def test_check_counts_the_tags_released_and_all_recoveries_read():
+    case = tag_case([ROW | {"recovered": 1200}, ROW | {"year": 2001, "age": 2}], mixing=1)
+    assert "1,201 recoveries of 110,000 fish released" in describe(case)
