@@ -285,7 +285,7 @@ ROW |= {"sex": "male", "age": 3, "recovered": 1}
         ({"season": None}, {}, "row 2: give the season"),
         ({"area": None}, {}, "row 2: give the area"),
         ({"fleet": None}, {}, "row 2: give the fleet"),
-        ({"fleet": "net"}, {}, "row 2: no such fleet fishes here"),
+        ({"fleet": "net"}, {}, 'row 2: "net" does not fish in "bay".*fleets.net.areas'),
         ({"age": 0}, {}, "row 2: age 0 is below the first, 1"),
         ({"age": None}, FINEST, "row 2: give the age"),
         ({"sex": None}, FINEST, "row 2: give the sex"),
@@ -306,3 +306,11 @@ def test_a_study_that_cannot_have_happened_is_refused(cells, options, message):
 def test_check_counts_the_tags_released_and_all_recoveries_read():
     case = tag_case([ROW | {"recovered": 1200}, ROW | {"year": 2001, "age": 2}], mixing=1)
     assert "1,201 recoveries of 110,000 fish released" in describe(case)
+
+
+def test_a_recovery_by_a_survey_or_where_no_fleet_fishes_is_refused():
+    with pytest.raises(bm.InputError, match='row 1: "trap" is a survey'):
+        tag_case([ROW | {"fleet": "trap"}], case={"surveys": {"trap": {}}})
+    case = tag_case([ROW | {"fleet": None}])
+    with pytest.raises(bm.InputError, match='row 1: no fleet fishes in "bay"'):
+        case.replace({"fleets.line.areas": ["shelf"]})

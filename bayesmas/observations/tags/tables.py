@@ -125,13 +125,24 @@ def _in_cells(rows: Frame, reader: Reader, case: Any, strata: list[Stratum], bin
     found = np.array([number.get(p, -1) for p in zip(rows.fleet, rows.area, strict=True)], int)
     named = (rows.fleet != "") == bool(strata[0].fleet)
     named &= (rows.area != "") == bool(strata[0].area)
-    reader.complain(rows[named & (found < 0)], "no such fleet fishes here.")
+    _refuse_unfished(rows[named & (found < 0)], reader, case)
     unsexed = (rows.sex == "") & bool(bins.sexes)
     unaged = rows.age.isna() & (len(bins.first_ages) > 1)
     reader.complain(rows[unsexed], "give the sex, or turn by_sex off.")
     reader.complain(rows[unaged], "give the age, or remove age_groups.")
     rows = rows.assign(stratum=found, bin=bins.of((rows.sex == "male").to_numpy(), rows.age))
     return rows[(found >= 0) & ~unsexed & ~unaged]
+
+
+def _refuse_unfished(rows: Frame, reader: Reader, case: Any) -> None:
+    """These rows name a fleet and an area that are in no stratum."""
+    by_survey, by_any = rows.fleet.isin(list(case.surveys)), rows.fleet == ""
+    message = '"{fleet}" is a survey, and only fleets recover tags. Mend the row, or remove it.'
+    reader.complain(rows[by_survey], message)
+    message = 'no fleet fishes in "{area}". Mend the row, or add that area to the areas of a fleet.'
+    reader.complain(rows[by_any], message)
+    message = '"{fleet}" does not fish in "{area}". Mend the row, or add to fleets.{fleet}.areas.'
+    reader.complain(rows[~by_survey & ~by_any], message)
 
 
 def matches(releases: Frame, dimension: str, case: Any) -> Any:
