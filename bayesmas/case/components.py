@@ -168,6 +168,9 @@ class Crowding(Spec):
 class Population(Spec):
     """The biology of one population."""
 
+    HINTS: ClassVar[Mapping[str, str]] = dict.fromkeys(
+        ("area", "areas"), 'The areas where a population lives are its "habitat".'
+    )
     natural_mortality: Annotated[Positive, either(Mortality)]
     weight: Annotated[NonNegative, either(Weight)]
     maturity: Annotated[Proportion, either(Curve)] | None = None
@@ -212,6 +215,10 @@ class Population(Spec):
 class Gear(Spec):
     """What fleets and surveys share. Selectivities at age and at length are multiplied."""
 
+    HINTS: ClassVar[Mapping[str, str]] = {
+        "habitat": 'That is for a population. A fleet or survey has "areas".',
+        "reporting_rate": "It goes under [data.tag_recoveries], as { fleet = { NAME = ... } }.",
+    }
     areas: Names = ()
     """By default, all."""
     season: str | None = None

@@ -8,6 +8,7 @@ relative shares (`Odds`). These nest freely.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from difflib import get_close_matches
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -108,9 +109,25 @@ def parse(value: Any) -> Any:
             return kind.model_validate(value)
     if dimension := next((key for key in value if key in DIMENSIONS), None):
         rest = {key: item for key, item in value.items() if key != dimension}
+        if strays := [key for key in rest if key != "between"]:
+            raise ValueError(
+                f'"{strays[0]}" cannot stand beside "{dimension}": only "between" can. Give each '
+                f"label its value, as {{ {dimension} = {{ LABEL = ... }} }}."
+            )
         return By.model_validate({"dimension": dimension, "values": value[dimension], **rest})
-    key, choices = next(iter(value), ""), ["prior", "base", "table", "odds", *DIMENSIONS]
-    raise ValueError(f'a parameter cannot start with the key "{key}". {suggest(key, choices)}')
+    key = str(next(iter(value), ""))
+    raise ValueError(f'a parameter cannot start with the key "{key}". {_how_to_start(key)}')
+
+
+def _how_to_start(key: str) -> str:
+    """The key is more often a label than a slip, so only a near miss is taken for one."""
+    choices = ["prior", "base", "table", "odds", *DIMENSIONS]
+    if not key or get_close_matches(key.casefold(), choices, cutoff=0.75):
+        return suggest(key, choices)
+    return (
+        f"If it names a fleet, write {{ fleet = {{ {key} = ... }} }}, and likewise for an area, "
+        "season, population, sex, year or age. Otherwise start with prior, base, table or odds."
+    )
 
 
 Parameter = Annotated[Any, PlainValidator(parse), Domain()]

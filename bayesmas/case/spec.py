@@ -68,6 +68,8 @@ class Spec(BaseModel):
         defer_build=True,
         use_attribute_docstrings=False,
     )
+    HINTS: ClassVar[Mapping[str, str]] = {}
+    """Advice on keys that belong to another part of a case, and are easily written here."""
 
     def __init__(self, /, **fields: Any) -> None:
         with reporting():
@@ -81,9 +83,9 @@ class Spec(BaseModel):
         """Pydantic reports an unknown key by its name alone, so the name carries the advice."""
         if not isinstance(data, Mapping):
             return data
-        known = cls.model_fields
+        known, hints = cls.model_fields, cls.HINTS
         return {
-            key if key in known else f"{key}{_HINT}{suggest(key, known)}": value
+            key if key in known else f"{key}{_HINT}{hints.get(key) or suggest(key, known)}": value
             for key, value in data.items()
         }
 

@@ -291,6 +291,8 @@ ROW |= {"sex": "male", "age": 3, "recovered": 1}
         ({"sex": None}, FINEST, "row 2: give the sex"),
         ({"age": 1}, FINEST, "row 2: no fish of cohort a can be of this age and sex in 2002"),
         ({}, {"age_groups": [2, 4]}, "age_groups must rise from 1"),
+        ({}, {"reporting_rate": {"line": 0.5}}, "write { fleet = { line = ... } }"),
+        ({}, {"reporting_rate": [0.5, 0.8]}, "It can vary by year, season, area, fleet"),
         ({}, {"dispersion": 2}, "dispersion applies only to"),
         ({}, {"mixing": 4, "longest": 2}, "mixing leaves no season to fit"),
         ({}, {"released_by": "lin"}, 'Did you mean "line"'),
