@@ -1,9 +1,9 @@
 """The base of every kind of data: its options, and how its rows are read."""
 
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, get_args
 
-from pydantic import BeforeValidator, PlainValidator
+from pydantic import BeforeValidator, PlainValidator, field_validator
 
 from bayesmas.case.axes import Scope
 from bayesmas.case.rows import JOINER, KEY, YEAR, Column, Frame, Layout, Reader
@@ -33,6 +33,17 @@ class Series(Kind):
     weight: float = default(1.0, ge=0)
     """Multiplies the log-likelihood."""
     use: bool = True
+
+    @field_validator("units", mode="before", check_fields=False)
+    @classmethod
+    def _weight_or_biomass(cls, word: Any) -> Any:
+        choices = get_args(cls.model_fields["units"].annotation)
+        other = "biomass" if word == "weight" else "weight"
+        if word in ("weight", "biomass") and word not in choices and other in choices:
+            raise ValueError(
+                f'write "{other}" here. What is caught has a weight, and an index follows biomass.'
+            )
+        return word
 
     @property
     def table_name(self) -> str:

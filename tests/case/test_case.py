@@ -77,6 +77,19 @@ def test_a_misspelt_key_is_an_error_with_advice(path, advice):
     assert f"Did you mean {advice}?" in problems(small_case().replace, {path: 1})
 
 
+@pytest.mark.parametrize(
+    ("series", "wrong", "right"),
+    [
+        ("fleets.trawl.data.catch", "biomass", "weight"),
+        ("fleets.trawl.data.discards", "biomass", "weight"),
+        ("surveys.research.data.index", "weight", "biomass"),
+    ],
+)
+def test_weight_and_biomass_are_each_offered_for_the_other(series, wrong, right):
+    message = problems(small_case().replace, {f"{series}.units": wrong})
+    assert f'{series}.units: write "{right}" here' in message
+
+
 def test_every_problem_is_reported_at_once_where_the_user_wrote_it():
     biology = BIOLOGY | {"maturty": 1, "natural_mortality": {"prior": "lognorml"}}
     message = problems(make, biology=biology, sexes=3)
