@@ -232,6 +232,10 @@ class Gear(Spec):
     data: AllSeries = default({})
     """Options for each kind of data. Rows in a table of that name are fitted by default."""
 
+    @property
+    def retains_all(self) -> bool:
+        return (self.retention, self.retention_at_length) == (1.0, 1.0)
+
 
 class Survey(Gear):
     """Watches the fish without killing any."""

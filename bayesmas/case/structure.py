@@ -75,8 +75,8 @@ def names(case: Any) -> Iterator[str]:
         yield from _among(f"{path}.areas", gear.areas, case.areas, "area")
         yield from _among(f"{path}.season", filter(None, [gear.season]), case.seasons, "season")
     for name, fleet in case.fleets.items():
-        keeps_all = (fleet.retention, fleet.retention_at_length) == (1.0, 1.0)
-        if keeps_all and (fleet.discard_mortality, fleet.discard_mortality_at_length) != (1.0, 1.0):
+        dying = fleet.discard_mortality, fleet.discard_mortality_at_length
+        if fleet.retains_all and dying != (1.0, 1.0):
             yield f"fleets.{name}: discard_mortality does nothing without a retention below one."
     for name, population in case.populations.items():
         yield from _population(case, f"populations.{name}", population)

@@ -181,7 +181,7 @@ def of_sex(array: Tensor, rows: Frame, case: Any) -> Tensor:
 
 
 def check_parts(rows: Frame, reader: Reader, gear: Any) -> None:
-    if (gear.retention, gear.retention_at_length) == (1.0, 1.0):
+    if gear.retains_all:
         reader.complain(rows[rows.part == "discarded"], '"{fleet}" has no retention to discard by.')
 
 
