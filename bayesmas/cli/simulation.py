@@ -74,9 +74,9 @@ def selftest(
     overwrite: Overwrite = False,
 ) -> None:
     """Simulate and fit many times, and compare with the truth. Run it again to resume."""
+    from bayesmas.formats.case_file import read_toml
     from bayesmas.simulation import calibration, selftests
     from bayesmas.simulation.estimator import Estimator
-    from bayesmas.simulation.strategies import read_toml
 
     source, tables = _source(case, data), dict[str, Any]()
     names = ["selftest.csv", "replicates.csv", "runs.csv", "covariance.csv", "uniformity.csv"]

@@ -117,6 +117,11 @@ def _parse(text: str, source: str, is_json: bool) -> dict[str, Any]:
     return fields
 
 
+def read_toml(path: Path) -> dict[str, Any]:
+    """The keys of a file of other settings, under the same limits as a case's."""
+    return _parse(read_text(path), path.name, is_json=False)
+
+
 def _fields(case: Case, defaults: bool = False) -> dict[str, Any]:
     return {"format_version": FORMAT_VERSION, "name": case.name} | plain(case, defaults=defaults)
 

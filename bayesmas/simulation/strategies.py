@@ -1,6 +1,5 @@
 """Management strategies: how a stock is assessed, and what is then allowed to be caught."""
 
-import tomllib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,7 +21,7 @@ from bayesmas.advice.rules import ControlRule
 from bayesmas.case.case import Case
 from bayesmas.case.spec import Spec
 from bayesmas.errors import InputError
-from bayesmas.formats.text import read_text
+from bayesmas.formats.case_file import read_toml
 from bayesmas.simulation.estimator import Estimator
 
 
@@ -161,13 +160,6 @@ class Strategy(Spec):
 class _File(Spec):
     format_version: Literal[1] = 1
     strategies: dict[str, Strategy] = Field(min_length=1)
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    try:
-        return tomllib.loads(read_text(path))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path.name}: this is not valid TOML: {error}.") from None
 
 
 def read_strategies(path: str | Path) -> dict[str, Strategy]:
