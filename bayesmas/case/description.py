@@ -50,13 +50,12 @@ def _formula(value: Any) -> str:
 
 def _sets_of_shares(case: Case, spec: Any, *where: str) -> Iterator[str]:
     """A line for each, after the labels at which it applies."""
-    spec = case.parameters.get(spec, spec) if isinstance(spec, str) else spec
     if isinstance(spec, Varying):
         yield from _sets_of_shares(case, spec.base, *where, "base")
     elif isinstance(spec, By) and spec.dimension != "to":
         word = "from" if spec.dimension == "area" else spec.dimension
         keys = map(label, case.labels[spec.dimension]) if spec.listed else spec.values
-        for key, part in zip(keys, spec.values.values(), strict=True):
+        for key, part in zip(keys, spec.values.values(), strict=False):
             yield from _sets_of_shares(case, part, *where, f"{word} {key}")
     else:
         text = f"to {in_words(spec._entries(False)['to'])}" if isinstance(spec, By) else ""
@@ -70,7 +69,10 @@ def _shares(case: Case, population: Population) -> Iterator[tuple[str, str]]:
     for name in ("distribution", "seasons", "exchange"):
         stated[f"recruitment.{name}"] = getattr(recruitment, name)
     for name, spec in stated.items():
-        lines = [] if spec is None else list(_sets_of_shares(case, spec))
+        if isinstance(spec, str) and spec in case.parameters:
+            lines = list(_sets_of_shares(case, case.parameters[spec], spec))
+        else:
+            lines = [] if spec is None else list(_sets_of_shares(case, spec))
         if len(lines) > _MOST_LINES:
             lines[_MOST_LINES - 1 :] = [f"and {len(lines) - _MOST_LINES + 1} more"]
         yield from (("" if i else f"  {name}", line) for i, line in enumerate(lines))

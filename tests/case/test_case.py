@@ -179,7 +179,7 @@ def test_check_shows_neighbours_and_where_fish_move_and_settle():
     text = " ".join(bm.describe(case).split())
     assert "neighbours a and b; b and c" in text
     assert "movement from a: to a=0.7, b=0.3 from b: stay from c: dirichlet(" in text
-    assert "recruitment.distribution to [0.5, 0.3, 0.2]" in text
+    assert "recruitment.distribution settling: to [0.5, 0.3, 0.2]" in text
     assert "movement" not in bm.describe(make())
 
 
