@@ -181,7 +181,7 @@ class Evaluator:
         if scope.can_vary(dimension):
             return
         allowed = [d for d in AXES if d in scope.free and scope.labels.get(d)]
-        allowed += ["fleet"] * scope.can_vary("fleet")
+        allowed += ["fleet"] * (bool(allowed) and scope.can_vary("fleet"))
         advice = f"It can vary by {', '.join(allowed)}." if allowed else "It is one number."
         if "to" in allowed:
             advice += " Write shares as { to = [...] }."
