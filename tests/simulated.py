@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from small_case import lognormal
+from known_stock import lognormal
 
 import bayesmas as bm
 from bayesmas.cli import main

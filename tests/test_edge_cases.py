@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from small import (
+from fished_stock import (
     AGES,
     RECRUITS,
     SELECTIVITY,

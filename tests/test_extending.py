@@ -8,8 +8,8 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
+from fished_stock import AGES, RECRUITS, assessed, bare, fit_mode, results, simulated, total
 from scipy import stats
-from small import AGES, RECRUITS, assessed, bare, fit_mode, results, simulated, total
 
 import bayesmas as bm
 

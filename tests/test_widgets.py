@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from small_case import fleet, lognormal, small
+from known_stock import fleet, lognormal, small
 from support import small_case
 
 import bayesmas as bm

@@ -1,7 +1,7 @@
 import re
 
 import pytest
-from small_case import YEARS, M, fleet, lognormal, normal, small
+from known_stock import YEARS, M, fleet, lognormal, normal, small
 
 import bayesmas as bm
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
+from known_stock import at, log_density
 from scipy.special import expit
-from small_case import at, log_density
 
 import bayesmas as bm
 

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from small_case import mortality
+from known_stock import mortality
 
 import bayesmas as bm
 

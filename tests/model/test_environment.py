@@ -1,8 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from known_stock import YEARS, M, at, build, fleet, log_density, lognormal, mortality, normal, small
 from scipy import special, stats
-from small_case import YEARS, M, at, build, fleet, log_density, lognormal, mortality, normal, small
 from support import problems
 
 MEASURED = np.arange(1999, 2007)

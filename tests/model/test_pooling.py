@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
+from known_stock import RECRUITMENT, at, build, fleet, log_density, lognormal, mortality, small
 from scipy import special, stats
-from small_case import RECRUITMENT, at, build, fleet, log_density, lognormal, mortality, small
 
 GROUPS = {
     "population": {"populations": ["a", "b"]},

@@ -3,8 +3,7 @@ from types import SimpleNamespace
 import numpy as np
 import pymc as pm
 import pytest
-from scipy import stats
-from small_case import (
+from known_stock import (
     M,
     at,
     build,
@@ -16,6 +15,7 @@ from small_case import (
     prior_draws,
     small,
 )
+from scipy import stats
 
 import bayesmas as bm
 from bayesmas.inference.density import Density

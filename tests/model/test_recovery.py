@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from known_stock import M, at, fleet, lognormal, normal
 from scipy import stats
-from small_case import M, at, fleet, lognormal, normal
 
 import bayesmas as bm
 from bayesmas.inference.density import Density

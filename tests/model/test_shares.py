@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from small_case import BIOLOGY, RECRUITMENT, YEARS, at, build, lognormal, small
+from known_stock import BIOLOGY, RECRUITMENT, YEARS, at, build, lognormal, small
 
 import bayesmas as bm
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
+from fished_stock import AGES, MATURITY, RECRUITS, SELECTIVITY, WEIGHT, M, assessed, bare, results
 from scipy import stats
-from small import AGES, MATURITY, RECRUITS, SELECTIVITY, WEIGHT, M, assessed, bare, results
 from support import assert_gradient
 from textbook import YEARS, World
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pymc as pm
 import pytest
-from small_case import BIOLOGY, YEARS, at, build, fleet, lognormal, small
+from known_stock import BIOLOGY, YEARS, at, build, fleet, lognormal, small
 
 import bayesmas as bm
 

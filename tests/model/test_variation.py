@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
-from scipy import special, stats
-from small_case import (
+from known_stock import (
     AGES,
     YEARS,
     M,
@@ -14,6 +13,7 @@ from small_case import (
     prior_draws,
     small,
 )
+from scipy import special, stats
 
 import bayesmas as bm
 

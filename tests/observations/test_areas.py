@@ -1,8 +1,8 @@
 """Series and processes that differ by area, or span several."""
 
 import numpy as np
+from known_stock import AGES, at, build, small
 from numpy.testing import assert_allclose
-from small_case import AGES, at, build, small
 from support import problems
 
 SHARES = np.array([0.5, 0.3, 0.2])

@@ -3,7 +3,7 @@
 import numpy as np
 import pymc as pm
 import pytest
-from small import SELECTIVITY, assessed, bare, fit_mode, results, simulated, total
+from fished_stock import SELECTIVITY, assessed, bare, fit_mode, results, simulated, total
 from support import evaluate
 
 import bayesmas as bm

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
+from fished_stock import AGES, M, bare, fit_mode
 from scipy import special, stats
-from small import AGES, M, bare, fit_mode
 
 import bayesmas as bm
 from bayesmas.inference.evaluation import Evaluation

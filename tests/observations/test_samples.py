@@ -5,10 +5,10 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from known_stock import AGES, fleet, small
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.special import expit
-from small_case import AGES, fleet, small
 
 import bayesmas as bm
 from bayesmas.errors import InputError

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
+from fished_stock import bare, fit_mode, results
 from scipy.special import expit
-from small import bare, fit_mode, results
 
 import bayesmas as bm
 

@@ -4,7 +4,7 @@ import json
 
 import pandas as pd
 import pytest
-from small_case import lognormal, normal
+from known_stock import lognormal, normal
 from support import PEER_DATA, needs_peers
 
 import bayesmas as bm

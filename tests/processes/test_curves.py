@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
+from known_stock import at, normal, small
 from numpy.testing import assert_allclose
 from scipy.interpolate import CubicSpline
 from scipy.special import expit
 from scipy.stats import gamma
-from small_case import at, normal, small
 from support import assert_gradient
 
 import bayesmas as bm

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from known_stock import at, fleet, lognormal, small
 from numpy.testing import assert_allclose
 from scipy.stats import lognorm, norm
-from small_case import at, fleet, lognormal, small
 
 import bayesmas as bm
 from bayesmas.errors import InputError

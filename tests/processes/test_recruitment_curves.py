@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from small import RECRUITS, SELECTIVITY, bare, results
+from fished_stock import RECRUITS, SELECTIVITY, bare, results
 
 
 def pairs(**recruitment):

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
+from fished_stock import AGES, MATURITY, WEIGHT, bare, results
 from scipy import stats
-from small import AGES, MATURITY, WEIGHT, bare, results
 
 import bayesmas as bm
 

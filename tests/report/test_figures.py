@@ -4,10 +4,10 @@ import matplotlib
 import numpy as np
 import pytest
 import tagging
+from known_stock import fleet, lognormal, small
 from made_fits import made_fit
 from matplotlib import pyplot
 from matplotlib.text import Text
-from small_case import fleet, lognormal, small
 
 import bayesmas as bm
 from bayesmas.report import plot

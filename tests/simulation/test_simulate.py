@@ -3,8 +3,8 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+from known_stock import lognormal
 from simulated import CATCH, R0, TRUTH, M, design, series, stock, table
-from small_case import lognormal
 
 import bayesmas as bm
 from bayesmas.simulation.examples import grid

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from known_stock import mortality
 from numpy.testing import assert_allclose
 from scipy.special import expit, logit
 from scipy.stats import norm
-from small_case import mortality
 from ss3_model import (
     AGES,
     MIDDLES,

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
+from known_stock import at
 from numpy.testing import assert_allclose
-from small_case import at
 from ss3_model import AGES, MIDDLES, WEIGHT, biology, catcher, fixed, imported, listing, long, short
 
 import bayesmas as bm

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from known_stock import at
 from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 from scipy.special import expit
-from small_case import at
 from ss3_model import AGES, YEARS, fixed, imported, long, short, weight
 
 import bayesmas as bm
