@@ -31,7 +31,7 @@ _NEGLIGIBLE = 1e-12
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Ensemble:
-    """Reference points, status and forecasts take it wherever they take a fit."""
+    """Made by `ensemble`. Reference points, status and forecasts take it in place of a fit."""
 
     fits: Mapping[str, Fit]
     """Those that passed the screen."""

@@ -20,7 +20,7 @@ from bayesmas.simulation.course import Course
 from bayesmas.simulation.estimator import Estimator
 from bayesmas.simulation.management import Manager
 from bayesmas.simulation.monitoring import Monitoring
-from bayesmas.simulation.operating import OperatingModel, warn_of_rejections
+from bayesmas.simulation.operating import OperatingModel, choose_world, warn_of_rejections
 from bayesmas.simulation.performance import PAIR, Experiment
 from bayesmas.simulation.refitting import Assessor
 from bayesmas.simulation.simulating import refuse_effort
@@ -105,7 +105,9 @@ def _operating_models(given: Any) -> dict[str, OperatingModel]:
 
 def _batches(model: OperatingModel, replicates: int, size: int, seed: int) -> Any:
     """Each world, with some of the replicates that fall to it."""
-    chosen = [model.choose(np.random.default_rng([seed, _CHOICE, i])) for i in range(replicates)]
+    chosen = [
+        choose_world(model, np.random.default_rng([seed, _CHOICE, i])) for i in range(replicates)
+    ]
     for world in range(len(model.worlds)):
         own = (replicate for replicate in range(replicates) if chosen[replicate] == world)
         yield from ((world, some) for some in itertools.batched(own, size))

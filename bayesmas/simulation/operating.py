@@ -151,15 +151,17 @@ class OperatingModel:
             raise InputError(f"{', '.join(options)}: give this to the OperatingModel itself.")
         return source
 
-    def choose(self, rng: np.random.Generator) -> int:
-        """The position of a world, by its weight in the ensemble."""
-        return int(rng.choice(len(self.worlds), p=[world.share for world in self.worlds]))
 
-    def draw(self, rng: np.random.Generator) -> tuple[Simulation, int]:
-        """Data for the case's own years, and how many truths were rejected."""
-        world = self.worlds[self.choose(rng)]
-        values, rejected = world.truth(rng)
-        return world.simulator.draw(rng, values), rejected
+def choose_world(model: OperatingModel, rng: np.random.Generator) -> int:
+    """The position of a world, by its weight in the ensemble."""
+    return int(rng.choice(len(model.worlds), p=[world.share for world in model.worlds]))
+
+
+def draw_past(model: OperatingModel, rng: np.random.Generator) -> tuple[Simulation, int]:
+    """Data for the case's own years, and how many truths were rejected."""
+    world = model.worlds[choose_world(model, rng)]
+    values, rejected = world.truth(rng)
+    return world.simulator.draw(rng, values), rejected
 
 
 def warn_of_rejections(rejected: int, kept: int) -> None:

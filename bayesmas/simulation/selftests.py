@@ -24,7 +24,7 @@ from bayesmas.options import whole_number
 from bayesmas.simulation.checkpoints import Arrays, Checkpoint
 from bayesmas.simulation.data import KEYS, Simulation
 from bayesmas.simulation.estimator import Estimator
-from bayesmas.simulation.operating import OperatingModel, warn_of_rejections
+from bayesmas.simulation.operating import OperatingModel, draw_past, warn_of_rejections
 
 RANKED_DRAWS = 39
 """The evenly spaced posterior draws among which the truth is ranked."""
@@ -171,7 +171,7 @@ class _Replicate:
 
     def __call__(self, replicate: int) -> Arrays:
         rng, source = np.random.default_rng([self.seed, replicate]), self.source
-        simulation, rejected = (source(rng), 0) if callable(source) else source.draw(rng)
+        simulation, rejected = (source(rng), 0) if callable(source) else draw_past(source, rng)
         density = self.estimator.density(simulation.case)
         density.check_start(density.start)
         if density.method == "nuts":

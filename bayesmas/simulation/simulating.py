@@ -13,7 +13,12 @@ from bayesmas.options import whole_number
 from bayesmas.simulation.course import Course
 from bayesmas.simulation.data import Simulation
 from bayesmas.simulation.monitoring import Monitoring, Record
-from bayesmas.simulation.operating import OperatingModel, warn_of_rejections
+from bayesmas.simulation.operating import (
+    OperatingModel,
+    choose_world,
+    draw_past,
+    warn_of_rejections,
+)
 
 _COLLAPSED = 0.01
 
@@ -32,7 +37,7 @@ def simulate(source: Any, *, seed: int | None = None, years: int = 0, **options:
     elif plan or operating.sampling or any(operating.outlook.values()):
         raise InputError("Fishing, sampling and environment of the future need years to be added.")
     else:
-        simulation, rejected = operating.draw(rng)
+        simulation, rejected = draw_past(operating, rng)
     warn_of_rejections(rejected, 1)
     ssb = simulation.values["ssb"].sum(["population", "area"])
     if ssb.min() < _COLLAPSED * ssb[0]:
@@ -57,7 +62,7 @@ def refuse_effort(case: Case) -> None:
 def _with_future(
     operating: OperatingModel, years: int, plan: dict[str, Any], rng: np.random.Generator
 ) -> tuple[Simulation, int]:
-    world, seed = operating.worlds[operating.choose(rng)], [int(rng.integers(2**32))]
+    world, seed = operating.worlds[choose_world(operating, rng)], [int(rng.integers(2**32))]
     refuse_effort(world.case)
     values, rejected = world.truth(rng)
     course = Course(world.simulator.model, [values], years, Outlook(**operating.outlook), seed)

@@ -39,6 +39,8 @@ MET = {
     "simulation.performance": "Experiment",
     "simulation.selftests": "SelfTest",
 }
+# Public as types, but only the package makes them, so their constructors are free to change.
+MADE = ("Ensemble",)
 PINNED = Path(__file__).with_name("interface.txt")
 
 
@@ -64,7 +66,8 @@ def of_object(name, value):
     elif issubclass(value, BaseModel):
         yield name, [key + "=..." * (not f.is_required()) for key, f in value.model_fields.items()]
     else:
-        yield (name, []) if issubclass(value, Exception) else of_function(name, value)
+        made = name in MADE or issubclass(value, Exception)
+        yield (name, []) if made else of_function(name, value)
         yield from of_members(name, value)
 
 

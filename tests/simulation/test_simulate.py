@@ -9,7 +9,7 @@ from simulated import CATCH, R0, TRUTH, M, design, series, stock, table
 import bayesmas as bm
 from bayesmas.simulation.examples import grid
 from bayesmas.simulation.merging import merge
-from bayesmas.simulation.operating import OperatingModel
+from bayesmas.simulation.operating import OperatingModel, choose_world, draw_past
 from bayesmas.simulation.simulating import simulate
 
 INNOVATIONS = "populations.stock.recruitment.deviations.innovations"
@@ -50,7 +50,7 @@ def test_a_series_keeps_its_interval_unless_it_has_ended_or_is_stated():
 
 def test_a_wide_prior_never_gives_a_stock_that_cannot_take_its_catch():
     operating = OperatingModel(design().replace({R0: lognormal(200, 2)}), truth="prior")
-    drawn = [operating.draw(np.random.default_rng(seed)) for seed in range(4)]
+    drawn = [draw_past(operating, np.random.default_rng(seed)) for seed in range(4)]
     assert sum(rejected for _, rejected in drawn) > 0
     for simulation, _ in drawn:
         np.testing.assert_allclose(series(simulation, "catch"), CATCH, rtol=1e-4)
@@ -68,7 +68,7 @@ def test_a_collapse_is_warned_of():
 
 def test_new_recruitment_leaves_an_estimated_f_as_it_was():
     operating = OperatingModel(stock().replace({"fleets.trawl.fishing": "estimated"}))
-    one, other = (operating.draw(np.random.default_rng(seed))[0].values for seed in (1, 2))
+    one, other = (draw_past(operating, np.random.default_rng(seed))[0].values for seed in (1, 2))
     np.testing.assert_allclose(one["f"], other["f"])
     assert one["f"].std() < 0.1
     assert abs(one[INNOVATIONS] - other[INNOVATIONS]).mean() > 0.3
@@ -83,7 +83,7 @@ def test_an_ensemble_gives_each_member_its_share_of_the_truths(fit):
     other = bm.fit(stock().replace({"biology.natural_mortality": 0.4}), method="map", draws=50)
     ensemble = SimpleNamespace(fits={"a": fit, "b": other}, weights={"a": 0.8, "b": 0.2})
     operating, rng = OperatingModel(ensemble), np.random.default_rng(0)
-    cases = [operating.worlds[operating.choose(rng)].case for _ in range(1000)]
+    cases = [operating.worlds[choose_world(operating, rng)].case for _ in range(1000)]
     share = np.mean([case.populations["stock"].natural_mortality == M for case in cases])
     assert share == pytest.approx(0.8, abs=0.04)
 
