@@ -58,6 +58,7 @@ def test_a_model_that_fails_is_reported_and_the_others_are_kept(level_case):
     with pytest.warns(bm.FitWarning, match='1 of 2 models failed.*"q=fixed"'):
         fitted = models.fit(method="map", draws=10, seed=1, executor="serial")
     assert list(fitted) == ["q=free"] and fitted.status.converged.tolist() == [True, False]
+    assert "in _fit_one" in fitted.failures["q=fixed"].traceback
     with pytest.warns(bm.FitWarning, match='"q=fixed" is left out.*Nothing in this case'):
         assert ensemble(fitted, {"q=free": 1, "q=fixed": 3}).table.weight.tolist() == [1, 0]
     assert 'Did you mean "map"' in problems(models.fit, method="mapp", executor="serial")

@@ -34,6 +34,7 @@ MET = {
     "ensembles.evidence": "MarginalLikelihood",
     "ensembles.sets": "FittedSet ModelSet",
     "ensembles.validation": "CrossValidation",
+    "executors": "Failure",
     "simulation.calibration": "Calibration",
     "simulation.data": "Simulation",
     "simulation.performance": "Experiment",
