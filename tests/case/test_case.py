@@ -200,3 +200,10 @@ def test_reading_and_describing_a_case_imports_no_numerical_backend():
         "print({'pymc', 'pytensor', 'numba'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_only_a_fleet_with_a_retention_has_samples_of_its_discards():
+    rows = [{"year": 2001, "part": "discarded", "age": 1, "proportion": 1, "sample_size": 9}]
+    rows += [rows[0] | {"age": 2}]
+    case = make(fleets={"net": {"retention": 0.5}}, tables={"age_compositions": rows})
+    assert '"net" has no retention' in problems(case.replace, {"fleets.net.retention": 1})
