@@ -77,6 +77,19 @@ def test_a_misspelt_key_is_an_error_with_advice(path, advice):
     assert f"Did you mean {advice}?" in problems(small_case().replace, {path: 1})
 
 
+@pytest.mark.parametrize(
+    ("series", "wrong", "right"),
+    [
+        ("fleets.trawl.data.catch", "biomass", "weight"),
+        ("fleets.trawl.data.discards", "biomass", "weight"),
+        ("surveys.research.data.index", "weight", "biomass"),
+    ],
+)
+def test_weight_and_biomass_are_each_offered_for_the_other(series, wrong, right):
+    message = problems(small_case().replace, {f"{series}.units": wrong})
+    assert f'{series}.units: write "{right}" here' in message
+
+
 def test_every_problem_is_reported_at_once_where_the_user_wrote_it():
     biology = BIOLOGY | {"maturty": 1, "natural_mortality": {"prior": "lognorml"}}
     message = problems(make, biology=biology, sexes=3)
@@ -154,6 +167,28 @@ def test_check_shows_default_priors_and_years_without_catch():
     assert "no catch row in 9 years from 2002 to 2010, so there it does not fish" in text
 
 
+def test_check_shows_neighbours_and_where_fish_move_and_settle():
+    rows = [{"to": {"a": 0.7, "b": 0.3}}, "stay", {"prior": "dirichlet"}]
+    shares = {"movement": {"area": rows}, "recruitment": {"distribution": "settling"}}
+    case = make(
+        areas=["a", "b", "c"],
+        neighbours=[["a", "b"], ["b", "c"]],
+        parameters={"settling": {"to": [0.5, 0.3, 0.2]}},
+        biology=BIOLOGY | shares,
+    )
+    text = " ".join(bm.describe(case).split())
+    assert "neighbours a and b; b and c" in text
+    assert "movement from a: to a=0.7, b=0.3 from b: stay from c: dirichlet(" in text
+    assert "recruitment.distribution settling: to [0.5, 0.3, 0.2]" in text
+    assert "movement" not in bm.describe(make())
+
+
+def test_check_cuts_a_long_list_of_shares_short():
+    movement = {"year": [{"to": [i / 10, 1 - i / 10]} for i in range(10)]}
+    text = bm.describe(make(areas=["a", "b"], biology=BIOLOGY | {"movement": movement}))
+    assert "year 2007: to [0.6, 0.4]" in text and "year 2008" not in text and "and 3 more" in text
+
+
 def test_a_case_can_be_sent_to_another_process():
     case = bm.load("two_stocks")
     assert pickle.loads(pickle.dumps(case)) == case
@@ -165,3 +200,10 @@ def test_reading_and_describing_a_case_imports_no_numerical_backend():
         "print({'pymc', 'pytensor', 'numba'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_only_a_fleet_with_a_retention_has_samples_of_its_discards():
+    rows = [{"year": 2001, "part": "discarded", "age": 1, "proportion": 1, "sample_size": 9}]
+    rows += [rows[0] | {"age": 2}]
+    case = make(fleets={"net": {"retention": 0.5}}, tables={"age_compositions": rows})
+    assert '"net" has no retention' in problems(case.replace, {"fleets.net.retention": 1})

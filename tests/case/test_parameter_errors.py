@@ -1,7 +1,7 @@
 import re
 
 import pytest
-from small_case import YEARS, M, fleet, lognormal, normal, small
+from known_stock import YEARS, M, fleet, lognormal, normal, small
 
 import bayesmas as bm
 
@@ -40,6 +40,12 @@ REFUSED = [
     ({M: lognormal(0.2, 1, spread=0.1)}, 'spread pools the values of "by"'),
     ({M: lognormal(0.2, 1, by="population", spread=0.1)}, "only one value here to pool"),
     ({M: lognormal({"area": [1, 2]}, 1, by="area", spread=0.1)}, "cannot vary by area"),
+    ({M: {"aera": [0.1, 0.2]}}, 'Did you mean "area"'),
+    ({M: {"north": 0.1, "south": 0.2}}, "likewise for an area"),
+    ({M: {"area": "north", "values": [0.1, 0.2]}}, '"values" cannot stand beside "area"'),
+    ({"populations.stock.areas": ["north"]}, 'are its "habitat"'),
+    ({"fleets.trawl.habitat": ["north"]}, 'A fleet or survey has "areas"'),
+    ({"fleets.trawl.reporting_rate": 0.5}, "It goes under [data.tag_recoveries]"),
     ({M: {"area": {"north": 0.1}}}, 'give a value for "south"'),
     ({M: {"area": {"north": 0.1, "south": 1, "suoth": 1}}}, '"suoth" applies to nothing here'),
     ({M: {"age": {1: 0.1, 7: 0.2}}}, '"7" applies to nothing here'),

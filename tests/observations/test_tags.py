@@ -285,12 +285,14 @@ ROW |= {"sex": "male", "age": 3, "recovered": 1}
         ({"season": None}, {}, "row 2: give the season"),
         ({"area": None}, {}, "row 2: give the area"),
         ({"fleet": None}, {}, "row 2: give the fleet"),
-        ({"fleet": "net"}, {}, "row 2: no such fleet fishes here"),
+        ({"fleet": "net"}, {}, 'row 2: "net" does not fish in "bay".*fleets.net.areas'),
         ({"age": 0}, {}, "row 2: age 0 is below the first, 1"),
         ({"age": None}, FINEST, "row 2: give the age"),
         ({"sex": None}, FINEST, "row 2: give the sex"),
         ({"age": 1}, FINEST, "row 2: no fish of cohort a can be of this age and sex in 2002"),
         ({}, {"age_groups": [2, 4]}, "age_groups must rise from 1"),
+        ({}, {"reporting_rate": {"line": 0.5}}, "write { fleet = { line = ... } }"),
+        ({}, {"reporting_rate": [0.5, 0.8]}, "It can vary by year, season, area, fleet"),
         ({}, {"dispersion": 2}, "dispersion applies only to"),
         ({}, {"mixing": 4, "longest": 2}, "mixing leaves no season to fit"),
         ({}, {"released_by": "lin"}, 'Did you mean "line"'),
@@ -301,3 +303,16 @@ ROW |= {"sex": "male", "age": 3, "recovered": 1}
 def test_a_study_that_cannot_have_happened_is_refused(cells, options, message):
     with pytest.raises(bm.InputError, match=message):
         tag_case([ROW | {"year": 2003, "age": 4}, ROW | cells], **options)
+
+
+def test_check_counts_the_tags_released_and_all_recoveries_read():
+    case = tag_case([ROW | {"recovered": 1200}, ROW | {"year": 2001, "age": 2}], mixing=1)
+    assert "1,201 recoveries of 110,000 fish released" in describe(case)
+
+
+def test_a_recovery_by_a_survey_or_where_no_fleet_fishes_is_refused():
+    with pytest.raises(bm.InputError, match='row 1: "trap" is a survey'):
+        tag_case([ROW | {"fleet": "trap"}], case={"surveys": {"trap": {}}})
+    case = tag_case([ROW | {"fleet": None}])
+    with pytest.raises(bm.InputError, match='row 1: no fleet fishes in "bay"'):
+        case.replace({"fleets.line.areas": ["shelf"]})
