@@ -148,7 +148,11 @@ def test_a_difference_is_noticed_only_where_it_can_matter(tmp_path, words, chang
     assert not noticed(imported(tmp_path), words)
 
 
-def test_a_fishery_s_index_goes_with_the_length_of_the_season(tmp_path):
+@pytest.mark.parametrize(
+    ("link", "lines", "offset", "power"),
+    [(1, (), 0, 1), (5, (-40,), -40, 1), (6, (90, 0.2), 90, 1.2)],
+)
+def test_a_fishery_s_index_goes_with_the_length_of_the_season(tmp_path, link, lines, offset, power):
     """With no catch, the fish present over a season sum to N (1 - exp(-M t)) / M."""
     case = imported(
         tmp_path,
@@ -156,9 +160,11 @@ def test_a_fishery_s_index_goes_with_the_length_of_the_season(tmp_path):
         catch="",
         index_options="1 0 0 0 2 1 0 0",
         index="2002 1 1 30 0.2\n2002 7 1 30 0.2",
-        q_options="1 1 0 0 0 0",
+        q_options=f"1 {link} 0 0 0 0",
+        q=fixed(-1, *lines),
     )
     model = bm.build(case)
     present = at(model, model.assessment.stock.numbers)[1, :, 1:].sum(axis=-1)
-    expected = np.exp(-1) * present * -np.expm1(-0.3 * np.array([0.25, 0.75])) / 0.3
+    summed = present * -np.expm1(-0.3 * np.array([0.25, 0.75])) / 0.3
+    expected = np.exp(-1) * (summed + offset) ** power
     assert_allclose(at(model, model.assessment.expected["Trawl.index"]), expected, rtol=1e-9)

@@ -1,10 +1,14 @@
 """Priors, penalties and weights, against the terms of Stock Synthesis's objective."""
 
+import re
+import shutil
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from small_case import at
 from ss3_model import AGES, YEARS, fixed, imported, listing, long, short
+from support import PEER_DATA, needs_peers
 
 import bayesmas as bm
 from bayesmas.inference.density import Density
@@ -127,6 +131,36 @@ def test_an_index_has_its_power_added_error_and_last_lambda(tmp_path):
     ssb = at(model, model["ssb"], {model.free_RVs[0].name: x})[:, np.isin(YEARS, [2002, 2006])]
     z = np.log([300, 200] / (np.exp(-2) * ssb**1.2)) / [0.35, 0.45]
     assert_allclose(cost(case, *x[:, None]), np.diff(0.5 * 3 * np.log1p(z**2 / 5).sum(axis=1)))
+
+
+def test_an_index_of_deviations_has_an_estimated_offset_of_either_sign(tmp_path):
+    case = imported(
+        tmp_path,
+        index_options="1 1 0 0 2 36 -1 0",
+        index="2002 7 2 -0.4 0.2\n2006 7 2 0.1 0.3",
+        q_options="2 5 0 0 0 0",
+        q=fixed(2) + long(0, 1, lower=-5, upper=5),
+        unfished=fixed(7),
+    )
+    offsets = np.array([[0.3], [-0.5]])
+    squares = ((([-0.4, 0.1] - 2 * offsets) / [0.2, 0.3]) ** 2).sum(axis=1)
+    assert_allclose(cost(case, *offsets), np.diff(squares / 2))
+
+
+@needs_peers
+def test_a_survey_of_simple_takes_an_offset_and_then_a_power(tmp_path):
+    def expected():
+        model = bm.build(bm.load(tmp_path))
+        starts = {name: unknown.start for name, unknown in model.assessment.unknowns.items()}
+        return at(model, model.assessment.expected["SURVEY1.index"], starts)
+
+    for path in (PEER_DATA / "ss3" / "Simple").glob("*.ss"):
+        shutil.copyfile(path, tmp_path / path.name)
+    q, control = np.exp(0.516916), tmp_path / "control.ss"
+    selected = expected() / q
+    text = re.sub(r"(?m)^ +2 +1( .*SURVEY1)$", r"2 6\1", control.read_text())
+    control.write_text(text.replace("LnQ_base_SURVEY1(2)", "\n" + fixed(5000, -0.1)))
+    assert_allclose(expected(), q * (selected + 5000) ** 0.9)
 
 
 def test_catch_per_effort_is_the_mean_number_selected_and_can_share_a_catchability(tmp_path):

@@ -46,7 +46,7 @@ REFUSED = {
     "hockey stick": {"curve": "5 0", "steepness": fixed(0.5, 0.1)},
     "deviation option 3": {"deviations": "3 2001 2008 1 0"},
     "F fixed": {"fishing": "2 4 0.1 -1 0"},
-    "link 5": {"q_options": "2 5 0 0 0 0", "q": fixed(0, 1)},
+    "with a link": {"q_options": "2 5 0 0 0 1", "q": fixed(0, 1)},
     "prior on a floating": {
         "priors_on_fixed": 1,
         "q_options": "2 1 0 0 0 1",
@@ -139,10 +139,12 @@ def test_a_first_age_needs_ages_and_a_sex_offset_needs_sexes(tmp_path, patterns,
 
 def test_all_refusals_come_at_once_and_point_at_their_own_lines(tmp_path):
     with pytest.raises(InputError) as caught:
-        imported(tmp_path, **REFUSED["par file"], **REFUSED["cohort growth"], **REFUSED["link 5"])
+        imported(
+            tmp_path, **REFUSED["par file"], **REFUSED["cohort growth"], **REFUSED["with a link"]
+        )
     places = re.findall(r"(\w+\.ss), line (\d+)", str(caught.value))
     lines = {(tmp_path / name).read_text().split("\n")[int(line) - 1] for name, line in places}
-    assert lines == {"1", fixed(1.2).strip(), "2 5 0 0 0 0"}
+    assert lines == {"1", fixed(1.2).strip(), "2 5 0 0 0 1"}
 
 
 def test_fleets_may_have_any_names_even_the_same(tmp_path):

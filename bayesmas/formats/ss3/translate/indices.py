@@ -13,7 +13,7 @@ OF_ALL_AREAS = ("ssb_with_deviation", "recruitment", "depletion")
 NORMAL, LOGNORMAL, MEAN_UNBIASED = -1, 0, 1
 VAGUE = 10
 LEAST_SE = 0.001
-SIMPLE, MIRROR, POWER, SCALED_MIRROR = 1, 2, 3, 4
+SIMPLE, MIRROR, SCALED_MIRROR = 1, 2, 4
 
 
 def index(draft: Draft, fleet: int) -> Keys:
@@ -90,8 +90,6 @@ def _error(draft: Draft, fleet: int) -> Keys:
 def _catchability(draft: Draft, fleet: int) -> Keys:
     own = draft.control.catchability[fleet]
     options, error = own.options, draft.data.index_options[fleet].error
-    if options.link > SCALED_MIRROR:
-        draft.refuse(options, f"catchability link {options.link} (an offset)")
     if options.floats and not _is_depletion(draft, fleet):
         _check_derived_prior(draft, own.parameters["catchability"], "floating")
         plain = options.link == SIMPLE and not varies(draft, own.parameters["catchability"])
@@ -100,9 +98,11 @@ def _catchability(draft: Draft, fleet: int) -> Keys:
             draft.refuse(options, what, "Estimate it instead.")
         return {"analytic": True} | ({"analytic_mean": True} if options.bias_adjusted else {})
     value = _stated(draft, fleet)
-    keys = {"catchability": value if error == NORMAL else f"exp({value})"}
-    if options.link == POWER:
-        keys["power"] = f"1 + {base(draft, own.parameters['power'])}"
+    keys: Keys = {"catchability": value if error == NORMAL else f"exp({value})"}
+    if line := own.parameters.get("offset"):
+        keys["offset"] = base(draft, line)
+    if line := own.parameters.get("power"):
+        keys["power"] = f"1 + {base(draft, line)}"
     return keys
 
 
@@ -118,7 +118,11 @@ def _over_the_season(draft: Draft, fleet: int, rows: list[Observation], keys: Ke
     elif "catchability" in keys:
         q, power = keys["catchability"], keys.get("power", 1)
         scaled = [f"({q}) * exp(({power}) * log({length}))" for length in draft.durations]
-        return {"catchability": draft.by_season(scaled)}
+        changes = {"catchability": draft.by_season(scaled)}
+        if "offset" in keys:
+            offsets = [f"({keys['offset']}) / {length}" for length in draft.durations]
+            changes["offset"] = draft.by_season(offsets)
+        return changes
     elif len({draft.durations[draft.moment(row.month)[0]] for row in rows}) > 1:
         draft.refuse(
             rows[0], "a floating catchability over unequal seasons", "Estimate it instead."
