@@ -54,6 +54,12 @@ class Forecaster:
         planned = entries(plan, self.projections[0].links, self.years)
         return [year for year, own in zip(self.years, planned, strict=True) if own[-1].kind == OPEN]
 
+    def left_open(self, plan: Mapping[str, Any]) -> list[str]:
+        """A notice, if the plan says some of the fishing but not all."""
+        if plan and (left := self.open_years(plan)):
+            return [f"What the plan leaves open, first in {left[0]}, is fished at recent F."]
+        return []
+
     def run(self, plan: Mapping[str, Any], otherwise: Entry = STATUS_QUO) -> Forecast:
         point = self.outlook.point
         references = [projection.points.reference(point) for projection in self.projections]
@@ -66,7 +72,7 @@ class Forecaster:
 
     def notices(self) -> list[str]:
         """About the assumptions of all the plans that have been run."""
-        return [n for each in self.projections for n in (*each.points.notices(), *each.notices)]
+        return [notice for each in self.projections for notice in each.all_notices()]
 
 
 def forecast(fit: Source, years: int = 10, **options: Any) -> Forecast:
@@ -81,9 +87,7 @@ def forecast(fit: Source, years: int = 10, **options: Any) -> Forecast:
     plan, outlook = split_plan(options)
     forecaster = Forecaster(fit, years, **outlook)
     result = forecaster.run(plan)
-    notices = forecaster.notices()
-    if plan and (left := forecaster.open_years(plan)):
-        notices.append(f"What the plan leaves open, first in {left[0]}, is fished at recent F.")
+    notices = [*forecaster.notices(), *forecaster.left_open(plan)]
     if (short := result.draws.shortfall > 0).any():
         notices.append(
             f"The planned catch cannot be taken in {float(short.any('year').mean()):.1%} of the "

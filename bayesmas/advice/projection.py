@@ -46,6 +46,10 @@ class Projection:
         if outlook.whole_numbers and (shaken or case.structure == "size"):
             raise InputError("whole_numbers cannot go with survival_deviations or size structure.")
 
+    def all_notices(self) -> list[str]:
+        """On the basis, on the reference points found so far, and on the fishing so far."""
+        return [*self.points.notices(), *self.notices]
+
     def run(self, plan: Mapping[str, Any], otherwise: Entry = STATUS_QUO) -> xr.Dataset:
         """`otherwise` gives the kind and value for whatever the plan leaves open."""
         state, caught, history = self._step.start, self.assumptions.past.last_catch, []

@@ -229,9 +229,10 @@ def decision_table(
         if not isinstance(plan, Mapping) or split_plan(plan)[1]:
             raise InputError(f'plans.{name}: give only the fishing, as in {{"catch": 500}}.')
     forecaster, tables = Forecaster(fit, years, **outlook), {}
-    state = _states(forecaster, states)
-    for name, plan in plans.items():
-        forecast = forecaster.run(split_plan(plan)[0])
+    state, notices = _states(forecaster, states), []
+    for name, given in plans.items():
+        forecast = forecaster.run(plan := split_plan(given)[0])
+        notices += [f"plans.{name}: {notice}" for notice in forecaster.left_open(plan)]
         values = forecast.draws[["catch", "ssb", "depletion", "relative_f", "relative_ssb"]]
         values, events = (_in_place(d, TOTAL, TOTAL) for d in (values, forecast.events(limit)))
         for label in [*pd.unique(state.sort_values()), TOTAL]:
@@ -239,7 +240,7 @@ def decision_table(
             both = values.isel(inside).median("draw").merge(events.isel(inside).mean("draw"))
             share = len(inside["draw"]) / len(state)
             tables[name, label] = both.assign(state_probability=share).to_dataframe()
-    announce(forecaster.members, forecaster.notices())
+    announce(forecaster.members, [*forecaster.notices(), *notices])
     return pd.concat(tables, names=["plan", "state"]).reset_index()
 
 

@@ -159,7 +159,7 @@ class _Runner:
             "failed": (problems != "").sum(axis=1),
             "problem": np.array([next(filter(None, own), "") for own in problems]),
             "rejected": np.array(rejected),
-            "notices": np.array([*course.points.notices(), *course.notices], dtype=str),
+            "notices": np.array(course.all_notices(), dtype=str),
         }
 
 

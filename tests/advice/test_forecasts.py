@@ -217,6 +217,11 @@ def test_a_decision_table_splits_the_draws_by_state_of_nature(fit, forecaster):
     assert table.state_probability["closed"].unique().tolist() == [0.25, 0.5, 1]
 
 
+def test_a_decision_table_says_which_plan_leaves_years_open(fit):
+    with pytest.warns(bm.FitWarning, match="plans.short: .* first in 2014, is fished at recent F"):
+        risk.decision_table(fit, {"short": {"catch": [300]}}, 2, draws=8, seed=1)
+
+
 def test_catch_in_other_units_gives_the_same_status(fit):
     heavy = made_fit(stock_case(biology={"weight": 1000 * WEIGHT}), count=200)
     found = (
