@@ -142,6 +142,8 @@ class OperatingModel:
             self.worlds = [_of_case(source, truth, renews)]
         else:
             self.worlds = _of_fits(source, truth == "estimate", renews)
+        if fitted and renews:
+            _warn_of_walks([world.case for world in self.worlds])
 
     @classmethod
     def of(cls, source: Any, **options: Any) -> "OperatingModel":
@@ -162,11 +164,26 @@ class OperatingModel:
         return world.simulator.draw(rng, values), rejected
 
 
+def states_future(operating: OperatingModel) -> bool:
+    return bool(operating.sampling or any(operating.outlook.values()))
+
+
 def warn_of_rejections(rejected: int, kept: int) -> None:
     if rejected:
         warnings.warn(
             f"In {rejected} of {rejected + kept} draws the stock could not take its past catch, "
             "so these were drawn again. Those that are kept lean to a larger stock.",
+            FitWarning,
+            stacklevel=3,
+        )
+
+
+def _warn_of_walks(cases: list[Case]) -> None:
+    deviations = (p.recruitment.deviations for case in cases for p in case.populations.values())
+    if any(getattr(own, "kind", "") == "random_walk" for own in deviations):
+        warnings.warn(
+            "Recruitment is a random walk, so a stock whose past is drawn anew can be orders of "
+            'magnitude from the fitted one. If that is not meant, keep the processes "fitted".',
             FitWarning,
             stacklevel=3,
         )

@@ -64,14 +64,18 @@ def _catches(rows: pd.DataFrame, future: range) -> list[pd.DataFrame]:
 
 
 def _repeated(rows: pd.DataFrame, future: range) -> list[pd.DataFrame]:
-    """The last year's rows at their last interval, unless the series has already missed a turn."""
+    """The last year's rows at their last interval, unless the series has ended.
+
+    It has if it missed a turn before the case's last year, whose data are often not yet in.
+    """
     known = dates(rows)
     years = np.unique(known[np.isfinite(known)]).astype(int)
     gap = years[-1] - years[-2] if len(years) > 1 else 1
-    if not len(years) or years[-1] + gap < future[0]:
+    if not len(years) or years[-1] + gap < future[0] - 1:
         return []
     latest = rows[known == years[-1]]
-    return [_shifted(latest, year - years[-1]) for year in range(years[-1] + gap, future.stop, gap)]
+    turns = range(years[-1] + gap, future.stop, gap)
+    return [_shifted(latest, year - years[-1]) for year in turns if year in future]
 
 
 def _shifted(rows: pd.DataFrame, years: int) -> pd.DataFrame:

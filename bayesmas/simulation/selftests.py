@@ -24,7 +24,7 @@ from bayesmas.options import whole_number
 from bayesmas.simulation.checkpoints import Arrays, Checkpoint
 from bayesmas.simulation.data import KEYS, Simulation
 from bayesmas.simulation.estimator import Estimator
-from bayesmas.simulation.operating import OperatingModel, warn_of_rejections
+from bayesmas.simulation.operating import OperatingModel, states_future, warn_of_rejections
 
 RANKED_DRAWS = 39
 """The evenly spaced posterior draws among which the truth is ranked."""
@@ -137,6 +137,8 @@ def run_replicates(
     if not isinstance(estimator, Estimator):
         raise InputError(f"estimator: expected an Estimator, not {estimator!r:.40}.")
     if isinstance(source, OperatingModel):
+        if states_future(source):
+            raise InputError("sampling, environment and average: a self-test has no future years.")
         estimator.case(source.worlds[0].case)
     store = Checkpoint(checkpoint, {"operating model": source, "estimator": estimator}, seed)
     found = store.run(_Replicate(source, estimator, store.seed), tasks, executor, progress)

@@ -13,7 +13,7 @@ from bayesmas.options import whole_number
 from bayesmas.simulation.course import Course
 from bayesmas.simulation.data import Simulation
 from bayesmas.simulation.monitoring import Monitoring, Record
-from bayesmas.simulation.operating import OperatingModel, warn_of_rejections
+from bayesmas.simulation.operating import OperatingModel, states_future, warn_of_rejections
 
 _COLLAPSED = 0.01
 
@@ -29,7 +29,7 @@ def simulate(source: Any, *, seed: int | None = None, years: int = 0, **options:
     operating = OperatingModel.of(source, **options)
     if whole_number("years", years, least=0):
         simulation, rejected = _with_future(operating, years, plan, rng)
-    elif plan or operating.sampling or any(operating.outlook.values()):
+    elif plan or states_future(operating):
         raise InputError("Fishing, sampling and environment of the future need years to be added.")
     else:
         simulation, rejected = operating.draw(rng)
@@ -63,6 +63,11 @@ def _with_future(
     course = Course(world.simulator.model, [values], years, Outlook(**operating.outlook), seed)
     for _ in range(years):
         course.advance(course.planned(plan))
+    notices = course.all_notices()
+    if short := [course.years[i] for i, own in enumerate(course.history) if own["shortfall"].any()]:
+        notices.append(f"The planned catch cannot be taken, first in {short[0]}.")
+    for notice in dict.fromkeys(notices):
+        warnings.warn(notice, FitWarning, stacklevel=3)
     record = Record(Monitoring(operating, world, years), course, seed)
     found = {key: array[0] for key, array in record.update(everything=True).items()}
     truth = record.monitoring.simulator.labelled({n: v[0] for n, v in record.values.items()}, found)

@@ -43,9 +43,19 @@ def test_a_series_keeps_its_interval_unless_it_has_ended_or_is_stated():
         return [year for year in table(found.case, "index").year if year > 2010]
 
     assert years([2005, 2007, 2009]) == [2011, 2013]
-    assert years([2004, 2005]) == []
+    assert years([2007, 2008]) == []
+    assert years([2006, 2008]) == [2012, 2014]
     planned = grid(fleet="research", year=2014, index=1, se=0.3)
     assert years([2009, 2010], sampling={"index": planned}) == [2014]
+
+
+def test_a_series_that_lacks_only_the_last_year_goes_on():
+    rows = grid(fleet="research", year=[2008, 2009], index=1, se=1e-6)
+    found = simulate(design().replace({"tables.index": rows}), truth=TRUTH, years=2, seed=1)
+    index = table(found.case, "index")
+    assert index.year.tolist() == [2008, 2009, 2011, 2012]
+    biomass = np.asarray(series(found, "biomass"))
+    np.testing.assert_allclose(index["index"][2:], 0.01 * biomass[-2:], rtol=1e-5)
 
 
 def test_a_wide_prior_never_gives_a_stock_that_cannot_take_its_catch():
@@ -64,6 +74,25 @@ def test_a_stock_too_small_for_its_catch_is_refused():
 def test_a_collapse_is_warned_of():
     with pytest.warns(bm.FitWarning, match="falls below 1%"):
         simulate(design(), truth=TRUTH | {INNOVATIONS: 0}, years=3, f=30, seed=1)
+
+
+def test_a_planned_catch_that_cannot_be_taken_is_warned_of():
+    with pytest.warns(bm.FitWarning, match="cannot be taken, first in 2012"):
+        simulate(design(), truth=TRUTH, years=2, catch=[500, 1e6], seed=1)
+
+
+def test_a_new_random_walk_of_recruitment_is_warned_of(recwarn):
+    case = stock().replace({"biology.recruitment.deviations.kind": "random_walk"})
+    OperatingModel(case, processes="fitted")
+    assert not [own for own in recwarn if "random walk" in str(own.message)]
+    with pytest.warns(bm.FitWarning, match="random walk"):
+        OperatingModel(case)
+
+
+def test_a_self_test_refuses_future_sampling():
+    planned = {"index": grid(fleet="research", year=2011, index=1, se=0.3)}
+    with pytest.raises(bm.InputError, match="no future years"):
+        bm.selftest(design(), 1, truth=TRUTH, sampling=planned, executor="serial")
 
 
 def test_new_recruitment_leaves_an_estimated_f_as_it_was():
