@@ -17,6 +17,7 @@ from bayesmas.simulation.operating import (
     OperatingModel,
     choose_world,
     draw_past,
+    states_future,
     warn_of_rejections,
 )
 
@@ -34,7 +35,7 @@ def simulate(source: Any, *, seed: int | None = None, years: int = 0, **options:
     operating = OperatingModel.of(source, **options)
     if whole_number("years", years, least=0):
         simulation, rejected = _with_future(operating, years, plan, rng)
-    elif plan or operating.sampling or any(operating.outlook.values()):
+    elif plan or states_future(operating):
         raise InputError("Fishing, sampling and environment of the future need years to be added.")
     else:
         simulation, rejected = draw_past(operating, rng)
@@ -68,6 +69,11 @@ def _with_future(
     course = Course(world.simulator.model, [values], years, Outlook(**operating.outlook), seed)
     for _ in range(years):
         course.advance(course.planned(plan))
+    notices = course.all_notices()
+    if short := [course.years[i] for i, own in enumerate(course.history) if own["shortfall"].any()]:
+        notices.append(f"The planned catch cannot be taken, first in {short[0]}.")
+    for notice in dict.fromkeys(notices):
+        warnings.warn(notice, FitWarning, stacklevel=3)
     record = Record(Monitoring(operating, world, years), course, seed)
     found = {key: array[0] for key, array in record.update(everything=True).items()}
     truth = record.monitoring.simulator.labelled({n: v[0] for n, v in record.values.items()}, found)
