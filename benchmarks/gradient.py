@@ -23,12 +23,12 @@ HAKE = Path(__file__).parents[2] / "shared" / "data" / "ss3" / "Hake_2018"
 POINTS, REPEATS, ROUNDS = 5, 60, 9
 
 
-def measure(model, source):
+def measure(model, case):
     """CPU microseconds a call in each one's fastest round, and how far their results differ.
 
     Each is called a point at a time, from its own language, at points about the posterior mode.
     """
-    density = Density(bm.build(bm.load(source)), "nuts")
+    density = Density(bm.build(case), "nuts")
     frame = whitening.from_mode(density, density.start, np.random.default_rng(1))
     points = frame.points(frame.starts[:POINTS] / 2)
     theirs = tmb.run(model, "gradient", density, points, repeats=REPEATS, rounds=ROUNDS)
@@ -52,12 +52,13 @@ def measure(model, source):
     }
 
 
-def both(hake=HAKE):
-    return {"Hake": measure(hake_tmb, hake), "walleye": measure(walleye_tmb, "walleye")}
+def every(hake=HAKE):
+    found = {"Hake": measure(hake_tmb, bm.load(hake))}
+    return found | {name: measure(walleye_tmb, case) for name, case in walleye_tmb.cases().items()}
 
 
 if __name__ == "__main__":
     if not tmb.available():
         sys.exit("This needs R with the package TMB, such as Debian's r-cran-tmb.")
-    for case, found in both(*sys.argv[1:]).items():
+    for case, found in every(*sys.argv[1:]).items():
         print(case, *(f"  {k.replace('_', ' '):24}{v:.4g}" for k, v in found.items()), sep="\n")

@@ -57,9 +57,9 @@ def fitted(*arguments: Any, cold: bool = False) -> str:
 
 
 def gradient() -> Rows:
-    from gradient import both
+    from gradient import every
 
-    for name, found in both().items():
+    for name, found in every().items():
         ours, theirs = found["bayesmas_microseconds"], found["tmb_microseconds"]
         yield f"{name} gradient", f"{ours:.0f} µs; TMB {theirs:.0f} µs, × {theirs / ours:.1f}"
 

@@ -12,7 +12,7 @@ given <- list()
 for (words in strsplit(readLines(arguments[3]), " ")) {
   numbers <- as.numeric(words[-1])
   values <- numbers[-seq_len(1 + numbers[1])]
-  given[[words[1]]] <- if (numbers[1] == 2) matrix(values, numbers[2]) else values
+  given[[words[1]]] <- if (numbers[1] == 2) matrix(values, numbers[2], numbers[3]) else values
 }
 parameters <- given[arguments[-(1:4)]]
 points <- asplit(given$points, 1)

@@ -3,7 +3,17 @@
 import numpy as np
 from tmb import coordinates
 
+import bayesmas as bm
+
 TEMPLATE = "walleye"
+
+
+def cases():
+    """The library's, and the same where each stock's movement depends on the region it leaves."""
+    case, moves = bm.load("walleye"), bm.Dirichlet(concentration=1, by=["area", "population"])
+    changes = {"parameters.moves": moves}
+    changes |= {f"populations.{stock}.movement": "moves" for stock in case.populations}
+    return {"walleye": case, "walleye with movement by origin": case.replace(changes)}
 
 
 def places(density):
@@ -18,6 +28,7 @@ def places(density):
         "log_mortality": where["parameters.M"],
         "log_unfished": by_stock("unfished_recruitment")[0],
         "dispersal": where["parameters.dispersal"],
+        "moves": where.get("parameters.moves", np.zeros((0, 0, 3), int)).reshape(-1, 3, order="F"),
         "fishery_young": where[f"{fishery}.selectivity.values.age.2"],
         "fishery_old": where[f"{fishery}.selectivity.values.age.6"],
         "survey_young": where[f"{survey}.selectivity.values.age.2"],

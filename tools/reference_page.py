@@ -28,8 +28,8 @@ _WORDS |= {"array": "a column of cells", "object": "rows"}
 _SIGNS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
 _OTHER_TABLES = {
     "`tag_releases`": RELEASES,
-    "`ageing_error`, as a matrix": ageing._MATRIX,
-    "`ageing_error`, as a normal error": ageing._NORMAL,
+    "`ageing_error`, as a matrix": ageing.MATRIX,
+    "`ageing_error`, as a normal error": ageing.NORMAL,
 }
 
 

@@ -10,7 +10,7 @@ import xarray as xr
 from bayesmas.advice.draws import mix
 from bayesmas.advice.members import Source, announce, members_of
 from bayesmas.advice.outlook import Outlook
-from bayesmas.advice.plan import OPEN, Entry, entries, split_plan
+from bayesmas.advice.plan import Entry, split_plan
 from bayesmas.advice.projection import STATUS_QUO, Projection
 from bayesmas.advice.status import Trajectory, with_relatives
 from bayesmas.errors import InputError
@@ -49,17 +49,6 @@ class Forecaster:
         ]
         self.years = self.projections[0].years
 
-    def open_years(self, plan: Mapping[str, Any]) -> list[int]:
-        """Those in which the plan leaves some fishing unsaid."""
-        planned = entries(plan, self.projections[0].links, self.years)
-        return [year for year, own in zip(self.years, planned, strict=True) if own[-1].kind == OPEN]
-
-    def left_open(self, plan: Mapping[str, Any]) -> list[str]:
-        """A notice, if the plan says some of the fishing but not all."""
-        if plan and (left := self.open_years(plan)):
-            return [f"What the plan leaves open, first in {left[0]}, is fished at recent F."]
-        return []
-
     def run(self, plan: Mapping[str, Any], otherwise: Entry = STATUS_QUO) -> Forecast:
         point = self.outlook.point
         references = [projection.points.reference(point) for projection in self.projections]
@@ -87,7 +76,7 @@ def forecast(fit: Source, years: int = 10, **options: Any) -> Forecast:
     plan, outlook = split_plan(options)
     forecaster = Forecaster(fit, years, **outlook)
     result = forecaster.run(plan)
-    notices = [*forecaster.notices(), *forecaster.left_open(plan)]
+    notices = [*forecaster.notices(), *forecaster.projections[0].left_open(plan)]
     if (short := result.draws.shortfall > 0).any():
         notices.append(
             f"The planned catch cannot be taken in {float(short.any('year').mean()):.1%} of the "

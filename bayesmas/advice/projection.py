@@ -46,6 +46,17 @@ class Projection:
         if outlook.whole_numbers and (shaken or case.structure == "size"):
             raise InputError("whole_numbers cannot go with survival_deviations or size structure.")
 
+    def open_years(self, plan: Mapping[str, Any]) -> list[int]:
+        """Those in which the plan leaves some fishing unsaid."""
+        planned = entries(plan, self.links, self.years)
+        return [year for year, own in zip(self.years, planned, strict=True) if own[-1].kind == OPEN]
+
+    def left_open(self, plan: Mapping[str, Any]) -> list[str]:
+        """A notice, if the plan says some of the fishing but not all."""
+        if plan and (left := self.open_years(plan)):
+            return [f"What the plan leaves open, first in {left[0]}, is fished at recent F."]
+        return []
+
     def all_notices(self) -> list[str]:
         """On the basis, on the reference points found so far, and on the fishing so far."""
         return [*self.points.notices(), *self.notices]

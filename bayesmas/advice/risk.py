@@ -42,7 +42,7 @@ class _Trials:
     def __init__(self, kind: str, fit: Source, years: int, options: Mapping[str, Any]) -> None:
         self._kind, (self._plan, outlook) = kind, split_plan(options)
         self._forecaster = Forecaster(fit, years, **outlook)
-        self.years = self._forecaster.open_years(self._plan)
+        self.years = self._forecaster.projections[0].open_years(self._plan)
         if not self.years:
             raise InputError(f"The plan covers every year, which leaves no {kind} to find.")
         self.most_f = self._forecaster.outlook.most_f
@@ -232,7 +232,9 @@ def decision_table(
     state, notices = _states(forecaster, states), []
     for name, given in plans.items():
         forecast = forecaster.run(plan := split_plan(given)[0])
-        notices += [f"plans.{name}: {notice}" for notice in forecaster.left_open(plan)]
+        notices += [
+            f"plans.{name}: {notice}" for notice in forecaster.projections[0].left_open(plan)
+        ]
         values = forecast.draws[["catch", "ssb", "depletion", "relative_f", "relative_ssb"]]
         values, events = (_in_place(d, TOTAL, TOTAL) for d in (values, forecast.events(limit)))
         for label in [*pd.unique(state.sort_values()), TOTAL]:

@@ -24,7 +24,6 @@ COLLAPSED = -60.0
 """Log recruitment relative to R₀ that stands for zero, and keeps logarithms finite."""
 
 
-@loop
 def _interpolate(table: Array, log_x: float, dtable: Array, dt: float) -> tuple[float, float]:
     """t and its slope, by a cubic through four nodes. Adds dt × ∂t/∂table to `dtable`."""
     spacing = (TABLE_RANGE[1] - TABLE_RANGE[0]) / (table.size - 1)
@@ -46,16 +45,25 @@ def _interpolate(table: Array, log_x: float, dtable: Array, dt: float) -> tuple[
     return value, slope
 
 
-@inlined
-def recruitment(spawners: float, curve: Array, table: Array) -> tuple[float, float, float]:
-    """R as a factor and an exponent, R = factor × exp(exponent); and ∂ log R / ∂ log spawners."""
+def _formula(spawners: float, curve: Array) -> tuple[float, ...]:
+    """x, xᶜ and the divisor; and then what `recruitment` gives, but for the table."""
     R0, S0, d, b, c = curve[0], curve[1], curve[2], curve[3], curve[4]
     x = spawners / S0 + 1e-200
     power = x if c == 1.0 else math.exp(c * math.log(x))
     crowding = d + (1.0 - d) * power
-    t, t_slope = _interpolate(table, math.log(x), table, 0.0) if table.size else (0.0, 0.0)
     slope = 1.0 - b * x - c * (1.0 - d) * power / crowding
-    return R0 * x / crowding, b * (1.0 - x) + t, slope + t_slope
+    return x, power, crowding, R0 * x / crowding, b * (1.0 - x), slope
+
+
+_compiled_interpolate, _compiled_formula = loop(_interpolate), inlined(_formula)
+
+
+@inlined
+def recruitment(spawners: float, curve: Array, table: Array) -> tuple[float, float, float]:
+    """R as a factor and an exponent, R = factor × exp(exponent); and ∂ log R / ∂ log spawners."""
+    x, _, _, factor, exponent, slope = _compiled_formula(spawners, curve)
+    t, t_slope = _compiled_interpolate(table, math.log(x), table, 0.0) if table.size else (0.0, 0.0)
+    return factor, exponent + t, slope + t_slope
 
 
 @inlined
@@ -63,13 +71,10 @@ def recruitment_adjoint(
     spawners: float, curve: Array, table: Array, dcurve: Array, dtable: Array, dlog: float
 ) -> float:
     """From the adjoint of log R, add to those of the curve and give that of the spawners."""
-    R0, S0, d, c = curve[0], curve[1], curve[2], curve[4]
-    x, slope = spawners / S0 + 1e-200, recruitment(spawners, curve, table)[2]
-    log_x = special.log(x)
-    power = x if c == 1.0 else math.exp(c * log_x)
-    crowding = d + (1.0 - d) * power
+    x, power, crowding, _, _, slope = _compiled_formula(spawners, curve)
+    R0, S0, d, log_x = curve[0], curve[1], curve[2], special.log(x)
     if table.size:
-        _interpolate(table, log_x, dtable, dlog)
+        slope += _compiled_interpolate(table, log_x, dtable, dlog)[1]
     if dlog != 0.0:
         dcurve[0] += dlog / R0
         dcurve[1] -= dlog * slope / S0
@@ -81,12 +86,9 @@ def recruitment_adjoint(
 
 def plain_recruits(spawners: Array, curve: Array, table: Array) -> Array:
     """The same formulas run by Python, so that nothing compiles."""
-    formula = getattr(recruitment, "py_func", recruitment)
-    interpolate = getattr(_interpolate, "py_func", _interpolate)
-    factor, exponent, _ = np.transpose([formula(each, curve, table[:0]) for each in spawners])
+    x, _, _, factor, exponent, _ = np.transpose([_formula(each, curve) for each in spawners])
     if table.size:
-        logs = np.log(np.asarray(spawners) / curve[1] + 1e-200)
-        exponent += [interpolate(table, log_x, table, 0.0)[0] for log_x in logs]
+        exponent += [_interpolate(table, log_x, table, 0.0)[0] for log_x in np.log(x)]
     return factor * np.exp(exponent)
 
 

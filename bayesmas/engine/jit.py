@@ -84,10 +84,10 @@ def entry_point(source: str, names: dict[str, Any], signature: Any) -> Any:
     """Compile `source`, which defines `entry`: as a C routine, or else for Python to call.
 
     Numba's own cache misses a change in a function that another file calls, so the key covers
-    every file that the code comes from.
+    every file that the code comes from, and the whole engine.
     """
     files = {f for thing in names.values() for f in _source_files(thing, {})}
-    files |= {Path(__file__).with_name(f"{name}.py") for name in ("jit", "codes", "lanes")}
+    files |= set(Path(__file__).parent.glob("*.py"))
     code = b"".join(file.read_bytes() for file in sorted(files, key=lambda file: file.parts[-2:]))
     key = hashlib.sha256(f"{source}{numba.config.BOUNDSCHECK}".encode() + code).hexdigest()
     options = _OPTIONS | {"cache": True}

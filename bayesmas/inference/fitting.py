@@ -138,9 +138,9 @@ def starting_point(density: Density, start: Fit | Mapping[str, Any] | None) -> F
     """From another fit, values are matched by name and label; the rest keep their own starts."""
     if start is None:
         return density.start
-    own = {name: unknown.start for name, unknown in density.unknowns.items()}
     if isinstance(start, Fit):
         return density.unconstrain(matched(start.estimate, density.model))
+    own = {name: unknown.start for name, unknown in density.unknowns.items()}
     refuse(f'start: "{n}" is not estimated. {suggest(n, own)}' for n in start if n not in own)
     try:
         values = {

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor import config
 
 from bayesmas.case import arrays, walk
 from bayesmas.case.arrays import Tensor
@@ -57,7 +58,8 @@ def assemble(case: Case, method: str, *, centred: bool = True) -> pm.Model:
     if method not in METHODS:
         raise InputError(f'The method "{method}" is not known. {suggest(method, METHODS)}')
     coords = {name: labels for name, labels in case.labels.items() if labels}
-    with pm.Model(coords=coords, model=None) as model, np.errstate(all="ignore"):
+    untraced = config.change_flags(traceback__limit=0)  # Tracing takes a fifth of the time.
+    with pm.Model(coords=coords, model=None) as model, np.errstate(all="ignore"), untraced:
         variables = Variables(model)
         parameters = Parameters(case, variables, centred)
         stock = Stock(parameters, at_mode=method in JOINT_MODES)
@@ -128,15 +130,22 @@ def _observe(variables: Variables, name: str, observation: Observation, weight: 
     def draw(*arguments: Any, rng: np.random.Generator, size: Any) -> Any:
         return error.draw(rng, *arguments)
 
-    arguments = [pt.specify_shape(pt.as_tensor(a), shape[:1]) for a in observation.arguments]
-    pm.CustomDist(
-        safe(name),
-        pt.specify_shape(pt.as_tensor(observation.expected), shape),
-        *arguments,
+    given = [pt.specify_shape(pt.as_tensor(observation.expected), shape)]
+    given += [pt.specify_shape(pt.as_tensor(a), shape[:1]) for a in observation.arguments]
+    # PyMC copies all that lies behind its arguments to find their shape, so it gets stand-ins.
+    stand_ins = {tensor.type(): tensor for tensor in given}
+    blank = pm.CustomDist.dist(
+        *stand_ins,
         logp=logp,
         random=draw,
         signature=error.SIGNATURE,
         class_name=type(error).__name__.removesuffix("Error"),
+        shape=shape,
+    )
+    node = blank.owner.clone_with_new_inputs([stand_ins.get(x, x) for x in blank.owner.inputs])
+    variables.model.register_rv(
+        node.outputs[blank.index],
+        safe(name),
         observed=observation.observed,
         dims=variables.dims(name, labels),
     )

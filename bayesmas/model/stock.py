@@ -1,5 +1,6 @@
 """The metapopulation of a case: its inputs to the dynamics, and what comes out."""
 
+import itertools
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -25,6 +26,7 @@ from bayesmas.case.arrays import (
     shape_of,
     total,
 )
+from bayesmas.case.axes import positions
 from bayesmas.dynamics import mortality
 from bayesmas.dynamics.project import Drivers, project
 from bayesmas.model.crowding import Crowded
@@ -137,11 +139,12 @@ class Stock:
     def by_link(self, part: str, weighed: bool | None = False) -> Tensor:
         """[year or 1, season or 1, link, class]. With None, weighed if the fleet's catch is."""
         parts = [np.zeros((1, 1, 0, np.prod(self.shape[3:])))]
-        for (fleet, _), area in zip(self.fisheries.links, self.fisheries.link_area, strict=True):
+        for fleet in self._fleets:
             weigh = not self.fisheries.in_numbers(fleet) if weighed is None else weighed
             caught = self._of_the_born(self.catchers[fleet].at_age(part, weighed=weigh))
-            parts.append(pick(self.flatten(caught), AREA, area))
-        return join(parts, AREA)
+            parts.append(self.flatten(caught))
+        pairs = list(itertools.product(self._fleets, self.case.areas))
+        return pick(join(parts, AREA), AREA, positions(self.fisheries.links, pairs))
 
     def _moves(self) -> tuple[Tensor, Any]:
         """The kernel's moves and edges. An edge is a pair of areas that fish can move along."""

@@ -11,10 +11,8 @@ from bayesmas.errors import InputError, suggest
 
 TABLE = "ageing_error"
 _TRUE = {"ageing_error": KEY, "true_age": Column(required=True, key=True)}
-_MATRIX = Layout(
-    _TRUE | {"age": Column(required=True, key=True), "share": Column()}, "share", "age"
-)
-_NORMAL = Layout(_TRUE | {"mean": Column(domain=Domain()), "sd": POSITIVE}, "sd")
+MATRIX = Layout(_TRUE | {"age": Column(required=True, key=True), "share": Column()}, "share", "age")
+NORMAL = Layout(_TRUE | {"mean": Column(domain=Domain()), "sd": POSITIVE}, "sd")
 
 
 def binned(values: Any, bins: Any, tails: bool) -> Any:
@@ -39,7 +37,7 @@ def ageing_matrices(
         return binned(ages, bins, tails)[None]
     source = tables.reader(name, "ageing_error").source
     normal = "sd" in tables.case.tables[name].columns
-    defined = dict(list(tables.read(name, _NORMAL if normal else _MATRIX).groupby("ageing_error")))
+    defined = dict(list(tables.read(name, NORMAL if normal else MATRIX).groupby("ageing_error")))
     matrices = {}
     for key in rows.ageing_error.unique():
         if key not in defined:

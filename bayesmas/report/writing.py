@@ -16,6 +16,7 @@ from bayesmas.report.contents import fit_page
 from bayesmas.report.figures.yearly import DRAWS, cases_of
 from bayesmas.report.others import ensemble_page, forecast_page, mse_page
 from bayesmas.report.page import Page
+from bayesmas.simulation.performance import Experiment
 
 
 def write_report(
@@ -50,7 +51,7 @@ def write_report(
 
 
 def _limit(result: Any, limit: float | None, depletion_limit: float | None) -> float:
-    if hasattr(result, "performance"):
+    if isinstance(result, Experiment):
         refuse(["The report of an MSE takes depletion_limit, not limit."] * (limit is not None))
         return 0.2 if depletion_limit is None else amount("depletion_limit", depletion_limit)
     refuse(["depletion_limit applies only to an MSE."] * (depletion_limit is not None))
@@ -64,7 +65,7 @@ def _page(result: Any, fit: Any, point: str | None, limit: float, draws: int | N
         count = DRAWS if draws is None else whole_number("draws", draws, least=2)
         make: Any = fit_page if isinstance(result, Fit) else ensemble_page
         return make(result, fished(point or "msy"), limit, count)
-    if not isinstance(result, Forecast) and not hasattr(result, "performance"):
+    if not isinstance(result, Forecast | Experiment):
         raise InputError(f"Expected a fit, an ensemble, a forecast or an MSE, not {result!r:.60}.")
     refuse(
         f"{name} was settled when this result was made, so its report cannot change it."

@@ -22,15 +22,17 @@ def tmb(monkeypatch):
 
 
 @pytest.mark.slow
-def test_walleyes_density_and_gradient_are_tmbs(tmb):
-    walleye, density = import_module("walleye_tmb"), Density(bm.build(bm.load("walleye")), "nuts")
-    mode = climb(density, density.start).point
-    points = mode + np.random.default_rng(0).normal(0, 0.05, (3, mode.size))
-    theirs = tmb.run(walleye, "gradient", density, points, repeats=1, rounds=1)
-    values, slopes = density.tape.gradient(points)
-    assert np.ptp(values - theirs["value"]) < 1e-5 and np.ptp(values) > 1
-    ours = slopes[:, tmb.order(walleye, density)].ravel()
-    np.testing.assert_allclose(ours, theirs["gradient"], rtol=1e-7, atol=1e-5)
+def test_walleyes_density_and_gradient_are_tmbs_under_either_movement(tmb):
+    walleye = import_module("walleye_tmb")
+    for case in walleye.cases().values():
+        density = Density(bm.build(case), "nuts")
+        mode = climb(density, density.start).point
+        points = mode + np.random.default_rng(0).normal(0, 0.05, (3, mode.size))
+        theirs = tmb.run(walleye, "gradient", density, points, repeats=1, rounds=1)
+        values, slopes = density.tape.gradient(points)
+        assert np.ptp(values - theirs["value"]) < 1e-5 and np.ptp(values) > 1
+        ours = slopes[:, tmb.order(walleye, density)].ravel()
+        np.testing.assert_allclose(ours, theirs["gradient"], rtol=1e-7, atol=1e-5)
 
 
 @needs_peers

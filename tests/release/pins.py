@@ -41,7 +41,7 @@ MET = {
     "simulation.selftests": "SelfTest",
 }
 # Public as types, but only the package makes them, so their constructors are free to change.
-MADE = ("Ensemble",)
+MADE = ("Ensemble", "Fit")
 PINNED = Path(__file__).with_name("interface.txt")
 
 

@@ -191,3 +191,11 @@ def test_a_file_of_strategies_means_what_python_does(tmp_path):
 def test_a_strategy_that_means_nothing_is_refused(fields, words):
     with pytest.raises(bm.InputError, match=words):
         Strategy(**fields)
+
+
+def test_a_plan_for_only_some_years_is_said_to_leave_the_rest_to_recent_f():
+    first = design().years[1] + 1
+    with pytest.warns(bm.FitWarning, match=f"leaves open, first in {first + 1}"):
+        run({"short": Strategy(f={first: 0.2})}, replicates=1)
+    with pytest.warns(bm.FitWarning, match=f"leaves open, first in {first + 1}"):
+        bm.simulate(design(), truth=TRUTH, years=3, f={first: 0.2}, seed=1)
