@@ -6,11 +6,12 @@ from scipy.optimize import root
 from bayesmas.dynamics.project import EARLY, LATE, Drivers
 
 
-def random_drivers(seed, fisheries=None):
+def random_drivers(seed, **sizes):
     """A metapopulation of random shape, with random rates and catches that can be taken."""
     rng = np.random.default_rng(seed)
-    Y, S, R, P, G, F = rng.integers(1, [6, 4, 4, 3, 3, 4])
-    A, lag, F = rng.integers(2, 6), rng.integers(0, 3), fisheries or F
+    drawn = dict(zip("YSRPGF", rng.integers(1, [6, 4, 4, 3, 3, 4]), strict=True))
+    Y, S, R, P, G, F = (drawn | sizes).values()
+    A, lag = rng.integers(2, 6), rng.integers(0, 3)
     J, K = P * G, P * G * A
 
     def draw(low, high, *shape, flexible=0):

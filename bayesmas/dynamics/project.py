@@ -5,7 +5,7 @@ year they age. Recruits spawned later in the season in which they enter are adde
 parents have spawned; they must have a selectivity of zero in that season.
 """
 
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
@@ -275,5 +275,9 @@ def _project_adjoint(x: Drivers, out: History, dx: Drivers, dout: History) -> No
     add_scaled(flat(dx.initial), 1.0, flat(dout.numbers[0, 0]))
 
 
-project: Kernel[Drivers, History] = Kernel(_project, _project_adjoint, _with_grounds)
+_ONE_OF_EACH: dict[str, Any] = dict.fromkeys("SRPUFLM", 1) | {"E": 0, "T": 0}
+_ONE_OF_EACH |= {"first_links": [0, 1], "grounds": [[0, 0], [1, 1]], "ground_fishery": [0]}
+"""One stock and one fleet, as many cases have. Knowing that saves a third of the time."""
+
+project: Kernel[Drivers, History] = Kernel(_project, _project_adjoint, _with_grounds, _ONE_OF_EACH)
 """With an age at recruitment of zero, the first age must have no fecundity."""

@@ -14,8 +14,8 @@ Sizes are read from the inputs and checked before the kernel runs, as it checks 
 import hashlib
 import inspect
 import math
-from collections.abc import Callable, Sequence
-from functools import cached_property
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numba
@@ -42,16 +42,30 @@ class _Declaration:
         self.name, self.axes = name, axes.split()
         self.integer, self.limit = bool(integer), limit.strip()
 
+    def source(self, buffer: str, position: int, known: Mapping[str, Any]) -> str:
+        """Code for the array, whose offset and shape are among the integers n at `position`."""
+        if self.name in known:
+            return self.name
+        axes = enumerate(self.axes, position + 1)
+        shape = "".join(f"{known.get(axis.rstrip('?'), f'n[{i}]')}, " for i, axis in axes)
+        return f"view({'n' if self.integer else buffer}, n[{position}], ({shape}))"
+
 
 class Kernel[Inputs: tuple[Any, ...], Outputs: tuple[Any, ...]]:
     """Call it with symbolic inputs of known shapes to get symbolic outputs.
 
-    `prepare` fills in any inputs that follow from the others.
+    `prepare` fills in any inputs that follow from the others. `simplest` gives sizes of axes and
+    values of integer inputs. Calls that have them all get a version compiled for just those.
     """
 
     def __init__(
-        self, forward: Any, adjoint: Any, prepare: Callable[[Inputs], Inputs] = lambda x: x
+        self,
+        forward: Any,
+        adjoint: Any,
+        prepare: Callable[[Inputs], Inputs] = lambda x: x,
+        simplest: Mapping[str, Any] | None = None,
     ) -> None:
+        self.simplest = simplest or {}
         self._functions, self._prepare = {"forward": forward, "adjoint": adjoint}, prepare
         self.name = forward.__name__
         self.module = forward.__module__
@@ -71,8 +85,8 @@ class Kernel[Inputs: tuple[Any, ...], Outputs: tuple[Any, ...]]:
         op = KernelOp(self, [_static_shape(real) for real in reals], integers)
         return self._types[1](*op(*reals, return_list=True))
 
-    def output_shapes(self, shapes: Sequence[Shape], integers: Sequence[NDArray]) -> list[Shape]:
-        """Check the inputs against their declarations, and give the shapes of the outputs."""
+    def checked(self, shapes: Sequence[Shape], integers: Sequence[NDArray]) -> dict[str, Any]:
+        """Check the inputs against their declarations. Gives each axis and each integer input."""
         given = list(zip([d for d in self.inputs if not d.integer], shapes, strict=True))
         indices = list(zip([d for d in self.inputs if d.integer], integers, strict=True))
         sizes: dict[str, int] = {}
@@ -86,37 +100,26 @@ class Kernel[Inputs: tuple[Any, ...], Outputs: tuple[Any, ...]]:
         for declared, array in indices:
             if declared.limit and np.any((array < -1) | (array >= sizes[declared.limit])):
                 raise ValueError(f"{self.name}: {declared.name} is out of range")
-        return [
-            tuple(int(axis) if axis.isdigit() else sizes[axis] for axis in declared.axes)
-            for declared in self.outputs
-        ]
+        return sizes | {declared.name: array for declared, array in indices}
 
-    @cached_property
-    def forward(self) -> Any:
-        return self._routine("forward", ["values"])
-
-    @cached_property
-    def adjoint(self) -> Any:
-        return self._routine("adjoint", ["values", "adjoints"])
-
-    def _routine(self, name: str, buffers: list[str]) -> Any:
-        """A C routine whose integer arguments give each array's offset and shape."""
+    @cache  # noqa: B019  # Kernels last as long as the process.
+    def routine(self, name: str, simplest: bool) -> Any:
+        """The forward or the adjoint C routine, whose integers give offsets and shapes."""
+        known = self.simplest if simplest else {}
+        buffers = ["values", "adjoints"] if name == "adjoint" else ["values"]
         arguments = []
         for buffer in buffers:
             position = 0
             for kind, declarations in (("Inputs", self.inputs), ("Outputs", self.outputs)):
                 views = []
                 for declared in declarations:
-                    rank = len(declared.axes)
-                    shape = "".join(f"n[{position + 1 + i}], " for i in range(rank))
-                    base = "n" if declared.integer else buffer
-                    views.append(f"view({base}, n[{position}], ({shape}))")
-                    position += 1 + rank
+                    views.append(declared.source(buffer, position, known))
+                    position += 1 + len(declared.axes)
                 arguments.append(f"{kind}({', '.join(views)})")
         call = f"{self.name}_{name}"
-        source = f"def entry(values, adjoints, n):\n    {call}({', '.join(arguments)})"
+        source = f"def entry(values, adjoints, n):\n    {call}({', '.join(arguments)})  # {known}"
         names = {"Inputs": self._types[0], "Outputs": self._types[1], call: self._functions[name]}
-        names["view"] = view
+        names |= {"view": view} | {key: np.array(value) for key, value in known.items()}
         return entry_point(source, names, ROUTINE)
 
 
@@ -141,8 +144,13 @@ class KernelOp(Op):
         self, kernel: Kernel, shapes: list[Shape], integers: list[NDArray], backward: bool = False
     ) -> None:
         self.kernel, self.integers, self.backward = kernel, integers, backward
+        found = kernel.checked(shapes, integers)
+        self.simplest = all(np.array_equal(found.get(k), v) for k, v in kernel.simplest.items())
         self.input_shapes = shapes
-        self.output_shapes = kernel.output_shapes(shapes, integers)
+        self.output_shapes = [
+            tuple(int(axis) if axis.isdigit() else found[axis] for axis in declared.axes)
+            for declared in kernel.outputs
+        ]
         self._shapes = self.input_shapes + self.output_shapes
         self._offsets = np.cumsum([0, *map(math.prod, self._shapes)]).tolist()
 
@@ -174,8 +182,8 @@ class KernelOp(Op):
             return given, [("adjoints", i) for i in inputs]
         return [("values", i) for i in inputs], [("values", i) for i in outputs]
 
-    def _routine(self) -> Any:
-        return self.kernel.adjoint if self.backward else self.kernel.forward
+    def routine(self, backward: bool) -> Any:
+        return self.kernel.routine("adjoint" if backward else "forward", self.simplest)
 
     def make_node(self, *inputs: Any) -> Apply:
         outputs = [pt.tensor(dtype="float64", shape=self._shapes[i]) for _, i in self._layout()[1]]
@@ -187,7 +195,7 @@ class KernelOp(Op):
         for (buffer, i), value in zip(given, inputs, strict=True):
             buffers[buffer][at[i] : at[i + 1]] = np.ravel(value)
         pointers = (*buffers.values(), self.arguments(at))
-        routine = self._routine().ctypes
+        routine = self.routine(self.backward).ctypes
         routine(*(a.ctypes.data_as(t) for a, t in zip(pointers, routine.argtypes, strict=True)))
         for (buffer, i), cell in zip(wanted, storage, strict=True):
             cell[0] = buffers[buffer][at[i] : at[i + 1]].reshape(self._shapes[i])
@@ -208,8 +216,8 @@ class KernelOp(Op):
 @register_funcify_and_cache_key(KernelOp)
 def _for_numba_backend(op: KernelOp, node: Apply, **_: Any) -> tuple[Callable[..., Any], str]:
     """Let PyTensor's own numba backend, as in `pm.sample`, call the compiled routine by name."""
-    symbol = f"bayesmas_{op}"
-    binding.add_symbol(symbol, op._routine().address)
+    symbol = f"bayesmas_{op}_{op.simplest}"
+    binding.add_symbol(symbol, op.routine(op.backward).address)
     at, (given, wanted) = op._offsets, op._layout()
     arguments = op.arguments(at)
     results = [f"{b}[{at[i]}:{at[i + 1]}].reshape({op._shapes[i]})" for b, i in wanted]

@@ -93,7 +93,7 @@ class Translator:
         if isinstance(op, _REARRANGING) and rest_fixed:
             return [Places(at) for at in _perform(node, [first.at, *inputs[1:]])]
         if isinstance(op, KernelOp) and not op.backward:
-            routines = op.kernel.forward.address, op.kernel.adjoint.address
+            routines = op.routine(False).address, op.routine(True).address
             return self.recorder.call(routines, op.arguments, inputs, op.output_shapes)
         if (result := self._single(node, inputs)) is not None:
             return [result]

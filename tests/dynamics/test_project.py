@@ -22,13 +22,16 @@ def scored(history):
     return [history.numbers, history.fate[:, :, : EXPOSURE + 1], *history[2:8]]
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_kernel_equals_a_plain_loop(seed):
-    drivers = plain.random_drivers(seed)
+def assert_plain(drivers):
     ours = run(drivers)
     for name, expected in plain.project(drivers).items():
         found = ours.fate[:, :, TOTAL] if name == "total" else getattr(ours, name)
         np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-12, err_msg=name)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_kernel_equals_a_plain_loop(seed):
+    assert_plain(plain.random_drivers(seed))
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -55,9 +58,9 @@ def test_a_catch_that_cannot_be_taken_falls_short_smoothly(seed):
 
 
 @pytest.mark.parametrize("seed", [*range(12), 89, 122])
-@pytest.mark.parametrize("fisheries", [None, 2 * MANY])
-def test_f_is_solved_for_any_demand_even_in_a_stock_that_is_wiped_out(seed, fisheries):
-    drivers, rng = plain.random_drivers(seed, fisheries), np.random.default_rng(seed)
+@pytest.mark.parametrize("sizes", [{}, {"F": 2 * MANY}])
+def test_f_is_solved_for_any_demand_even_in_a_stock_that_is_wiped_out(seed, sizes):
+    drivers, rng = plain.random_drivers(seed, **sizes), np.random.default_rng(seed)
     symbol, shape = pt.tensor(shape=drivers.demand.shape), (200, *drivers.demand.shape)
     history = project(drivers._replace(demand=symbol))
     demands = drivers.demand * np.exp(rng.uniform(-5, np.where(drivers.solved, 10, 3), shape))
@@ -78,7 +81,7 @@ def test_a_huge_catch_by_a_gear_that_selects_nothing_falls_short():
 @pytest.mark.parametrize("seed", range(8))
 @pytest.mark.parametrize("effort", [0.1, 1, 8])
 def test_many_fisheries_compete_as_in_a_plain_loop_under_light_and_heavy_fishing(seed, effort):
-    drivers, rng = plain.random_drivers(seed, 2 * MANY), np.random.default_rng(seed)
+    drivers, rng = plain.random_drivers(seed, F=2 * MANY), np.random.default_rng(seed)
     drivers = drivers._replace(midseason=drivers.midseason * (effort <= 1))
     rates = rng.uniform(0, 0.01, drivers.demand.shape) * (drivers.demand > 0)
     rates[-1, -1] *= 10 * effort
@@ -86,6 +89,17 @@ def test_many_fisheries_compete_as_in_a_plain_loop_under_light_and_heavy_fishing
     drivers = drivers._replace(demand=np.where(drivers.solved, given["catch"], rates))
     np.testing.assert_allclose(run(drivers).rate, rates, rtol=1e-6)
     assert_adjoint(project, drivers, scored, rng, fixed=["spawning_time"])
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_the_version_for_one_stock_and_one_fleet_equals_a_plain_loop(seed):
+    drivers = plain.random_drivers(seed, S=1, R=1, P=1, F=1)
+    drivers = drivers._replace(
+        edges=drivers.edges[:, :0], moves=drivers.moves[:, :, :0], growth=np.ones((1, 1, 1, 1))
+    )
+    assert project(drivers).rate.owner.op.simplest
+    assert_plain(drivers)
+    assert_adjoint(project, drivers, scored, np.random.default_rng(seed), fixed=["spawning_time"])
 
 
 @pytest.mark.parametrize("seed", range(8))
