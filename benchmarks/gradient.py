@@ -20,7 +20,7 @@ from bayesmas.inference import whitening
 from bayesmas.inference.density import Density
 
 HAKE = Path(__file__).parents[2] / "shared" / "data" / "ss3" / "Hake_2018"
-POINTS, REPEATS, ROUNDS = 5, 60, 9
+POINTS, REPEATS, ROUNDS, TURNS = 5, 30, 6, 5
 
 
 def measure(model, case):
@@ -31,11 +31,14 @@ def measure(model, case):
     density = Density(bm.build(case), "nuts")
     frame = whitening.from_mode(density, density.start, np.random.default_rng(1))
     points = frame.points(frame.starts[:POINTS] / 2)
-    theirs = tmb.run(model, "gradient", density, points, repeats=REPEATS, rounds=ROUNDS)
     timer = timeit.Timer(lambda: [*map(density.tape.gradient, points)], timer=time.process_time)
-    # Our rounds last as long as TMB's, so that neither is likelier to fit in a quiet moment.
-    repeats = int(REPEATS * theirs["seconds"].item() * REPEATS * POINTS / timer.timeit(REPEATS))
-    ours = min(timer.repeat(ROUNDS, repeats)) / (repeats * POINTS)
+    ours = fastest = np.inf
+    # They take turns, in rounds of one length, so that neither is likelier to meet a quiet moment.
+    for _ in range(TURNS):
+        theirs = tmb.run(model, "gradient", density, points, repeats=REPEATS, rounds=ROUNDS)
+        fastest = min(fastest, theirs["seconds"].item())
+        repeats = int(REPEATS * fastest * REPEATS * POINTS / timer.timeit(REPEATS))
+        ours = min(ours, min(timer.repeat(ROUNDS, repeats)) / (repeats * POINTS))
 
     values, slopes = density.tape.gradient(points)
     value_gap = np.ptp(values - theirs["value"])
@@ -45,8 +48,8 @@ def measure(model, case):
     return {
         "parameters": density.start.size,
         "bayesmas_microseconds": 1e6 * ours,
-        "tmb_microseconds": 1e6 * theirs["seconds"].item(),
-        "times_faster": theirs["seconds"].item() / ours,
+        "tmb_microseconds": 1e6 * fastest,
+        "times_faster": fastest / ours,
         "density_difference": value_gap,
         "gradient_difference": slope_gap,
     }

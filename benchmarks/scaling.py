@@ -45,18 +45,21 @@ def cost(case: bm.Case) -> np.ndarray:
     began = time.process_time()
     density = Density(bm.build(case), "nuts")
     ready, points, times = time.process_time() - began, np.tile(density.start, (20, 1)), []
-    for _ in range(7):
+    while sum(times) < 0.3:
         began = time.process_time()
         density.tape.gradient(points)
-        times.append((time.process_time() - began) / len(points))
-    return np.array([min(times), density.tape._values.size, ready])
+        times.append(time.process_time() - began)
+    return np.array([min(times) / len(points), density.tape._values.size, ready])
 
 
 def measure() -> dict[str, np.ndarray]:
-    """For ten times as many of each: the costs, as multiples of those of the base case."""
-    cost(made_up(**BASE))
-    base = cost(made_up(**BASE))
-    return {name: cost(made_up(**BASE | {name: 10 * size})) / base for name, size in BASE.items()}
+    """For ten times as many of each: the costs, as multiples of those of the base case.
+
+    The cases take turns, and each counts at its best, as a machine's speed drifts.
+    """
+    cases = [made_up(**BASE), *(made_up(**BASE | {name: 10 * BASE[name]}) for name in BASE)]
+    base, *larger = np.min([[cost(case) for case in cases] for _ in range(5)], axis=0)
+    return dict(zip(BASE, larger / base, strict=True))
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ from pytensor.compile.ops import DeepCopyOp, TypeCastingOp
 from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph import Apply, Constant, Variable
 from pytensor.raise_op import CheckAndRaise
+from pytensor.scalar import Switch
 from pytensor.tensor import basic, subtensor
 from pytensor.tensor import math as tensor_math
 from pytensor.tensor.blockwise import Blockwise
@@ -47,6 +48,18 @@ def _perform(node: Apply, inputs: Sequence[Any]) -> list[Any]:
     return [cell[0] if cell[0] is None else np.asarray(cell[0]) for cell in storage]
 
 
+def _is_switch(node: Apply) -> bool:
+    return isinstance(node.op, Elemwise) and isinstance(node.op.scalar_op, Switch)
+
+
+def _branch(switch: Apply, condition: Any) -> Variable | None:
+    """The one that a fixed condition takes throughout, so that the other is never recorded."""
+    if isinstance(condition, Places) or np.any(condition) != np.all(condition):
+        return None
+    taken, result = switch.inputs[1 if np.all(condition) else 2], switch.outputs[0]
+    return taken if taken.type == result.type and None not in result.type.shape else None
+
+
 class Translator:
     """`example` gives the values that some places have at a valid point."""
 
@@ -69,6 +82,13 @@ class Translator:
                 raise ValueError(f"The graph depends on {variable}, which is not an input")
             elif isinstance(node.op, Shape) and None not in node.inputs[0].type.shape:
                 known[variable] = np.array(node.inputs[0].type.shape, dtype=np.int64)
+            elif _is_switch(node) and node.inputs[0] not in known:
+                stack.append(node.inputs[0])
+            elif _is_switch(node) and (taken := _branch(node, known[node.inputs[0]])) is not None:
+                if taken in known:
+                    known[variable] = known[taken]
+                else:
+                    stack.append(taken)
             elif missing := [x for x in node.inputs if x not in known]:
                 stack += missing
             else:

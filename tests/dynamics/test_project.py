@@ -93,9 +93,10 @@ def test_many_fisheries_compete_as_in_a_plain_loop_under_light_and_heavy_fishing
 
 @pytest.mark.parametrize("seed", range(16))
 def test_the_version_for_one_stock_and_one_fleet_equals_a_plain_loop(seed):
-    drivers = plain.random_drivers(seed, S=1, R=1, P=1, F=1)
+    groups = 1 + seed % 2
+    drivers = plain.random_drivers(seed, S=1, R=1, P=1, G=groups, F=1)
     drivers = drivers._replace(
-        edges=drivers.edges[:, :0], moves=drivers.moves[:, :, :0], growth=np.ones((1, 1, 1, 1))
+        edges=drivers.edges[:, :0], moves=drivers.moves[:, :, :0], growth=np.ones((1, groups, 1, 1))
     )
     assert project(drivers).rate.owner.op.simplest
     assert_plain(drivers)
