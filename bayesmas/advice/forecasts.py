@@ -59,9 +59,9 @@ class Forecaster:
         reference = mix(self.members, references)
         return Forecast.mixed(self.members, parts, point=point, reference=reference, seed=self.seed)
 
-    def notices(self) -> list[str]:
-        """About the assumptions of all the plans that have been run."""
-        return [notice for each in self.projections for notice in each.all_notices()]
+    def notices(self, plan: Mapping[str, Any] | None = None) -> list[str]:
+        """About the assumptions of all the plans that have been run, and what `plan` leaves."""
+        return [notice for each in self.projections for notice in each.all_notices(plan or {})]
 
 
 def forecast(fit: Source, years: int = 10, **options: Any) -> Forecast:
@@ -76,7 +76,7 @@ def forecast(fit: Source, years: int = 10, **options: Any) -> Forecast:
     plan, outlook = split_plan(options)
     forecaster = Forecaster(fit, years, **outlook)
     result = forecaster.run(plan)
-    notices = [*forecaster.notices(), *forecaster.projections[0].left_open(plan)]
+    notices = forecaster.notices(plan)
     if (short := result.draws.shortfall > 0).any():
         notices.append(
             f"The planned catch cannot be taken in {float(short.any('year').mean()):.1%} of the "

@@ -57,9 +57,9 @@ class Projection:
             return [f"What the plan leaves open, first in {left[0]}, is fished at recent F."]
         return []
 
-    def all_notices(self) -> list[str]:
-        """On the basis, on the reference points found so far, and on the fishing so far."""
-        return [*self.points.notices(), *self.notices]
+    def all_notices(self, plan: Mapping[str, Any]) -> list[str]:
+        """On the basis, the reference points found so far, the fishing so far, and the plan."""
+        return [*self.points.notices(), *self.notices, *self.left_open(plan)]
 
     def run(self, plan: Mapping[str, Any], otherwise: Entry = STATUS_QUO) -> xr.Dataset:
         """`otherwise` gives the kind and value for whatever the plan leaves open."""

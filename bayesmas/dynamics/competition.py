@@ -18,6 +18,7 @@ from bayesmas.engine.vectors import copy, dot, fill
 from bayesmas.engine.views import at
 
 MANY = 8
+"""Fisheries. It must be five or more, as the series works in that many rows of the matrix."""
 
 
 @inlined
@@ -56,27 +57,20 @@ def _form(s: Season, ground: Ground) -> None:
 
 @loop
 def _by_series(s: Season, ground: Ground, b: Array, transposed: bool, precision: float) -> bool:
-    """With D the diagonal, sum (-X / D)ⁱ b / D; or give up, as under very heavy fishing."""
-    K, n = s.classes.size, b.size
-    x, term, pushed, inward, outward = (
-        s.matrix[0],
-        s.matrix[1],
-        s.matrix[2],
-        s.matrix[3],
-        s.matrix[4],
-    )
+    """With D the diagonal, sum (-X / D)ⁱ b / D; or give up, if forming X would be quicker."""
+    K, n, work = s.classes.size, b.size, s.matrix
+    x, term, pushed, inward, outward = work[0], work[1], work[2], work[3], work[4]
     first, second = (s.landing, s.selectivity) if transposed else (s.selectivity, s.landing)
-    enough = 0.0
+    size = 0.0
     for f in range(n):
-        row, column, inverse = (
-            _of_row(s, ground, f),
-            _of_column(s, ground, f),
-            1 / _diagonal(s, ground, f),
-        )
+        row, column = _of_row(s, ground, f), _of_column(s, ground, f)
+        inverse = 1.0 / _diagonal(s, ground, f)
         inward[f], outward[f] = (row, -column * inverse) if transposed else (column, -row * inverse)
         x[f] = b[f] * inverse
-        pushed[f], enough = inward[f] * x[f], enough + precision * abs(x[f]) / n
-    for _ in range(2 * n):
+        pushed[f] = inward[f] * x[f]
+        size += abs(x[f])
+    enough = precision * size / n
+    for terms_left in range(2 * n, -1, -1):
         fill(term, 0.0)
         for r in ground.areas:
             N, slope = at(s.numbers, r), fate_in(s.fate, r * K, K).slope
@@ -84,14 +78,17 @@ def _by_series(s: Season, ground: Ground, b: Array, transposed: bool, precision:
                 s.classes[k] = N[k] * slope[k] * over_links(ground, r, k, pushed, first)
             for i in links(ground, r):
                 term[ground.fishery[i]] += dot(s.classes, at(second, i))
-        settled = True
+        before, size = size, 0.0
         for f in range(n):
             change = outward[f] * term[f]
             x[f] += change
-            pushed[f], settled = inward[f] * change, settled and abs(change) <= enough
-        if settled:
+            pushed[f] = inward[f] * change
+            size += abs(change)
+        if size <= enough:
             copy(b, x)
             return True
+        if not size * (size / before) ** terms_left <= enough:
+            break
     return False
 
 

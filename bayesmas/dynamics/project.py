@@ -275,7 +275,8 @@ def _project_adjoint(x: Drivers, out: History, dx: Drivers, dout: History) -> No
     add_scaled(flat(dx.initial), 1.0, flat(dout.numbers[0, 0]))
 
 
-_ONE_OF_EACH: dict[str, Any] = dict.fromkeys("SRPUFLM", 1) | {"E": 0, "T": 0}
+_ONE_OF_EACH: dict[str, Any] = {"S": 1, "R": 1, "P": 1, "U": 1, "F": 1, "L": 1, "M": 1}
+_ONE_OF_EACH |= {"E": 0, "T": 0}  # No movement, and a curve without a table.
 _ONE_OF_EACH |= {"first_links": [0, 1], "grounds": [[0, 0], [1, 1]], "ground_fishery": [0]}
 """One stock and one fleet, as many cases have. Knowing that saves a third of the time."""
 

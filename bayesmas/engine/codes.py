@@ -17,7 +17,7 @@ class Code(IntEnum):
     SQRT = 4
     SIGMOID = 5
     SOFTPLUS = 6
-    LOG_GAMMA = 7
+    LOG_GAMMA = 7  # Its slopes share most of the work, so they follow it, in as many places again.
     ERFC = 8
     # Element by element, on the places that start at a and b. c: which of them vary (1, 2, 3).
     ADD = 10

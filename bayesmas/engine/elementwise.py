@@ -15,7 +15,7 @@ from bayesmas.engine.views import window
 
 
 @loop
-def unary(code: int, y: Array, x: Array) -> None:
+def unary(code: int, y: Array, x: Array, following: Array) -> None:
     if code in (Code.LOG1P, Code.EXPM1, Code.SQRT, Code.SOFTPLUS):
         for i in range(y.size):
             if code == Code.LOG1P:
@@ -35,13 +35,13 @@ def unary(code: int, y: Array, x: Array) -> None:
         elif code == Code.SIGMOID:
             y[k] = special.sigmoid(x[k])
         elif code == Code.LOG_GAMMA:
-            y[k] = special.log_gamma(x[k])
+            y[k], following[k] = special.log_gamma_and_slope(x[k])
         else:
             y[k] = special.erfc(x[k])
 
 
 @loop
-def unary_adjoint(code: int, y: Array, x: Array, dy: Array, dx: Array) -> None:
+def unary_adjoint(code: int, y: Array, x: Array, following: Array, dy: Array, dx: Array) -> None:
     """An adjoint of zero stays zero, so that an infinity in a branch not taken spreads no NaN."""
     shift = 1.0 if code == Code.EXPM1 or code == Code.LOG1P else 0.0
     for k in wide_spans(y.size):
@@ -56,7 +56,7 @@ def unary_adjoint(code: int, y: Array, x: Array, dy: Array, dx: Array) -> None:
         elif code == Code.SOFTPLUS:
             slope = special.sigmoid(x[k])
         elif code == Code.LOG_GAMMA:
-            slope = special.digamma(x[k])
+            slope = following[k]
         else:
             slope = -2.0 / math.sqrt(math.pi) * special.exp(-x[k] * x[k])
         dx[k] += special.times(dy[k], slope)

@@ -145,7 +145,7 @@ class KernelOp(Op):
     ) -> None:
         self.kernel, self.integers, self.backward = kernel, integers, backward
         found = kernel.checked(shapes, integers)
-        self.simplest = all(np.array_equal(found.get(k), v) for k, v in kernel.simplest.items())
+        self.simplest = all(np.array_equal(found[k], v) for k, v in kernel.simplest.items())
         self.input_shapes = shapes
         self.output_shapes = [
             tuple(int(axis) if axis.isdigit() else found[axis] for axis in declared.axes)

@@ -45,7 +45,7 @@ def _forward(program: Array, table: Array, v: Array, g: Array) -> None:
             continue
         y = window(v, out, n)
         if code < Code.ADD:
-            unary(code, y, window(v, a, n))
+            unary(code, y, window(v, a, n), window(v, out + n, n))
         elif code < Code.SWITCH:
             binary(code, y, window(v, a, n), window(v, b, n))
         elif code == Code.SWITCH:
@@ -111,7 +111,8 @@ def _backward(program: Array, table: Array, v: Array, g: Array) -> None:
                 continue
         dy = window(g, out, n)
         if code < Code.ADD:
-            unary_adjoint(code, window(v, out, n), window(v, a, n), dy, window(g, a, n))
+            y, following = window(v, out, n), window(v, out + n, n)
+            unary_adjoint(code, y, window(v, a, n), following, dy, window(g, a, n))
         elif code < Code.SWITCH:
             binary_adjoint(code, v, g, out, n, a, b, c)
         elif code == Code.SWITCH:

@@ -89,7 +89,7 @@ class Recorder:
         size = math.prod(shape)
         key = (code, size, a, b, c)
         if key not in self._known:
-            self._known[key] = self.reserve(size)
+            self._known[key] = self.reserve(2 * size if code == Code.LOG_GAMMA else size)
             self.program.append((code, self._known[key], size, a, b, c))
         return span(self._known[key], shape)
 

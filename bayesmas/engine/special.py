@@ -66,26 +66,18 @@ def _shifted(x: float) -> tuple[float, float, float]:
 
 
 @inlined
-def log_gamma(x: float) -> float:
+def log_gamma_and_slope(x: float) -> tuple[float, float]:
     """Stirling's series, for x ≥ 0. Below 1e-310 it is infinite."""
-    z, product, _ = _shifted(x)
-    r = 1.0 / z
+    z, product, rise = _shifted(x)
+    r, log_z = 1.0 / z, _log_of_normal(z)
     q = r * r
     tail = 1 / 1680 - q * (1 / 1188 - q * (691 / 360360))
     series = r * (1 / 12 - q * (1 / 360 - q * (1 / 1260 - q * tail)))
-    result = (z - 0.5) * _log_of_normal(z) - z + _HALF_LOG_2PI + series - _log_of_normal(product)
-    return where(x < 1e-310, where(x < 0.0, math.nan, math.inf), result)
-
-
-@inlined
-def digamma(x: float) -> float:
-    """The derivative of `log_gamma`."""
-    z, product, slope = _shifted(x)
-    r = 1.0 / z
-    q = r * r
+    value = (z - 0.5) * log_z - z + _HALF_LOG_2PI + series - _log_of_normal(product)
     tail = 1 / 240 - q * (1 / 132 - q * (691 / 32760))
     series = q * (1 / 12 - q * (1 / 120 - q * (1 / 252 - q * tail)))
-    return _log_of_normal(z) - 0.5 * r - series - slope / product
+    slope = log_z - 0.5 * r - series - rise / product
+    return where(x < 1e-310, where(x < 0.0, math.nan, math.inf), value), slope
 
 
 def _smooth_part_of_erfc(t: Any) -> Any:

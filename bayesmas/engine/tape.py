@@ -72,31 +72,33 @@ class Tape:
         twin._values[:] = self._values
         return twin
 
-    def _run(self, x: ArrayLike, wanted: NDArray[np.int64], gradient: bool) -> tuple[Any, Any]:
-        points = np.array(x, dtype=np.float64, order="C", ndmin=1)
-        *leading, size = points.shape
-        if size != self.start.size:
-            raise ValueError(f"Expected {self.start.size} numbers a point, not {size}")
-        rows = points.reshape(math.prod(leading), size)
+    def _run(self, points: Floats, wanted: NDArray[np.int64], gradient: bool) -> tuple[Any, Any]:
+        """A row of values, and perhaps one of slopes, for each point."""
+        if points.shape[-1] != self.start.size:
+            raise ValueError(f"Expected {self.start.size} numbers a point, not {points.shape[-1]}")
+        rows = np.array(points, np.float64, order="C", ndmin=2)
+        if rows.ndim > 2:
+            rows = rows.reshape(math.prod(rows.shape[:-1]), self.start.size)
         values = np.empty((len(rows), wanted.size))
         slopes = np.empty(rows.shape) if gradient else _NONE
         memory = self._program, self._table, self._values, self._adjoints
         runner()(*memory, wanted, _NONE, _NONE, rows, values, slopes)
-        return values.reshape(*leading, wanted.size), slopes
+        return values, slopes
 
     def __call__(self, x: ArrayLike) -> list[Floats]:
         """Each output. Leading axes of `x` run over points, and lead in the results too."""
-        values, _ = self._run(x, self._wanted, gradient=False)
+        points = np.atleast_1d(x)
+        values, _ = self._run(points, self._wanted, gradient=False)
         ends = np.cumsum([math.prod(shape) for shape in self.shapes])
         return [
-            part.reshape(values.shape[:-1] + shape)
+            part.reshape(points.shape[:-1] + shape)
             for part, shape in zip(np.split(values, ends[:-1], axis=-1), self.shapes, strict=True)
         ]
 
     def gradient(self, x: Floats) -> tuple[Any, Floats]:
         """The first output, which is a scalar, and its gradient; for one point or many."""
         values, slopes = self._run(x, self._wanted[:1], gradient=True)
-        return values[..., 0][()], slopes.reshape(x.shape)
+        return values.reshape(x.shape[:-1])[()], slopes.reshape(x.shape)
 
     def framed(self, frame: Floats) -> Callable[[Floats], tuple[float, Floats]]:
         """`gradient` of the log density in the coordinates of a `frame`, for one thread."""

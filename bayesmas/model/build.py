@@ -7,6 +7,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor import config
+from pytensor.graph.basic import clone_get_equiv
 
 from bayesmas.case import arrays, walk
 from bayesmas.case.arrays import Tensor
@@ -142,9 +143,8 @@ def _observe(variables: Variables, name: str, observation: Observation, weight: 
         class_name=type(error).__name__.removesuffix("Error"),
         shape=shape,
     )
-    node = blank.owner.clone_with_new_inputs([stand_ins.get(x, x) for x in blank.owner.inputs])
     variables.model.register_rv(
-        node.outputs[blank.index],
+        clone_get_equiv([], [blank], copy_orphans=False, memo=stand_ins)[blank],
         safe(name),
         observed=observation.observed,
         dims=variables.dims(name, labels),

@@ -1,6 +1,5 @@
 """The metapopulation of a case: its inputs to the dynamics, and what comes out."""
 
-import itertools
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -26,7 +25,6 @@ from bayesmas.case.arrays import (
     shape_of,
     total,
 )
-from bayesmas.case.axes import positions
 from bayesmas.dynamics import mortality
 from bayesmas.dynamics.project import Drivers, project
 from bayesmas.model.crowding import Crowded
@@ -139,12 +137,14 @@ class Stock:
     def by_link(self, part: str, weighed: bool | None = False) -> Tensor:
         """[year or 1, season or 1, link, class]. With None, weighed if the fleet's catch is."""
         parts = [np.zeros((1, 1, 0, np.prod(self.shape[3:])))]
+        links, listed = self.fisheries.links, []
         for fleet in self._fleets:
+            own = [i for i, (name, _) in enumerate(links) if name == fleet]
             weigh = not self.fisheries.in_numbers(fleet) if weighed is None else weighed
             caught = self._of_the_born(self.catchers[fleet].at_age(part, weighed=weigh))
-            parts.append(self.flatten(caught))
-        pairs = list(itertools.product(self._fleets, self.case.areas))
-        return pick(join(parts, AREA), AREA, positions(self.fisheries.links, pairs))
+            parts.append(pick(self.flatten(caught), AREA, self.fisheries.link_area[own]))
+            listed += own
+        return pick(join(parts, AREA), AREA, np.argsort(listed))
 
     def _moves(self) -> tuple[Tensor, Any]:
         """The kernel's moves and edges. An edge is a pair of areas that fish can move along."""

@@ -1,5 +1,6 @@
 """Compositions of a catch or survey: by age, length, weight, sex or population."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -30,6 +31,10 @@ def _layout(column: str | None, **extra: Column) -> Layout:
     columns = SORTED | {"sex": KEY, "sample_size": Column(), "proportion": Column(required=True)}
     bins = {column: REQUIRED_KEY} if column else {}
     return Layout(columns | bins | extra, "proportion", wide=column or "year")
+
+
+def _caught(source: Any, stock: Any, measure: Callable[[Haul], Tensor]) -> Tensor:
+    return sample(stock, source.gear, source.prepared.rows, measure, relative=True)
 
 
 class _Context:
@@ -214,7 +219,7 @@ class AgeCompositions(_Binned):
         def measure(haul: Haul) -> Tensor:
             return haul.at_age_within(within) if conditional else haul.at_age()
 
-        return as_read(sample(stock, source.gear, rows, measure), samples.ageing)
+        return as_read(_caught(source, stock, measure), samples.ageing)
 
 
 class LengthCompositions(_Binned):
@@ -232,7 +237,7 @@ class LengthCompositions(_Binned):
 
     def _expected(self, samples: Samples, source: Any, stock: Any) -> Tensor:
         bounds = self._bounds(samples, stock)
-        fish = sample(stock, source.gear, samples.rows, lambda haul: self._rebinned(haul, bounds))
+        fish = _caught(source, stock, lambda haul: self._rebinned(haul, bounds))
         return arrays.reshape(fish, len(samples.rows), -1, len(samples.bins))
 
 
@@ -264,7 +269,7 @@ class SexRatio(_Composition):
         return super().prepare(rows, reader, tables, gear)
 
     def _expected(self, samples: Samples, source: Any, stock: Any) -> Tensor:
-        fish = sample(stock, source.gear, samples.rows, Haul.at_age)
+        fish = _caught(source, stock, Haul.at_age)
         return arrays.reshape(total(fish, POPULATION, MORPH, AGE), len(samples.rows), 2, 1)
 
 
@@ -280,7 +285,7 @@ class StockCompositions(_Composition):
         return tuple(case.populations)
 
     def _expected(self, samples: Samples, source: Any, stock: Any) -> Tensor:
-        fish = total(sample(stock, source.gear, samples.rows, Haul.at_age), MORPH, AGE)
+        fish = total(_caught(source, stock, Haul.at_age), MORPH, AGE)
         return arrays.reshape(
             fish.swapaxes(POPULATION, SEX), len(samples.rows), -1, len(samples.bins)
         )

@@ -149,7 +149,7 @@ class NegativeBinomial(Poisson):
     def logp(self, value: Tensor, expected: Tensor, *arguments: Tensor) -> Tensor:
         counts, mean, k = self.cells(value), self.cells(expected) + TINY, arguments[0][self.row]
         ways = pt.gammaln(counts + k) - pt.gammaln(k) - pt.gammaln(counts + 1) + k * log(k)
-        return self.by_row(ways + counts * log(mean) - (counts + k) * log(k + mean))
+        return self.by_row(ways + pt.special.xlogy(counts, mean) - (counts + k) * log(k + mean))
 
     def draw(self, rng: np.random.Generator, expected: Any, *arguments: Any) -> Any:
         k = arguments[0][..., None]

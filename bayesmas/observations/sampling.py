@@ -142,10 +142,12 @@ def sample(
     measure: Callable[[Haul], Tensor],
     *,
     per_effort: bool = False,
+    relative: bool = False,
 ) -> Tensor:
     """A measure of the fish sampled, summed over each row's areas. Rows are the first axis.
 
     Over a whole season it is of the catch, or with `per_effort` of the catch for each unit of F.
+    A `relative` measure may be scaled row by row, so it needs F only to weigh several areas.
     """
     import pandas as pd
 
@@ -161,6 +163,7 @@ def sample(
         ],
         columns=["row", "year", "season", "area", "timing", "part"],
     )
+    per_effort |= relative and len(where) == len(rows)
     hauls = [
         Haul(stock, gear, None if timing < 0 else float(timing), part, group, per_effort)
         for (timing, part), group in where.groupby(["timing", "part"])

@@ -154,7 +154,6 @@ class _Runner:
         manager.run()
         results = course.results(self.point).rename(draw="replicate").transpose(*_DIMS)
         problems = manager.problems.T
-        notices = [*course.all_notices(), *course.left_open(strategy.plan)]
         return {
             **{f"true {name}": values.to_numpy() for name, values in results.items()},
             **{name: np.array(results[name].to_numpy().tolist()) for name in _DIMS[1:]},
@@ -162,7 +161,7 @@ class _Runner:
             "failed": (problems != "").sum(axis=1),
             "problem": np.array([next(filter(None, own), "") for own in problems]),
             "rejected": np.array(rejected),
-            "notices": np.array(notices, dtype=str),
+            "notices": np.array(course.all_notices(strategy.plan), dtype=str),
         }
 
 

@@ -67,11 +67,12 @@ def _repeated(rows: pd.DataFrame, future: range) -> list[pd.DataFrame]:
     """The last year's rows at their last interval, unless the series has ended.
 
     It has if it missed a turn before the case's last year, whose data are often not yet in.
+    A study of a single year gets no such allowance.
     """
     known = dates(rows)
     years = np.unique(known[np.isfinite(known)]).astype(int)
     gap = years[-1] - years[-2] if len(years) > 1 else 1
-    if not len(years) or years[-1] + gap < future[0] - 1:
+    if not len(years) or years[-1] + gap < future[0] - (len(years) > 1):
         return []
     latest = rows[known == years[-1]]
     turns = range(years[-1] + gap, future.stop, gap)

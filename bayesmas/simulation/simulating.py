@@ -69,7 +69,7 @@ def _with_future(
     course = Course(world.simulator.model, [values], years, Outlook(**operating.outlook), seed)
     for _ in range(years):
         course.advance(course.planned(plan))
-    notices = [*course.all_notices(), *course.left_open(plan)]
+    notices = course.all_notices(plan)
     if short := [course.years[i] for i, own in enumerate(course.history) if own["shortfall"].any()]:
         notices.append(f"The planned catch cannot be taken, first in {short[0]}.")
     for notice in dict.fromkeys(notices):

@@ -44,6 +44,7 @@ def test_a_series_keeps_its_interval_unless_it_has_ended_or_is_stated():
 
     assert years([2005, 2007, 2009]) == [2011, 2013]
     assert years([2007, 2008]) == []
+    assert years([2009]) == []
     assert years([2006, 2008]) == [2012, 2014]
     planned = grid(fleet="research", year=2014, index=1, se=0.3)
     assert years([2009, 2010], sampling={"index": planned}) == [2014]
