@@ -48,16 +48,11 @@ class Criterion:
 
 
 def criterion(fit: Fit, name: str = "loo") -> Criterion:
-    """One of aic, aicc and bic, for an optimiser's fit; or dic, waic and loo, for a sampler's."""
+    """One of aic, aicc and bic, for an optimiser's fit; or dic, waic and loo (PSIS-LOO)."""
     if name not in (known := AT_MODE + FROM_DRAWS):
         raise InputError(f'The criterion "{name}" is not known. {suggest(name, known)}')
     if name in AT_MODE and is_sampled(fit):
         raise InputError(f'{name} needs a maximum. Use "loo", or fit with method="map".')
-    if name in FROM_DRAWS and not is_sampled(fit):
-        raise InputError(
-            f"{name} needs posterior draws, as those of a normal approximation can fit the data "
-            'far worse. Use "aic", or fit with method="nuts".'
-        )
     index, draws = log_likelihoods(fit)
     result = _at_mode(fit, name, index) if name in AT_MODE else _from_draws(fit, name, index, draws)
     for warning in result.warnings:
@@ -106,7 +101,7 @@ def _at_mode(fit: Fit, name: str, index: pd.MultiIndex) -> Criterion:
         k -= len(model.assessment.stock.recruitment.zero_sums)
     doubts = [
         f"AIC, AICc and BIC count each of {effects} random effects as a whole parameter. To "
-        'compare models that differ in them, use method="marginal", or LOO from "nuts".'
+        'compare models that differ in them, use method="marginal", or LOO.'
     ] * bool(effects and fit.method != "marginal")
     small_sample = 2 * k * n / (n - k - 1) if n > k + 1 else math.inf
     penalty = {"aic": 2 * k, "aicc": small_sample, "bic": k * math.log(n)}[name]
@@ -122,6 +117,12 @@ def _unsettled(fit: Fit) -> list[str]:
 
 def _from_draws(fit: Fit, name: str, index: pd.MultiIndex, draws: Floats) -> Criterion:
     flat, doubts, extra = draws.reshape(-1, len(index)), _unsettled(fit), {}
+    if not is_sampled(fit):
+        doubts.append(
+            f"{name.upper()} rests here on draws from a normal approximation, which can fit the "
+            "data far worse than the posterior does, and so favour the wrong model. "
+            'Use method="nuts", or AIC.'
+        )
     fitted = logsumexp(flat, axis=0) - math.log(len(flat))
     if name == "dic":
         fitted = _at_point(fit, index)

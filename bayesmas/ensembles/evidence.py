@@ -50,7 +50,7 @@ def marginal_likelihood(
         raise InputError(f'The method "{method}" is not known. {suggest(method, METHODS)}')
     if method == "bridge" and not is_sampled(fit):
         raise InputError('Bridge sampling needs posterior draws. Use "laplace", or fit by "nuts".')
-    refuse(f'{reason} Use "loo" or "stacking", from "nuts".' for reason in _obstacles(fit))
+    refuse(f'{reason} Use "loo" or "stacking" instead.' for reason in _obstacles(fit))
     model = build(fit.case) if _is_ramped(fit) else fit.model
     if method == "bridge":
         value, se, doubts = _by_bridge(fit, Density(model, "nuts"), generator(fit, seed))

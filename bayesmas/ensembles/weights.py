@@ -10,11 +10,9 @@ from scipy.optimize import minimize
 from scipy.special import softmax
 
 from bayesmas.diagnostics import criteria
-from bayesmas.diagnostics.point import is_sampled
 from bayesmas.engine.tape import Floats
 from bayesmas.ensembles import evidence
 from bayesmas.ensembles.comparable import likelihood_weights, require_same_data
-from bayesmas.ensembles.sets import quoted
 from bayesmas.errors import FitWarning, InputError, listed
 from bayesmas.inference.fit import Fit
 
@@ -27,7 +25,6 @@ def by_likelihood(
 ) -> tuple[pd.DataFrame, list[str]]:
     """Each model's `weight` and `score`, on the scale of a deviance; and what is doubtful."""
     require_same_data(fits, weighting)
-    _require_posteriors(fits, weighting)
     if weighting in evidence.METHODS:
         found = _each(fits, lambda fit: evidence.marginal_likelihood(fit, weighting, seed=seed))
         table = pd.DataFrame(
@@ -69,16 +66,6 @@ def _criterion(fit: Fit, name: str) -> criteria.Criterion:
     if name == "dic" and found.parameters < 0 and found.warnings:
         raise InputError(*found.warnings)
     return found
-
-
-def _require_posteriors(fits: Mapping[str, Fit], weighting: str) -> None:
-    optimised = [name for name, fit in fits.items() if not is_sampled(fit)]
-    if optimised and weighting in (*criteria.FROM_DRAWS, "stacking"):
-        raise InputError(
-            f'The weights "{weighting}" need posterior draws, and a normal approximation can '
-            f'favour the wrong model. Fit {quoted(optimised)} with method="nuts", or use the '
-            'weights "laplace", "aic" or "cross_validation".'
-        )
 
 
 def _require_same_likelihood(fits: Mapping[str, Fit], weighting: str) -> None:

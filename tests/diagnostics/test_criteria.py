@@ -24,10 +24,7 @@ def sampled(mean_case):
 
 
 def test_aic_and_its_kin_are_those_of_a_normal_mean(mean_case):
-    fit = bm.fit(mean_case(Y), method="mle", seed=1, draws=4)
-    with pytest.raises(bm.InputError, match="waic needs posterior draws"):
-        criterion(fit, "waic")
-    table = information_criteria(fit)
+    table = information_criteria(bm.fit(mean_case(Y), method="mle", seed=1, draws=4))
     deviance = -2 * stats.norm.logpdf(Y, Y.mean()).sum()
     np.testing.assert_allclose(table.total, deviance + np.array([2, 2 + 4 / (N - 2), np.log(N)]))
     np.testing.assert_allclose(table["s.index"], deviance)

@@ -95,17 +95,10 @@ def test_stacking_on_different_indices_is_refused_with_the_alternative(level_cas
     assert "s.index differs" in found and '"cross_validation"' in found
 
 
-@pytest.mark.parametrize("weights", ["dic", "waic", "loo", "stacking"])
-def test_a_normal_approximation_gives_no_weights_that_need_the_posterior(level_case, weights):
-    fits = {"a": quick(level_case()), "b": quick(level_case(median=2))}
-    found = problems(ensemble, fits, weights)
-    assert f'"{weights}" need posterior draws' in found and '"laplace"' in found
-
-
 def test_the_same_data_compare_in_any_order_and_under_any_density(level_case):
     backwards = {"year": range(6, 0, -1), "index": INDEX[::-1], "se": [0.4] * 6}
     cases = {"a": level_case(), "b": level_case().replace({"tables.index": backwards})}
-    fits = {name: bm.fit(case, seed=1) for name, case in cases.items()}
+    fits = {n: bm.fit(case, method="map", draws=100, seed=1) for n, case in cases.items()}
     assert ensemble(fits, "waic").table.se.max() == pytest.approx(0, abs=1e-6)
     require_same_data({"a": fits["a"], "gamma": quick(level_case(error="gamma"))}, "aic")
 
