@@ -232,9 +232,7 @@ def decision_table(
     state, notices = _states(forecaster, states), []
     for name, given in plans.items():
         forecast = forecaster.run(plan := split_plan(given)[0])
-        notices += [
-            f"plans.{name}: {notice}" for notice in forecaster.projections[0].left_open(plan)
-        ]
+        notices += [f"plans.{name}: {text}" for text in forecaster.projections[0].left_open(plan)]
         values = forecast.draws[["catch", "ssb", "depletion", "relative_f", "relative_ssb"]]
         values, events = (_in_place(d, TOTAL, TOTAL) for d in (values, forecast.events(limit)))
         for label in [*pd.unique(state.sort_values()), TOTAL]:

@@ -45,7 +45,7 @@ def fit(
     """Fit a case, or a model from `build` to which you may have added.
 
     `nuts` samples the posterior with `chains` (4) chains until they have converged, or have
-    `max_draws` (5,000) draws each; `draws` fixes the number instead. `metropolis` and `gibbs` do
+    `max_draws` (10,000) draws each; `draws` fixes the number instead. `metropolis` and `gibbs` do
     the same by random walks, for teaching. `map` finds the posterior mode on the natural scale,
     `mle` does without the priors, and `marginal` first integrates the random effects out by
     Laplace's method; each then takes `draws` (1,000) from the normal approximation.

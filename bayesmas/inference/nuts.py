@@ -30,7 +30,7 @@ class Settings:
     chains: int = 4
     tune: int = 200
     draws: int | None = None
-    max_draws: int = 5000
+    max_draws: int = 10_000
     target_accept: float = 0.95
 
 

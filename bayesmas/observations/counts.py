@@ -133,9 +133,8 @@ class Poisson(_Cells):
 
     def logp(self, value: Tensor, expected: Tensor, *arguments: Tensor) -> Tensor:
         counts, mean = self.cells(value), self.cells(expected) + TINY
-        return self.by_row(pt.special.xlogy(counts, mean)) - self.by_row(
-            mean + pt.gammaln(counts + 1)
-        )
+        seen = self.by_row(pt.special.xlogy(counts, mean))
+        return seen - self.by_row(mean + pt.gammaln(counts + 1))
 
     def draw(self, rng: np.random.Generator, expected: Any, *arguments: Any) -> Any:
         return rng.poisson(np.clip(np.nan_to_num(expected), 0, 1e15) * self.mask).astype(float)

@@ -90,7 +90,7 @@ def yellowtail():
 
 
 def test_yellowtail_converges_with_the_cold_pool_as_a_latent_covariate():
-    # The effect trades off against every deviation, and needs about the default limit of draws.
+    # The effect trades off against every deviation, and needs some thousands of draws.
     fit = bm.fit(yellowtail(), seed=1, max_draws=20_000, progress=False)
     assert fit.converged
     spread = fit.posterior["environment.cpi"].std(("chain", "draw")).to_series()

@@ -70,7 +70,7 @@ def test_hake_under_nuts_has_the_published_posterior():
     assert_allclose(ours, theirs["median"][ours.index], 0.12)
 
 
-@pytest.mark.parametrize("name", ["Simple", "BigSkate_2019"])
-def test_a_model_with_lengths_converges_under_nuts_by_default(name):
-    fit = bm.fit(bm.load(PEER_DATA / "ss3" / name), seed=1, progress=False)
+def test_a_model_with_lengths_converges_under_nuts_by_default():
+    # BigSkate_2019 can take ten minutes, so `benchmarks/table.py sampling` checks it.
+    fit = bm.fit(bm.load(PEER_DATA / "ss3" / "Simple"), seed=1, progress=False)
     assert fit.converged, fit.warnings
