@@ -11,8 +11,8 @@ _PUBLIC = {
     "case.case": "Case",
     "case.components": "Covariate Curve Fleet Population Recruitment Survey",
     "case.description": "describe",
-    "case.parameter": "Deviations Effect Parameter Positive Proportion Varying",
-    "case.priors": (
+    "case.parameters.parameter": "Deviations Effect Parameter Positive Proportion Varying",
+    "case.parameters.priors": (
         "Beta Cauchy Dirichlet Exponential Gamma HalfNormal LKJ LogNormal MaximumAge Mixture "
         "MultivariateNormal Normal StudentT Uniform"
     ),

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from bayesmas.case.arrays import AGE, MORPH, YEAR
 from bayesmas.case.axes import midpoints
 from bayesmas.case.case import Case
-from bayesmas.case.parameter import By
+from bayesmas.case.parameters.parameter import By
 from bayesmas.case.paths import assign
 from bayesmas.case.spec import Spec, plain
 from bayesmas.engine.tape import Floats

@@ -3,7 +3,7 @@
 import numpy as np
 from tmb import coordinates
 
-from bayesmas.case import walk
+from bayesmas.case.evaluation import walk
 
 TEMPLATE = "hake"
 SIGMA = "populations.stock.recruitment.deviations.sigma"

@@ -14,11 +14,11 @@ from pydantic_core import to_jsonable_python
 from bayesmas.case.axes import DIMENSIONS
 from bayesmas.case.case import Case
 from bayesmas.case.components import Covariate, Population, Recruitment
-from bayesmas.case.parameter import By, Deviations, Domain, Lookup, Odds, Prior, Varying
-from bayesmas.case.priors import LKJ, Pairwise
-from bayesmas.case.series import Series
+from bayesmas.case.data.series import Series
+from bayesmas.case.data.table import Table
+from bayesmas.case.parameters.parameter import By, Deviations, Domain, Lookup, Odds, Prior, Varying
+from bayesmas.case.parameters.priors import LKJ, Pairwise
 from bayesmas.case.spec import Kind, Named, Spec, plain
-from bayesmas.case.table import Table
 from bayesmas.formats.grid import Grid
 
 type Schema = dict[str, Any]

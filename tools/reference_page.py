@@ -6,7 +6,7 @@ from typing import Any
 
 from case_schema import Definitions, Schema, is_family, summary
 
-from bayesmas.case.rows import Column, Layout
+from bayesmas.case.data.rows import Column, Layout
 from bayesmas.case.spec import Kind
 from bayesmas.observations import ageing
 from bayesmas.observations.tags.tables import RELEASES

@@ -11,7 +11,7 @@ import xarray as xr
 
 from bayesmas.advice.members import Member
 from bayesmas.case.case import Case
-from bayesmas.case.structure import TOTAL
+from bayesmas.case.checking.structure import TOTAL
 from bayesmas.engine.tape import Floats
 from bayesmas.inference.summaries import STATISTICS, tidy
 

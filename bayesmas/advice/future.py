@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from bayesmas.case import structure
 from bayesmas.case.axes import positions
+from bayesmas.case.checking import structure
 from bayesmas.case.future import extend, scenarios, span
 from bayesmas.engine.tape import Floats
 from bayesmas.errors import InputError, refuse

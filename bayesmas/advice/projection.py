@@ -15,7 +15,7 @@ from bayesmas.advice.plan import OPEN, Entry, entries
 from bayesmas.advice.points import Points
 from bayesmas.advice.rules import Decision, Situation
 from bayesmas.advice.step import Order, State, Stepper, following
-from bayesmas.case.structure import TOTAL
+from bayesmas.case.checking.structure import TOTAL
 from bayesmas.engine.tape import Floats
 from bayesmas.errors import InputError, refuse, suggest
 

@@ -14,7 +14,7 @@ from bayesmas.advice.equilibria import Equilibria
 from bayesmas.advice.links import amount
 from bayesmas.advice.members import Source, announce, members_of
 from bayesmas.advice.points import POINTS, Points, parse
-from bayesmas.case.structure import TOTAL
+from bayesmas.case.checking.structure import TOTAL
 from bayesmas.errors import InputError
 
 CURVE_NODES = 41

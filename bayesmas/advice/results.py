@@ -14,7 +14,7 @@ from bayesmas.advice.links import Links
 from bayesmas.advice.members import Member, Source, announce, members_of
 from bayesmas.advice.stage import by_link
 from bayesmas.case.arrays import Tensor, reshape, shape_of, stretch
-from bayesmas.case.structure import TOTAL
+from bayesmas.case.checking.structure import TOTAL
 from bayesmas.dynamics import mortality
 from bayesmas.dynamics.project import project
 from bayesmas.model.steady import PerRecruit, scaled

@@ -20,7 +20,7 @@ from bayesmas.advice.links import amount
 from bayesmas.advice.members import Source, announce
 from bayesmas.advice.plan import Entry, split_plan
 from bayesmas.advice.status import chances
-from bayesmas.case.structure import TOTAL
+from bayesmas.case.checking.structure import TOTAL
 from bayesmas.errors import InputError, refuse, suggest
 
 _TOLERANCE = 1e-5

@@ -9,8 +9,8 @@ from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
 from bayesmas.advice.draws import ratio
 from bayesmas.advice.points import parse
+from bayesmas.case.checking.structure import TOTAL
 from bayesmas.case.spec import Spec
-from bayesmas.case.structure import TOTAL
 from bayesmas.engine.tape import Floats
 
 

@@ -11,7 +11,7 @@ from bayesmas.advice.draws import Draws, labelled, mix, ratio, with_total
 from bayesmas.advice.links import amount
 from bayesmas.advice.members import Source, announce, members_of
 from bayesmas.advice.points import Points, fished
-from bayesmas.case.structure import TOTAL
+from bayesmas.case.checking.structure import TOTAL
 from bayesmas.inference.summaries import tidy
 
 ROUNDING = 1e-6

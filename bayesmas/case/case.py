@@ -8,15 +8,16 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, PlainValidator, field_validator, model_validator
 
 from bayesmas.case.axes import Labels
+from bayesmas.case.checking.outline import Outline
 from bayesmas.case.components import Analysis, Covariate, Fleet, Names, Population, Survey
+from bayesmas.case.data.series import AllSeries
+from bayesmas.case.data.table import Table
+from bayesmas.case.description import sections
 from bayesmas.case.display import card
-from bayesmas.case.outline import Outline
-from bayesmas.case.parameter import Parameter
+from bayesmas.case.parameters.parameter import Parameter
+from bayesmas.case.parameters.priors import Correlations
 from bayesmas.case.paths import assign
-from bayesmas.case.priors import Correlations
-from bayesmas.case.series import AllSeries
 from bayesmas.case.spec import Named, Spec, default, plain
-from bayesmas.case.table import Table
 from bayesmas.errors import InputError
 
 FORMAT_VERSION = 1
@@ -165,8 +166,6 @@ class Case(Spec):
     __str__ = __repr__
 
     def _repr_html_(self) -> str:
-        from bayesmas.case.description import sections  # It imports this module.
-
         return card(f"Case {self.name}", [self.description], sections(self))
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -2,17 +2,18 @@
 
 from collections.abc import Iterator, Mapping
 from textwrap import shorten
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from bayesmas.case.case import Case
-from bayesmas.case.checker import Site
-from bayesmas.case.components import Population
-from bayesmas.case.evaluate import SCALES
-from bayesmas.case.parameter import By, Deviations, Prior, Varying
+from bayesmas.case.axes import Labels
+from bayesmas.case.checking.checker import Site
+from bayesmas.case.checking.outline import Outline
+from bayesmas.case.components import Fleet, Population, Survey
+from bayesmas.case.data.table import label
+from bayesmas.case.evaluation.evaluate import SCALES
+from bayesmas.case.parameters.parameter import By, Deviations, Prior, Varying
 from bayesmas.case.spec import Kind, Spec
-from bayesmas.case.table import label
 
 _SCALE_NOTES = {
     "recruitment_scale": "ten times the mean yearly catch in numbers, shared among populations",
@@ -20,6 +21,34 @@ _SCALE_NOTES = {
 }
 _OPTIONS = ("prior", "kind", "by", "start", "phase", "centred", "spread", "hold", "years")
 _MOST_LINES = 8
+
+
+class CaseLike(Protocol):
+    """What is described. `Case` shows itself through this module, and so lies above it."""
+
+    name: str
+    description: str
+    notices: tuple[str, ...]
+    areas: tuple[str, ...]
+    neighbours: tuple[tuple[str, str], ...] | None
+
+    @property
+    def parameters(self) -> Mapping[str, Any]: ...
+
+    @property
+    def populations(self) -> Mapping[str, Population]: ...
+
+    @property
+    def fleets(self) -> Mapping[str, Fleet]: ...
+
+    @property
+    def gears(self) -> Mapping[str, Fleet | Survey]: ...
+
+    @property
+    def labels(self) -> Mapping[str, Labels]: ...
+
+    @property
+    def outline(self) -> Outline: ...
 
 
 def _span(labels: Any) -> str:
@@ -48,7 +77,7 @@ def _formula(value: Any) -> str:
     return value.kind if isinstance(value, Kind) and not isinstance(value, Prior) else ""
 
 
-def _sets_of_shares(case: Case, spec: Any, *where: str) -> Iterator[str]:
+def _sets_of_shares(case: CaseLike, spec: Any, *where: str) -> Iterator[str]:
     """A line for each, after the labels at which it applies."""
     if isinstance(spec, Varying):
         yield from _sets_of_shares(case, spec.base, *where, "base")
@@ -63,7 +92,7 @@ def _sets_of_shares(case: Case, spec: Any, *where: str) -> Iterator[str]:
         yield f"{', '.join(where)}: {text}" if where else text
 
 
-def _shares(case: Case, population: Population) -> Iterator[tuple[str, str]]:
+def _shares(case: CaseLike, population: Population) -> Iterator[tuple[str, str]]:
     recruitment, can_move = population.recruitment, len(population.habitat or case.areas) > 1
     stated = {"movement": population.movement if can_move else None}
     for name in ("distribution", "seasons", "exchange"):
@@ -78,7 +107,7 @@ def _shares(case: Case, population: Population) -> Iterator[tuple[str, str]]:
         yield from (("" if i else f"  {name}", line) for i, line in enumerate(lines))
 
 
-def structure(case: Case) -> Iterator[tuple[str, str]]:
+def structure(case: CaseLike) -> Iterator[tuple[str, str]]:
     for dimension, labels in case.labels.items():
         if len(labels) > 1 and dimension not in ("population", "fleet"):
             yield f"{dimension}{'es' if dimension == 'sex' else 's'}", _span(labels)
@@ -94,7 +123,7 @@ def structure(case: Case) -> Iterator[tuple[str, str]]:
             yield from _shares(case, spec)
 
 
-def data(case: Case) -> Iterator[tuple[str, str]]:
+def data(case: CaseLike) -> Iterator[tuple[str, str]]:
     for source in case.outline.sources:
         series, rows = source.series, source.rows
         years = rows.get("year", rows.get("birth_year"))
@@ -123,7 +152,7 @@ def _prior(site: Site) -> str:
     return "; ".join(words)
 
 
-def priors(case: Case) -> Iterator[tuple[str, str]]:
+def priors(case: CaseLike) -> Iterator[tuple[str, str]]:
     texts = {path: _prior(site) for path, site in case.outline.sites.items()}
     yield from texts.items()
     for name in SCALES:
@@ -131,7 +160,7 @@ def priors(case: Case) -> Iterator[tuple[str, str]]:
             yield name, f"is {_SCALE_NOTES[name]}"
 
 
-def _gaps_in_catch(case: Case) -> Iterator[str]:
+def _gaps_in_catch(case: CaseLike) -> Iterator[str]:
     """Years without a catch mean something, so they are pointed out."""
     for name, fleet in case.fleets.items():
         source = case.outline.catches.get(name)
@@ -159,7 +188,7 @@ def _gaps_within_years(fleet: str, rows: Any) -> Iterator[str]:
             )
 
 
-def notices(case: Case) -> Iterator[str]:
+def notices(case: CaseLike) -> Iterator[str]:
     """How the case was understood, where a user might think otherwise."""
     yield from case.notices
     yield from _gaps_in_catch(case)
@@ -173,7 +202,7 @@ def notices(case: Case) -> Iterator[str]:
             yield f'In the table "{table}", nothing reads the column "{column}".'
 
 
-def sections(case: Case) -> dict[str, list[tuple[str, str]]]:
+def sections(case: CaseLike) -> dict[str, list[tuple[str, str]]]:
     """Under each heading, pairs of a name and its description."""
     found = {
         "Structure": structure(case),
@@ -184,7 +213,7 @@ def sections(case: Case) -> dict[str, list[tuple[str, str]]]:
     return {title: rows for title, lines in found.items() if (rows := list(lines))}
 
 
-def describe(case: Case) -> str:
+def describe(case: CaseLike) -> str:
     """The structure, data and priors of a case, as text."""
     lines = [f"{case.name}: {case.description}".rstrip(": ")]
     for title, rows in sections(case).items():

@@ -6,7 +6,7 @@ from html import escape
 from numbers import Integral, Real
 from typing import Any
 
-from bayesmas.case.structure import TOTAL
+from bayesmas.case.checking.structure import TOTAL
 
 # MathJax would otherwise typeset a name that has two dollar signs.
 _PLAIN = "tex2jax_ignore mathjax_ignore"

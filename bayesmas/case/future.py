@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesmas.case import structure
 from bayesmas.case.case import Case
+from bayesmas.case.checking import structure
 from bayesmas.case.components import Recruitment
-from bayesmas.case.parameter import By, Deviations, Lookup
+from bayesmas.case.data.table import LABEL_COLUMNS, header
+from bayesmas.case.parameters.parameter import By, Deviations, Lookup
 from bayesmas.case.spec import Spec, plain
-from bayesmas.case.table import LABEL_COLUMNS, header
 from bayesmas.errors import InputError, refuse, suggest
 
 _KEYS = (LABEL_COLUMNS - {"note"}) | {"age", "length"}

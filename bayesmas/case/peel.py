@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from bayesmas.case.case import Case
+from bayesmas.case.data.table import Table
 from bayesmas.case.spec import FrozenDict, plain
-from bayesmas.case.table import Table
 from bayesmas.errors import InputError
 
 _DATES = ("year", "birth_year", "sampling_year")

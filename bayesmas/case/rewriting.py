@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from bayesmas.case.case import Case
-from bayesmas.case.rows import JOINER, Frame
-from bayesmas.case.walk import Source
+from bayesmas.case.data.rows import JOINER, Frame
+from bayesmas.case.evaluation.walk import Source
 
 
 def as_collected(case: Case) -> Case:

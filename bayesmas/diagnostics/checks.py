@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from bayesmas.case.structure import TOTAL
+from bayesmas.case.checking.structure import TOTAL
 from bayesmas.diagnostics import convergence, criteria, predictive
 from bayesmas.diagnostics.influence import SAME_HEIGHT, jitter
 from bayesmas.diagnostics.point import is_sampled

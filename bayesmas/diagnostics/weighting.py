@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmas.case.case import Case
-from bayesmas.case.walk import Source
+from bayesmas.case.evaluation.walk import Source
 from bayesmas.diagnostics.influence import BASE, Comparison, chosen_series
 from bayesmas.diagnostics.point import generator, predictions
 from bayesmas.diagnostics.refit import Additions, Refit, Refitter, Variant, collect

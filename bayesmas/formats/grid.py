@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 from pydantic import model_validator
 
+from bayesmas.case.data.table import Table
 from bayesmas.case.spec import Named, Spec, default
-from bayesmas.case.table import Table
 from bayesmas.errors import InputError, suggest
 
 

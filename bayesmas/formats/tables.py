@@ -8,7 +8,7 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-from bayesmas.case.table import LABEL_COLUMNS, Table, header, label
+from bayesmas.case.data.table import LABEL_COLUMNS, Table, header, label
 from bayesmas.errors import InputError, refuse, suggest
 from bayesmas.formats.text import MOST_BYTES, read_text
 from bayesmas.formats.writing import FORMULA_STARTS

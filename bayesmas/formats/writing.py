@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from bayesmas.case.table import label
+from bayesmas.case.data.table import label
 from bayesmas.errors import InputError
 
 FORMULA_STARTS = ("=", "+", "-", "@")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesmas.case.structure import TOTAL
+from bayesmas.case.checking.structure import TOTAL
 from bayesmas.engine.tape import Floats
 from bayesmas.inference.convergence import r_hat_and_ess
 from bayesmas.inference.density import element_names

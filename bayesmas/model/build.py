@@ -9,9 +9,10 @@ import pytensor.tensor as pt
 from pytensor import config
 from pytensor.graph.basic import clone_get_equiv
 
-from bayesmas.case import arrays, walk
+from bayesmas.case import arrays
 from bayesmas.case.arrays import Tensor
 from bayesmas.case.case import Case
+from bayesmas.case.evaluation import walk
 from bayesmas.errors import InputError, suggest
 from bayesmas.model.parameters import Parameters
 from bayesmas.model.stock import Stock

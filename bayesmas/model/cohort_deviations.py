@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from bayesmas.case import arrays, structure
+from bayesmas.case import arrays
 from bayesmas.case.arrays import Tensor, broadcast, pick, reshape, where
+from bayesmas.case.checking import structure
 from bayesmas.case.units import Unit
 from bayesmas.model.deviations import add_deviations, by_year, variance
 from bayesmas.model.parameters import Parameters

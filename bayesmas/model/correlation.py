@@ -6,8 +6,8 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayesmas.case.arrays import Tensor, is_fixed, reshape, shape_of
-from bayesmas.case.parameter import Domain
-from bayesmas.case.priors import LKJ, stretched_beta
+from bayesmas.case.parameters.parameter import Domain
+from bayesmas.case.parameters.priors import LKJ, stretched_beta
 from bayesmas.model.variables import Variables
 
 

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from bayesmas.case import arrays, walk
+from bayesmas.case import arrays
 from bayesmas.case.arrays import AREA, Tensor, broadcast, pick, reshape
 from bayesmas.case.axes import positions
 from bayesmas.case.case import Case
-from bayesmas.case.rows import Frame
+from bayesmas.case.data.rows import Frame
+from bayesmas.case.evaluation import walk
 from bayesmas.observations.sampling import Places
 
 

@@ -11,11 +11,11 @@ from bayesmas.case import arrays
 from bayesmas.case.arrays import AXES, YEAR, Tensor, broadcast, pick, reshape, shape_of
 from bayesmas.case.axes import DIMENSIONS, Labels, Scope, positions
 from bayesmas.case.case import Case
-from bayesmas.case.checker import Site
-from bayesmas.case.evaluate import Evaluator
-from bayesmas.case.parameter import Deviations, Domain, Lookup, Prior
-from bayesmas.case.priors import Dirichlet, MultivariateNormal
-from bayesmas.case.rows import Frame
+from bayesmas.case.checking.checker import Site
+from bayesmas.case.data.rows import Frame
+from bayesmas.case.evaluation.evaluate import Evaluator
+from bayesmas.case.parameters.parameter import Deviations, Domain, Lookup, Prior
+from bayesmas.case.parameters.priors import Dirichlet, MultivariateNormal
 from bayesmas.model import correlation
 from bayesmas.model.deviations import add_deviations, by_year, variance
 from bayesmas.model.scales import rough_sizes

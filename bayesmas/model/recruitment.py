@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from bayesmas.case import arrays, structure
+from bayesmas.case import arrays
 from bayesmas.case.arrays import (
     AREA,
     MORPH,
@@ -20,8 +20,9 @@ from bayesmas.case.arrays import (
     pick,
     reshape,
 )
+from bayesmas.case.checking import structure
+from bayesmas.case.evaluation.walk import everywhere
 from bayesmas.case.units import Unit, units_of
-from bayesmas.case.walk import everywhere
 from bayesmas.dynamics.curve import TABLE_RANGE
 from bayesmas.dynamics.project import EARLY, LATE, NEVER
 from bayesmas.errors import InputError

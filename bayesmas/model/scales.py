@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesmas.case import walk
+from bayesmas.case.evaluation import walk
 from bayesmas.processes.life import Life
 
 RECRUITS_PER_FISH_CAUGHT = 10.0

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pytensor.tensor as pt
 
-from bayesmas.case import arrays, walk
+from bayesmas.case import arrays
 from bayesmas.case.arrays import (
     AGE,
     AREA,
@@ -25,6 +25,7 @@ from bayesmas.case.arrays import (
     shape_of,
     total,
 )
+from bayesmas.case.evaluation import walk
 from bayesmas.dynamics import mortality
 from bayesmas.dynamics.project import Drivers, project
 from bayesmas.model.crowding import Crowded

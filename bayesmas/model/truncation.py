@@ -10,9 +10,9 @@ from pymc.distributions.transforms import _default_transform
 from pymc.pytensorf import rvs_in_graph
 
 from bayesmas.case.arrays import Tensor, broadcast
-from bayesmas.case.foreign_priors import FromPyMC
-from bayesmas.case.parameter import Domain, Shape
-from bayesmas.case.priors import Mixture, Uniform
+from bayesmas.case.parameters.foreign_priors import FromPyMC
+from bayesmas.case.parameters.parameter import Domain, Shape
+from bayesmas.case.parameters.priors import Mixture, Uniform
 from bayesmas.engine.tape import fold
 from bayesmas.errors import InputError
 

@@ -11,9 +11,9 @@ from pymc.distributions import transforms
 from pymc.distributions.distribution import support_point
 
 from bayesmas.case.arrays import Tensor
-from bayesmas.case.parameter import Domain
-from bayesmas.case.rows import JOINER, Frame
-from bayesmas.case.table import label
+from bayesmas.case.data.rows import JOINER, Frame
+from bayesmas.case.data.table import label
+from bayesmas.case.parameters.parameter import Domain
 from bayesmas.engine.tape import fold
 
 _IDENTIFYING = (

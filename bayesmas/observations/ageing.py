@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from bayesmas.case.arrays import AGE, POPULATION, Tensor, normal_cdf, reshape, shape_of, total
-from bayesmas.case.parameter import Domain
-from bayesmas.case.rows import KEY, POSITIVE, Column, Frame, Layout, Reader
+from bayesmas.case.data.rows import KEY, POSITIVE, Column, Frame, Layout, Reader
+from bayesmas.case.parameters.parameter import Domain
 from bayesmas.errors import InputError, suggest
 
 TABLE = "ageing_error"

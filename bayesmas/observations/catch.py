@@ -5,8 +5,8 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from bayesmas.case.arrays import Tensor, exp
-from bayesmas.case.rows import KEY, YEAR, Column, Frame, Layout, Reader
-from bayesmas.case.series import Series
+from bayesmas.case.data.rows import KEY, YEAR, Column, Frame, Layout, Reader
+from bayesmas.case.data.series import Series
 from bayesmas.case.spec import default
 from bayesmas.errors import InputError
 from bayesmas.observations.errors import LOGNORMAL, Observation

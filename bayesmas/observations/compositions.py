@@ -10,11 +10,11 @@ from pydantic import PlainValidator
 from bayesmas.case import arrays
 from bayesmas.case.arrays import AGE, LENGTH, MORPH, POPULATION, SEX, TO, Tensor, along, total
 from bayesmas.case.axes import edges, midpoints
-from bayesmas.case.outline import needs_lengths
-from bayesmas.case.rows import KEY, REQUIRED_KEY, Column, Frame, Layout, Reader
-from bayesmas.case.series import Series
+from bayesmas.case.checking.outline import needs_lengths
+from bayesmas.case.data.rows import KEY, REQUIRED_KEY, Column, Frame, Layout, Reader
+from bayesmas.case.data.series import Series
+from bayesmas.case.data.table import label
 from bayesmas.case.spec import default
-from bayesmas.case.table import label
 from bayesmas.errors import InputError, refuse
 from bayesmas.observations.ageing import ageing_matrices, as_read
 from bayesmas.observations.counts import add_up

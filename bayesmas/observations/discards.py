@@ -5,8 +5,8 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from bayesmas.case.arrays import Tensor
-from bayesmas.case.rows import Column, Frame, Layout, Reader
-from bayesmas.case.series import SAMPLED, Series
+from bayesmas.case.data.rows import Column, Frame, Layout, Reader
+from bayesmas.case.data.series import SAMPLED, Series
 from bayesmas.case.spec import default
 from bayesmas.observations.errors import NormalError, Observation
 from bayesmas.observations.sampling import Haul, check_parts, in_all, sample, standard_error

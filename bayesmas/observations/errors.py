@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bayesmas.case.arrays import Tensor, log, pt
-from bayesmas.case.rows import Frame
+from bayesmas.case.data.rows import Frame
 
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 TINY = 1e-200

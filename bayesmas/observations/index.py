@@ -6,9 +6,9 @@ import numpy as np
 
 from bayesmas.case import arrays
 from bayesmas.case.arrays import AREA, POPULATION, Tensor, exp, log, pt, total
-from bayesmas.case.parameter import Domain, NonNegative, Over, Parameter, Positive
-from bayesmas.case.rows import KEY, Column, Frame, Layout, Reader
-from bayesmas.case.series import Series
+from bayesmas.case.data.rows import KEY, Column, Frame, Layout, Reader
+from bayesmas.case.data.series import Series
+from bayesmas.case.parameters.parameter import Domain, NonNegative, Over, Parameter, Positive
 from bayesmas.case.spec import default
 from bayesmas.errors import InputError
 from bayesmas.observations.errors import TINY, Error, GammaError, NormalError, Observation

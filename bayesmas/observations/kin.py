@@ -13,9 +13,9 @@ import numpy as np
 from bayesmas.case import arrays
 from bayesmas.case.arrays import AGE, AREA, MORPH, POPULATION, SEASON, Tensor, along, pt, total
 from bayesmas.case.axes import positions
-from bayesmas.case.parameter import Domain, Over, Proportion
-from bayesmas.case.rows import KEY, POSITIVE, REQUIRED_KEY, YEAR, Column, Frame, Layout, Reader
-from bayesmas.case.series import Series
+from bayesmas.case.data.rows import KEY, POSITIVE, REQUIRED_KEY, YEAR, Column, Frame, Layout, Reader
+from bayesmas.case.data.series import Series
+from bayesmas.case.parameters.parameter import Domain, Over, Proportion
 from bayesmas.errors import refuse
 from bayesmas.observations.errors import BinomialError, Observation
 from bayesmas.observations.marked import TRACE, Fish, Marked, follow_cohorts

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Literal, Protocol
 import numpy as np
 
 from bayesmas.case.arrays import Tensor, exp, pt
-from bayesmas.case.parameter import Correlation, Parameter, Positive
+from bayesmas.case.parameters.parameter import Correlation, Parameter, Positive
 from bayesmas.case.spec import Kind, default
 from bayesmas.observations import counts
 from bayesmas.observations.errors import Error

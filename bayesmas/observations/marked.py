@@ -10,7 +10,7 @@ import numpy as np
 
 from bayesmas.case import arrays
 from bayesmas.case.arrays import Tensor, pick, pt, reshape, shape_of
-from bayesmas.case.rows import Frame
+from bayesmas.case.data.rows import Frame
 from bayesmas.observations.sampling import Places
 
 TRACE = 1e-100

@@ -7,9 +7,9 @@ import numpy as np
 from bayesmas.case import arrays
 from bayesmas.case.arrays import Tensor
 from bayesmas.case.axes import Scope
-from bayesmas.case.parameter import Positive
-from bayesmas.case.rows import KEY, YEAR, Column, Frame, Layout, Reader
-from bayesmas.case.series import Series
+from bayesmas.case.data.rows import KEY, YEAR, Column, Frame, Layout, Reader
+from bayesmas.case.data.series import Series
+from bayesmas.case.parameters.parameter import Positive
 from bayesmas.case.spec import default
 from bayesmas.observations.errors import LOGNORMAL, Observation
 from bayesmas.observations.sampling import SORTED, Haul, Places, check_parts, in_all, of_sex, sample

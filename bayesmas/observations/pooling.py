@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesmas.case.axes import positions
-from bayesmas.case.rows import Frame, Reader
+from bayesmas.case.data.rows import Frame, Reader
 
 JOINT = "joint"
 _ROUNDING = 0.05

@@ -21,9 +21,9 @@ from bayesmas.case.arrays import (
     shape_of,
 )
 from bayesmas.case.axes import positions
-from bayesmas.case.parameter import Domain
-from bayesmas.case.rows import KEY, Column, Frame, Reader
-from bayesmas.case.series import SAMPLED, areas_of
+from bayesmas.case.data.rows import KEY, Column, Frame, Reader
+from bayesmas.case.data.series import SAMPLED, areas_of
+from bayesmas.case.parameters.parameter import Domain
 from bayesmas.observations.counts import add_up
 
 TIMED = SAMPLED | {"timing": Column(key=True, domain=Domain(0, 1))}

@@ -6,9 +6,9 @@ import numpy as np
 
 from bayesmas.case.arrays import Tensor, pt
 from bayesmas.case.axes import positions
-from bayesmas.case.outline import needs_lengths
-from bayesmas.case.rows import KEY, POSITIVE, REQUIRED_KEY, Column, Frame, Layout, Reader
-from bayesmas.case.series import Series
+from bayesmas.case.checking.outline import needs_lengths
+from bayesmas.case.data.rows import KEY, POSITIVE, REQUIRED_KEY, Column, Frame, Layout, Reader
+from bayesmas.case.data.series import Series
 from bayesmas.case.spec import default
 from bayesmas.observations.ageing import ageing_matrices, as_read
 from bayesmas.observations.errors import NormalError, Observation

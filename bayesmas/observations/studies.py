@@ -12,9 +12,9 @@ import numpy as np
 from bayesmas.case import arrays
 from bayesmas.case.arrays import LENGTH, MORPH, Tensor, exp, shape_of
 from bayesmas.case.axes import Scope, midpoints
-from bayesmas.case.parameter import Domain, Positive
-from bayesmas.case.rows import POSITIVE, Column, Frame, Layout, Reader
-from bayesmas.case.series import Series
+from bayesmas.case.data.rows import POSITIVE, Column, Frame, Layout, Reader
+from bayesmas.case.data.series import Series
+from bayesmas.case.parameters.parameter import Domain, Positive
 from bayesmas.case.spec import default
 from bayesmas.errors import InputError, refuse
 from bayesmas.observations.counts import add_up

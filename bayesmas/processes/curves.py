@@ -9,7 +9,7 @@ from bayesmas.case import arrays
 from bayesmas.case.arrays import AGE, LENGTH, SEX, Tensor, exp, shape_of, sigmoid
 from bayesmas.case.axes import midpoints
 from bayesmas.case.components import Curve
-from bayesmas.case.parameter import NonNegative, Parameter, Positive, Proportion
+from bayesmas.case.parameters.parameter import NonNegative, Parameter, Positive, Proportion
 from bayesmas.errors import suggest
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesmas.case.arrays import Tensor, exp, library, log, sigmoid, softplus, where
 from bayesmas.case.components import Curve
-from bayesmas.case.parameter import Domain, NonNegative, Parameter, Positive, Proportion
+from bayesmas.case.parameters.parameter import Domain, NonNegative, Parameter, Positive, Proportion
 
 
 class DoubleLogistic(Curve):

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesmas.case.arrays import SEASON, Tensor, shape_of
 from bayesmas.case.components import Fishing
-from bayesmas.case.parameter import NonNegative, Positive
+from bayesmas.case.parameters.parameter import NonNegative, Positive
 from bayesmas.case.spec import default
 
 

@@ -22,7 +22,7 @@ from bayesmas.case.arrays import (
     total,
     where,
 )
-from bayesmas.case.parameter import Over, Parameter, Positive
+from bayesmas.case.parameters.parameter import Over, Parameter, Positive
 from bayesmas.case.spec import default
 from bayesmas.processes.spread import Spread
 

@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from bayesmas.case.arrays import AGE, MORPH, SEASON, YEAR, Tensor, exp, log, pick, shape_of, total
 from bayesmas.case.components import Mortality
-from bayesmas.case.parameter import Parameter, Positive
+from bayesmas.case.parameters.parameter import Parameter, Positive
 
 
 class Lorenzen(Mortality):

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from bayesmas.case.arrays import Tensor, constant, log
 from bayesmas.case.components import Recruitment
-from bayesmas.case.parameter import Domain, Parameter, Positive
+from bayesmas.case.parameters.parameter import Domain, Parameter, Positive
 from bayesmas.case.spec import default
 
 _ZERO, _ONE = constant(0), constant(1)

@@ -8,7 +8,7 @@ import numpy as np
 from bayesmas.case import arrays
 from bayesmas.case.arrays import AGE, LENGTH, MORPH, Tensor, along, join, log, pick, total, where
 from bayesmas.case.components import Growth
-from bayesmas.case.parameter import NonNegative, Over, Positive
+from bayesmas.case.parameters.parameter import NonNegative, Over, Positive
 from bayesmas.case.spec import default
 
 

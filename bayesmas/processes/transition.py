@@ -9,7 +9,7 @@ from bayesmas.case import arrays
 from bayesmas.case.arrays import AGE, LENGTH, MORPH, Tensor, along, exp, join, library
 from bayesmas.case.axes import midpoints
 from bayesmas.case.components import Growth
-from bayesmas.case.parameter import Over, Positive
+from bayesmas.case.parameters.parameter import Over, Positive
 
 Yearly = Annotated[Positive, Over("year", "sex")]
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesmas.case.arrays import AGE, SEASON, YEAR, Tensor, along, join, library, pick, where
 from bayesmas.case.components import Fecundity, Fraction, Weight
-from bayesmas.case.parameter import NonNegative, Parameter, Positive
+from bayesmas.case.parameters.parameter import NonNegative, Parameter, Positive
 
 
 class Allometric(Weight):

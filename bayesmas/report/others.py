@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 from bayesmas.advice.forecasts import Forecast
-from bayesmas.case.structure import TOTAL
+from bayesmas.case.checking.structure import TOTAL
 from bayesmas.inference.fit import Fit
 from bayesmas.report import contents, plot, tables
 from bayesmas.report.contents import INTERVALS, YEARLY

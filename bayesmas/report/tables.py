@@ -9,8 +9,8 @@ import pandas as pd
 from bayesmas.advice.draws import Draws
 from bayesmas.advice.reference import ReferencePoints
 from bayesmas.advice.status import Trajectory
+from bayesmas.case.checking.structure import TOTAL
 from bayesmas.case.display import number
-from bayesmas.case.structure import TOTAL
 from bayesmas.inference.fit import Fit
 from bayesmas.inference.summaries import flat_names
 from bayesmas.report.figures.yearly import LIMITS, limits, named, parts, yearly

@@ -10,8 +10,8 @@ import pandas as pd
 from scipy.stats import chisquare
 
 from bayesmas.case.case import Case
+from bayesmas.case.evaluation.walk import everywhere
 from bayesmas.case.spec import plain
-from bayesmas.case.walk import everywhere
 from bayesmas.errors import FitWarning
 from bayesmas.executors import Executor
 from bayesmas.model.build import build

@@ -10,9 +10,9 @@ import pytensor.tensor as pt
 
 from bayesmas.advice.future import Future
 from bayesmas.case.case import Case
+from bayesmas.case.data.series import areas_of
 from bayesmas.case.future import extend
 from bayesmas.case.peel import earlier_recruitment, peel
-from bayesmas.case.series import areas_of
 from bayesmas.dynamics.project import project
 from bayesmas.engine.tape import Floats, Tape
 from bayesmas.errors import InputError

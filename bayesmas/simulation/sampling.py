@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bayesmas.case.case import Case
+from bayesmas.case.data.table import Table, label
 from bayesmas.case.rewriting import as_written
-from bayesmas.case.table import Table, label
 from bayesmas.errors import refuse, suggest
 
 _DATES = ("year", "birth_year", "older_birth_year", "sampling_year")

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmas.case.structure import TOTAL
+from bayesmas.case.checking.structure import TOTAL
 from bayesmas.diagnostics.refit import flat, reported
 from bayesmas.engine.tape import Floats
 from bayesmas.errors import FitWarning, InputError

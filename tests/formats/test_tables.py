@@ -5,7 +5,7 @@ import pytest
 from support import problems
 
 import bayesmas as bm
-from bayesmas.case.table import Table
+from bayesmas.case.data.table import Table
 from bayesmas.formats.tables import read_table
 from bayesmas.formats.writing import write_csv
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesmas.case.series import Series
+from bayesmas.case.data.series import Series
 from bayesmas.formats.asap import selectivity
 from bayesmas.formats.asap.reader import Fleet, Index
 from bayesmas.formats.asap.stock import Keys, Stock, estimate, filled, walking

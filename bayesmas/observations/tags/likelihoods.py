@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesmas.case import arrays
 from bayesmas.case.arrays import Tensor, pick, pt, reshape
-from bayesmas.case.table import label
+from bayesmas.case.data.table import label
 from bayesmas.observations import counts
 from bayesmas.observations.errors import Observation
 from bayesmas.observations.tags.study import Study

@@ -5,9 +5,9 @@ from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 
-from bayesmas.case.parameter import ForEachFleet, NonNegative, Over, Positive, Proportion
-from bayesmas.case.rows import Frame, Layout, Reader
-from bayesmas.case.series import Series
+from bayesmas.case.data.rows import Frame, Layout, Reader
+from bayesmas.case.data.series import Series
+from bayesmas.case.parameters.parameter import ForEachFleet, NonNegative, Over, Positive, Proportion
 from bayesmas.case.spec import default
 from bayesmas.errors import refuse, suggest
 from bayesmas.observations.errors import Observation

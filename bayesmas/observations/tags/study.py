@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesmas.case.rows import Frame
+from bayesmas.case.data.rows import Frame
 from bayesmas.observations.marked import count_steps, step_of
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from bayesmas.case.axes import positions
-from bayesmas.case.outline import needs_lengths
-from bayesmas.case.rows import KEY, REQUIRED_KEY, YEAR, Column, Frame, Layout, Reader
+from bayesmas.case.checking.outline import needs_lengths
+from bayesmas.case.data.rows import KEY, REQUIRED_KEY, YEAR, Column, Frame, Layout, Reader
 from bayesmas.errors import refuse
 from bayesmas.observations.marked import count_steps, step_of
 from bayesmas.observations.tags.study import Bins, Stratum, Study, links

@@ -11,7 +11,7 @@ from bayesmas.advice import reference
 from bayesmas.advice.draws import Draws
 from bayesmas.advice.forecasts import Forecast
 from bayesmas.advice.status import Trajectory, status
-from bayesmas.case.structure import TOTAL
+from bayesmas.case.checking.structure import TOTAL
 from bayesmas.errors import InputError, suggest
 from bayesmas.report.figures.sheet import (
     BLUE,

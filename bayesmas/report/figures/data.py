@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayesmas.case.case import Case
+from bayesmas.case.data.table import label
 from bayesmas.case.rewriting import as_written
-from bayesmas.case.table import label
 from bayesmas.diagnostics.residuals import STRATA
 from bayesmas.errors import InputError, refuse, suggest
 from bayesmas.inference.fit import Fit

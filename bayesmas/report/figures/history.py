@@ -7,7 +7,7 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from bayesmas.advice.draws import Draws
-from bayesmas.case.structure import TOTAL
+from bayesmas.case.checking.structure import TOTAL
 from bayesmas.diagnostics.retrospective import Retrospective
 from bayesmas.report.figures.sheet import GREY, INK, YEAR, Sheet, band, remark, style
 from bayesmas.report.figures.yearly import (

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from scipy.stats import binom
 
 from bayesmas.advice.draws import Draws
-from bayesmas.case.structure import TOTAL
+from bayesmas.case.checking.structure import TOTAL
 from bayesmas.errors import InputError, suggest
 from bayesmas.report.figures.sheet import BLUE, GREY, MARKERS, YEAR, Sheet, band, style
 from bayesmas.report.figures.yearly import (

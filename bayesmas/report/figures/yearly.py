@@ -9,7 +9,7 @@ from bayesmas.advice.draws import Draws, labelled
 from bayesmas.advice.links import Links
 from bayesmas.advice.members import Source, members_of
 from bayesmas.case.case import Case
-from bayesmas.case.structure import TOTAL
+from bayesmas.case.checking.structure import TOTAL
 from bayesmas.errors import InputError, refuse, suggest
 from bayesmas.inference.fit import Fit
 from bayesmas.report.figures.sheet import interval

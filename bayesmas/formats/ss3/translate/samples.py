@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesmas.case.table import label
+from bayesmas.case.data.table import label
 from bayesmas.formats.ss3.data_rows import AgeComposition, CompositionOptions, SizeAtAge
 from bayesmas.formats.ss3.translate.draft import SEXES, Draft, Keys
 from bayesmas.formats.ss3.translate.selectivity import has_retention

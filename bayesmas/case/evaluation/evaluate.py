@@ -10,11 +10,13 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
-from bayesmas.case import arrays, expression, labelled, shares, variation
+from bayesmas.case import arrays
 from bayesmas.case.arrays import AREA, AXES, SEASON, TO, Tensor, along, pick
 from bayesmas.case.axes import ORDERED, Scope
 from bayesmas.case.components import Recruitment
-from bayesmas.case.parameter import (
+from bayesmas.case.evaluation import labelled, shares, variation
+from bayesmas.case.parameters import expression
+from bayesmas.case.parameters.parameter import (
     By,
     Deviations,
     Domain,
@@ -27,7 +29,7 @@ from bayesmas.case.parameter import (
     Shares,
     Varying,
 )
-from bayesmas.case.priors import MultivariateNormal, Pairwise
+from bayesmas.case.parameters.priors import MultivariateNormal, Pairwise
 from bayesmas.case.spec import Spec
 from bayesmas.case.units import units_of
 from bayesmas.errors import InputError, suggest

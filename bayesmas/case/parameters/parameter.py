@@ -21,11 +21,11 @@ from pydantic import (
     model_validator,
 )
 
-from bayesmas.case import expression
 from bayesmas.case.arrays import Tensor, exp, log, sigmoid
 from bayesmas.case.axes import DIMENSIONS, ORDERED
+from bayesmas.case.data.table import label
+from bayesmas.case.parameters import expression
 from bayesmas.case.spec import FrozenDict, Kind, Named, Spec, default
-from bayesmas.case.table import label
 from bayesmas.errors import suggest
 
 type Shape = tuple[int, ...]
@@ -163,7 +163,7 @@ class Prior(Kind):
     """An estimated number. Its arguments are parameters too, which gives hyperpriors."""
 
     TAG: ClassVar[str] = "prior"
-    HOME: ClassVar[str] = "bayesmas.case.priors"
+    HOME: ClassVar[str] = "bayesmas.case.parameters.priors"
     SUPPORT: ClassVar[Domain] = Domain()
 
     lower: float | None = None

@@ -9,11 +9,11 @@ import numpy as np
 from bayesmas.case import arrays
 from bayesmas.case.arrays import AXES, TO, Tensor
 from bayesmas.case.axes import Labels, Scope
-from bayesmas.case.evaluate import Evaluator
-from bayesmas.case.parameter import By, Deviations, Domain, Prior
-from bayesmas.case.priors import LKJ, Dirichlet, MultivariateNormal
+from bayesmas.case.data.table import label
+from bayesmas.case.evaluation.evaluate import Evaluator
+from bayesmas.case.parameters.parameter import By, Deviations, Domain, Prior
+from bayesmas.case.parameters.priors import LKJ, Dirichlet, MultivariateNormal
 from bayesmas.case.spec import Kind, Spec
-from bayesmas.case.table import label
 from bayesmas.errors import InputError, suggest
 
 _UNKNOWN = arrays.constant(np.nan)

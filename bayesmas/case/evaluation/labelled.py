@@ -1,21 +1,19 @@
 """Working out a `By`: a parameter for each label, in steps or joined by a curve."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from bayesmas.case import arrays
 from bayesmas.case.arrays import AXES, Tensor
 from bayesmas.case.axes import ORDERED, Scope, midpoints, positions
-from bayesmas.case.parameter import By, Domain
-from bayesmas.case.table import label
+from bayesmas.case.data.table import label
+from bayesmas.case.evaluation.protocol import Evaluating
+from bayesmas.case.parameters.parameter import By, Domain
 from bayesmas.errors import InputError
 
-if TYPE_CHECKING:
-    from bayesmas.case.evaluate import Evaluator
 
-
-def by_label(evaluator: "Evaluator", spec: By, path: str, scope: Scope, domain: Domain) -> Tensor:
+def by_label(evaluator: Evaluating, spec: By, path: str, scope: Scope, domain: Domain) -> Tensor:
     path = f"{path}.{spec.dimension}"
     evaluator.require(scope, spec.dimension, path)
     method = _stepped if spec.between == "step" else _interpolated
@@ -30,7 +28,7 @@ def numbers(case: Any, scope: Scope, dimension: str) -> Any:
     return midpoints(case.lengths)[positions(labels, case.lengths)]
 
 
-def _stepped(evaluator: "Evaluator", spec: By, path: str, scope: Scope, domain: Domain) -> Tensor:
+def _stepped(evaluator: Evaluating, spec: By, path: str, scope: Scope, domain: Domain) -> Tensor:
     dimension, labels = spec.dimension, scope.labels[spec.dimension]
     everything = labels if dimension == "to" else evaluator.case.labels[dimension]
     keys = _keys(spec, path, labels, everything)
@@ -65,7 +63,7 @@ def _keys(spec: By, path: str, labels: Any, everything: Any) -> list[str]:
 
 
 def _part(
-    evaluator: "Evaluator", spec: By, key: str, path: str, scope: Scope, domain: Domain
+    evaluator: Evaluating, spec: By, key: str, path: str, scope: Scope, domain: Domain
 ) -> Tensor:
     """One of the values. In a row of shares, its name says which area the row starts from."""
     part, path = spec.values.get(key, 0.0), f"{path}.{key.removeprefix('#')}"
@@ -77,7 +75,7 @@ def _part(
 
 
 def _interpolated(
-    evaluator: "Evaluator", spec: By, path: str, scope: Scope, domain: Domain
+    evaluator: Evaluating, spec: By, path: str, scope: Scope, domain: Domain
 ) -> Tensor:
     evaluator.chose(path, spec, spec.values)
     x, knots = numbers(evaluator.case, scope, spec.dimension), [float(key) for key in spec.values]

@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from bayesmas.case import structure, walk
 from bayesmas.case.arrays import Tensor
 from bayesmas.case.axes import Scope
-from bayesmas.case.checker import Checker, Site, unknown_along
+from bayesmas.case.checking import structure
+from bayesmas.case.checking.checker import Checker, Site, unknown_along
+from bayesmas.case.checking.sources import Tables, fill, first_gap
 from bayesmas.case.components import Curve, Recruitment
-from bayesmas.case.parameter import Domain, Lookup
-from bayesmas.case.rows import Frame
-from bayesmas.case.series import Series
-from bayesmas.case.sources import Tables, fill, first_gap
+from bayesmas.case.data.rows import Frame
+from bayesmas.case.data.series import Series
+from bayesmas.case.evaluation import walk
+from bayesmas.case.parameters.parameter import Domain, Lookup
 from bayesmas.errors import InputError, refuse, suggest
 
 _SHARES_OF_FISH = ("maturity", "retention", "discard_mortality")

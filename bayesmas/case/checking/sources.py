@@ -8,11 +8,11 @@ import numpy as np
 
 from bayesmas.case.arrays import AXES, YEAR, Tensor
 from bayesmas.case.axes import Scope
-from bayesmas.case.parameter import Domain
-from bayesmas.case.rows import ALIASES, KEY, Column, Frame, Layout, Reader
-from bayesmas.case.series import Series, areas_of
-from bayesmas.case.table import header, label
-from bayesmas.case.walk import Source, path_of
+from bayesmas.case.data.rows import ALIASES, KEY, Column, Frame, Layout, Reader
+from bayesmas.case.data.series import Series, areas_of
+from bayesmas.case.data.table import header, label
+from bayesmas.case.evaluation.walk import Source, path_of
+from bayesmas.case.parameters.parameter import Domain
 from bayesmas.errors import InputError, suggest
 
 PARTS = ("retained", "discarded", "whole")

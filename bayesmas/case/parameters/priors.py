@@ -9,7 +9,7 @@ from pydantic import Field, PlainValidator, model_validator
 
 from bayesmas.case import foreign_priors  # noqa: F401  (Defining a prior adds it to the family.)
 from bayesmas.case.arrays import Tensor, log, pm, pt
-from bayesmas.case.parameter import (
+from bayesmas.case.parameters.parameter import (
     Domain,
     Over,
     Parameter,

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from bayesmas.case.arrays import Tensor, log, pm, pt
-from bayesmas.case.parameter import Domain, Parameter, Prior, Shape
+from bayesmas.case.parameters.parameter import Domain, Parameter, Prior, Shape
 from bayesmas.case.spec import Named, default
 from bayesmas.errors import suggest
 

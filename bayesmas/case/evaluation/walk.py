@@ -5,7 +5,7 @@ from typing import Any
 
 from bayesmas.case.axes import Scope
 from bayesmas.case.components import Fleet, Population
-from bayesmas.case.evaluate import Evaluator
+from bayesmas.case.evaluation.evaluate import Evaluator
 
 _BIOLOGY = frozenset({"year", "season", "area", "sex", "age"})
 

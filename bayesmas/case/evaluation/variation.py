@@ -1,24 +1,22 @@
 """Working out a `Varying`: a base value, changed by a trend, covariates and deviations."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from bayesmas.case import arrays
 from bayesmas.case.arrays import AREA, AXES, SEASON, TO, Tensor, pick
 from bayesmas.case.axes import Scope, positions
-from bayesmas.case.parameter import Domain, Effect, Varying
-from bayesmas.case.shares import Row
+from bayesmas.case.evaluation.protocol import Evaluating
+from bayesmas.case.evaluation.shares import Row
+from bayesmas.case.parameters.parameter import Domain, Effect, Varying
 from bayesmas.errors import InputError, suggest
-
-if TYPE_CHECKING:
-    from bayesmas.case.evaluate import Evaluator
 
 _LINKS = {"identity": Domain(), "log": Domain(0), "logit": Domain(0, 1)}
 
 
 def varying(
-    evaluator: "Evaluator", spec: Varying, path: str, scope: Scope, domain: Domain
+    evaluator: Evaluating, spec: Varying, path: str, scope: Scope, domain: Domain
 ) -> Tensor:
     evaluator.require(scope, "year", path)
     link, of_base = _LINKS.get(spec.link, domain), domain
@@ -40,7 +38,7 @@ def varying(
     return result if within else evaluator.checked(result, path, domain)
 
 
-def exposure(evaluator: "Evaluator", effect: Effect, path: str, scope: Scope) -> Tensor:
+def exposure(evaluator: Evaluating, effect: Effect, path: str, scope: Scope) -> Tensor:
     """The covariate that acts on a parameter: its mean, over seasons or areas that share one."""
     case, name = evaluator.case, effect.covariate
     if name not in case.environment:

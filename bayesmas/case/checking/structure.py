@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from bayesmas.case.arrays import SEASON, TO, Tensor, along, shape_of
-from bayesmas.case.evaluate import COORDINATES, SCALES
-from bayesmas.case.walk import path_of
+from bayesmas.case.evaluation.evaluate import COORDINATES, SCALES
+from bayesmas.case.evaluation.walk import path_of
 from bayesmas.errors import suggest
 
 LIMITS = {"year": 2000, "season": 52, "area": 200, "population": 200, "morph": 21}

@@ -2,18 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
 from bayesmas.case import arrays
 from bayesmas.case.arrays import AREA, AXES, TO, Tensor, along, join
 from bayesmas.case.axes import Labels, Scope
-from bayesmas.case.parameter import By, Domain
+from bayesmas.case.evaluation.protocol import Evaluating
+from bayesmas.case.parameters.parameter import By, Domain
 from bayesmas.errors import InputError
-
-if TYPE_CHECKING:
-    from bayesmas.case.evaluate import Evaluator
 
 
 @dataclass(frozen=True)
@@ -27,7 +25,7 @@ class Row(Scope):
 
 
 def shares(
-    evaluator: "Evaluator", spec: Any, path: str, scope: Scope, among: str, neighbours: Any
+    evaluator: Evaluating, spec: Any, path: str, scope: Scope, among: str, neighbours: Any
 ) -> Tensor:
     """Each area's row is worked out alone, as each may have other `neighbours`."""
     everywhere = evaluator.case.labels[among]
@@ -47,7 +45,7 @@ def _adjoin(a: str, b: str, neighbours: Any) -> bool:
     return neighbours is None or a == b or (a, b) in neighbours or (b, a) in neighbours
 
 
-def _row(evaluator: "Evaluator", spec: Any, path: str, row: Row, everywhere: Labels) -> Tensor:
+def _row(evaluator: Evaluating, spec: Any, path: str, row: Row, everywhere: Labels) -> Tensor:
     """With a share of zero for each place that is out of reach."""
     near, origin = row.labels["to"], row.origin
     if origin and not isinstance(spec, By):
@@ -62,7 +60,7 @@ def _row(evaluator: "Evaluator", spec: Any, path: str, row: Row, everywhere: Lab
     return evaluator.widen(arrays.pick(join([values, arrays.constant(0)], TO), TO, places), row)
 
 
-def stay(evaluator: "Evaluator", path: str, scope: Scope) -> Tensor:
+def stay(evaluator: Evaluating, path: str, scope: Scope) -> Tensor:
     """One for the share that goes to where it is already, and zero for the others."""
     evaluator.require(scope, "to", path)
     if not isinstance(scope, Row) or not scope.can_vary(scope.among):

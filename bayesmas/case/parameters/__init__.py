@@ -1,0 +1,1 @@
+"""What may stand wherever a case takes a number: values, priors, expressions and variation."""
