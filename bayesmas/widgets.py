@@ -200,7 +200,7 @@ def _logarithmic(axes: Any, typical: float) -> None:
 
 def _curves(model: Any) -> dict[tuple[str, str], Any]:
     stock, curves = model.assessment.stock, {}
-    for name, gear in stock.catchers.items():
+    for name, gear in stock.selectivities.items():
         curves[name, "Selectivity"] = gear.at_age("whole")
     for name, life in zip(stock.case.populations, stock.biology.lives, strict=True):
         curves[name, "Maturity"] = life.average(life.spec.spawning_time, *life.maturity())

@@ -55,7 +55,7 @@ def at(model, tensor, values=None):
 
 
 def mortality(model, values=None):
-    return at(model, model.assessment.stock.natural, values)
+    return at(model, model.assessment.stock.m_at_age, values)
 
 
 def log_density(model, values):

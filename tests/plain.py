@@ -18,8 +18,8 @@ def random_drivers(seed, **sizes):
         shape = [1 if i < flexible and rng.random() < 0.4 else n for i, n in enumerate(shape)]
         return rng.uniform(low, high, shape)
 
-    links = sorted({(rng.integers(R), f) for f in range(F) for _ in range(2)})
-    area, fishery = np.array(links).T
+    fleet_areas = sorted({(rng.integers(R), f) for f in range(F) for _ in range(2)})
+    area, fishery = np.array(fleet_areas).T
     pairs = [(i, j) for i in range(R) for j in range(R) if i == j or rng.random() < 0.6]
     edges = np.array(pairs if rng.random() < 0.8 else [], dtype=int).reshape(-1, 2).T
     moves = draw(0.1, 1, Y, S, edges.shape[1], K, flexible=2)
@@ -33,7 +33,7 @@ def random_drivers(seed, **sizes):
     time = np.full((S, P), -1.0)
     time[spawning_season] = rng.choice([0.0, 0.3, 1.0], P)
     entry = np.full((S, U), EARLY)
-    selectivity = draw(0.1, 1, Y, S, len(links), K, flexible=2)
+    selectivity = draw(0.1, 1, Y, S, len(fleet_areas), K, flexible=2)
     fecundity = draw(0.1, 1, Y, S, R, K, flexible=2)
     if lag == 0:
         entry[:spawning_season] = 0
@@ -42,7 +42,7 @@ def random_drivers(seed, **sizes):
     settlement = draw(0.1, 1, Y, S, U, R, J, flexible=1) * (entry > 0)[:, :, None, None]
     settlement /= settlement.sum(axis=(1, 3, 4), keepdims=True)
     solved = rng.random((Y, S, F)) < 0.7
-    demand = np.where(solved, draw(0.05, 0.5, Y, S, F), draw(0.01, 0.2, Y, S, F)) / S
+    catch_or_f = np.where(solved, draw(0.05, 0.5, Y, S, F), draw(0.01, 0.2, Y, S, F)) / S
     landing = selectivity * draw(0.5, 2, *selectivity.shape)
     own = np.random.default_rng([seed, 1])
     sizes = own.choice([1, G])
@@ -51,12 +51,12 @@ def random_drivers(seed, **sizes):
     return Drivers(
         initial=draw(50, 100, R, K) * (np.arange(K) % A > 0),
         past_spawners=draw(100, 300, lag, U),
-        natural=draw(0.05, 0.3, Y, S, R, K, flexible=2) / S,
-        shock=draw(0.9, 1.1, Y, R, K, flexible=1),
+        m_at_age=draw(0.05, 0.3, Y, S, R, K, flexible=2) / S,
+        survival_multiplier=draw(0.9, 1.1, Y, R, K, flexible=1),
         growth=growth / growth.sum(axis=-1, keepdims=True),
         selectivity=selectivity,
         landing=landing,
-        demand=demand * (rng.random((Y, S, F)) < 0.9),
+        catch_or_f=catch_or_f * (rng.random((Y, S, F)) < 0.9),
         moves=moves,
         fecundity=fecundity,
         spawning_time=time,
@@ -67,8 +67,8 @@ def random_drivers(seed, **sizes):
         entry=entry,
         unit=unit,
         solved=solved,
-        link_fishery=fishery,
-        link_area=area,
+        fishery_index=fishery,
+        area_index=area,
         edges=edges,
         midseason=np.array([rng.random() < 0.3]),
     )
@@ -105,30 +105,30 @@ def pick(array, *indices):
 
 def season(x, y, s, N):
     """F, the catches, Z, and the numbers that fishing kills."""
-    m, selectivity, landing = (pick(a, y, s) for a in (x.natural, x.selectivity, x.landing))
-    demand = x.demand[y, s]
-    free = x.solved[y, s] & (demand > 0)
+    m, selectivity, landing = (pick(a, y, s) for a in (x.m_at_age, x.selectivity, x.landing))
+    catch_or_f = x.catch_or_f[y, s]
+    free = x.solved[y, s] & (catch_or_f > 0)
 
     def outcome(F):
-        pressure = np.zeros_like(N)
-        np.add.at(pressure, x.link_area, F[x.link_fishery, None] * selectivity)
+        f_at_age = np.zeros_like(N)
+        np.add.at(f_at_age, x.area_index, F[x.fishery_index, None] * selectivity)
         if x.midseason[0]:
-            Z, exposure = m - np.log(1 - pressure), np.exp(-m / 2)
+            Z, baranov = m - np.log(1 - f_at_age), np.exp(-m / 2)
         else:
-            Z = m + pressure
-            exposure = (1 - np.exp(-Z)) / Z
-        by_link = F[x.link_fishery] * (landing * (N * exposure)[x.link_area]).sum(axis=1)
-        return F, np.bincount(x.link_fishery, by_link), Z, pressure * N * exposure
+            Z = m + f_at_age
+            baranov = (1 - np.exp(-Z)) / Z
+        by_fleet_area = F[x.fishery_index] * (landing * (N * baranov)[x.area_index]).sum(axis=1)
+        return F, np.bincount(x.fishery_index, by_fleet_area), Z, f_at_age * N * baranov
 
     def rates(log_f):
-        F = demand.copy()
+        F = catch_or_f.copy()
         F[free] = np.exp(log_f)
         return F
 
     if not free.any():
-        return outcome(demand)
+        return outcome(catch_or_f)
     found = root(
-        lambda log_f: np.log(outcome(rates(log_f))[1][free] / demand[free]),
+        lambda log_f: np.log(outcome(rates(log_f))[1][free] / catch_or_f[free]),
         np.full(free.sum(), -6.0),
         tol=1e-14,
     )
@@ -136,7 +136,7 @@ def season(x, y, s, N):
 
 
 def project(x):
-    (Y, S, _), (R, K), (_, _, P) = x.demand.shape, x.initial.shape, x.unit.shape
+    (Y, S, _), (R, K), (_, _, P) = x.catch_or_f.shape, x.initial.shape, x.unit.shape
     A, lag = K // x.settlement.shape[-1], len(x.past_spawners)
     spawners = np.concatenate([x.past_spawners, np.zeros(x.deviation.shape)])
     N, records = x.initial.copy(), []
@@ -161,7 +161,7 @@ def project(x):
             N = redistribute(N * np.exp(-Z), pick(x.moves, y, s), x.edges)
         growth = pick(x.growth, y)
         grown = np.einsum("rbma,bmn->rbna", N.reshape(R, *growth.shape[:2], A), growth)
-        N = age(grown.reshape(R, K), A) * pick(x.shock, y)
+        N = age(grown.reshape(R, K), A) * pick(x.survival_multiplier, y)
     names = ("numbers", "total", "rate", "catch", "spawning_biomass")
     columns = (np.reshape(c, (Y, S, *c[0].shape)) for c in zip(*records, strict=True))
     return dict(zip(names, columns, strict=True)) | {"final": N, "spawners": spawners[lag:]}

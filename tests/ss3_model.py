@@ -141,11 +141,11 @@ def biology(case):
     return Life(case, case.outline.populations["stock"])
 
 
-def catcher(case, name="Trawl"):
-    from bayesmas.processes.gear import Catcher
+def gear_selectivity(case, name="Trawl"):
+    from bayesmas.processes.gear import GearSelectivity
     from bayesmas.processes.life import Biology
 
-    return Catcher(name, case.outline.gears, Biology(case, [biology(case)]))
+    return GearSelectivity(name, case.outline.gears, Biology(case, [biology(case)]))
 
 
 def length(age):

@@ -5,7 +5,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from pydantic import PositiveFloat, PositiveInt
 
-from bayesmas.advice.links import Links, amount
+from bayesmas.advice.fleet_areas import FleetAreas, amount
 from bayesmas.advice.members import Member
 from bayesmas.case.future import span
 from bayesmas.case.spec import Spec
@@ -42,33 +42,33 @@ class Past(NamedTuple):
     """The fitted years of each draw, which is the first axis."""
 
     rates: Floats
-    """[year, season, link]"""
+    """[year, season, fleet-area]"""
     ssb: Floats
     """[year, population, area], as is `recruitment`."""
     recruitment: Floats
     recruits: Floats
     """[year, unit]"""
     last_catch: Floats
-    """[link]"""
+    """[fleet-area]"""
 
 
 def _past(member: Member) -> Past:
     stock, model = member.stock, member.fit.model
     tensors = Past(
-        stock.history.rate[:, :, stock.fisheries.link_fishery],
+        stock.history.rate[:, :, stock.fisheries.fishery_index],
         model["ssb"],
         model["recruitment"],
         stock.history.recruits,
-        stock.catch_by_link[-1].sum(axis=(0, 2)),
+        stock.catch_by_fleet_area[-1].sum(axis=(0, 2)),
     )
     return Past(**member.evaluate(tensors._asdict()))
 
 
 class Assumptions:
-    """A basis worked out for one fit. Years are positions, and rates are [draw, season, link]."""
+    """A basis for one fit. Years are positions, and rates are [draw, season, fleet-area]."""
 
     def __init__(self, member: Member, basis: Basis) -> None:
-        self.member, self.basis, self.links = member, basis, Links(member.stock)
+        self.member, self.basis, self.fleet_areas = member, basis, FleetAreas(member.stock)
         self.notices: list[str] = []
         self.past, everything = _past(member), np.arange(len(member.case.labels["year"]))
         self._fished = np.flatnonzero(self.past.rates.any(axis=(0, 2, 3)))
@@ -78,9 +78,11 @@ class Assumptions:
         self.yields = self._setting("yields") or "retained"
         self.window = self._years("window", everything[-WINDOW_YEARS:])
         recent = self.past.rates[:, self._allocation_years(fished[-RECENT_YEARS:])].mean(axis=1)
-        self.pattern = self.links.pattern(self._allocated(recent), self.links.everywhere)
+        self.pattern = self.fleet_areas.pattern(
+            self._allocated(recent), self.fleet_areas.everywhere
+        )
         """The rates at an F of one."""
-        self.recent_f = self.links.level(recent, self.links.everywhere)
+        self.recent_f = self.fleet_areas.level(recent, self.fleet_areas.everywhere)
 
     def _setting(self, name: str) -> Any:
         return getattr(self.basis, name) or getattr(self.member.case.analysis, name, None)
@@ -105,16 +107,16 @@ class Assumptions:
         return latest
 
     def _allocated(self, recent: Floats) -> Floats:
-        allocation, links = self.basis.allocation, self.links
+        allocation, fleet_areas = self.basis.allocation, self.fleet_areas
         if allocation is None:
             return recent
         if allocation == "even":
-            return np.broadcast_to(links.even, recent.shape)
+            return np.broadcast_to(fleet_areas.even, recent.shape)
         if not isinstance(allocation, dict):
             raise InputError('allocation: give relative F by fleet or by area, or "even".')
         rates: Any = sum(
-            amount(path, share) * links.pattern(recent, chosen)
-            for path, chosen, share in links.parts("allocation", allocation)
+            amount(path, share) * fleet_areas.pattern(recent, chosen)
+            for path, chosen, share in fleet_areas.parts("allocation", allocation)
         )
         if not rates.any():
             raise InputError("allocation: give some fleet a share above 0.")

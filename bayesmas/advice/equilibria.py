@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 from bayesmas.advice.basis import Assumptions
 from bayesmas.advice.draws import ratio, with_total
 from bayesmas.advice.series import Series
-from bayesmas.advice.stage import Stage, by_link, yearly
+from bayesmas.advice.stage import Stage, by_fleet_area, yearly
 from bayesmas.case.arrays import Tensor, join, pick, shape_of, stretch
 from bayesmas.dynamics.curve import Renewal, replacement
 from bayesmas.engine.tape import Floats
@@ -35,11 +35,17 @@ class Equilibria:
 
     def __init__(self, assumptions: Assumptions, static: "Equilibria | None" = None) -> None:
         self.assumptions, self._dynamic = assumptions, static is not None
-        member, links, pattern = assumptions.member, assumptions.links, assumptions.pattern
-        self.draws, self._unit_f = np.arange(member.count), links.by_place(pattern)
+        member, fleet_areas, pattern = (
+            assumptions.member,
+            assumptions.fleet_areas,
+            assumptions.pattern,
+        )
+        self.draws, self._unit_f = np.arange(member.count), fleet_areas.by_place(pattern)
         largest = np.full(member.count, assumptions.basis.most_f)
         if member.case.harvest == "midseason":
-            largest = np.minimum(largest, MOST_HARVESTED / (pattern @ links.in_area).max((1, 2)))
+            largest = np.minimum(
+                largest, MOST_HARVESTED / (pattern @ fleet_areas.in_area).max((1, 2))
+            )
         self.grid = largest[:, None] * _GRID
         means = yearly(member.fit.model, self._means(member.stock), member.values)
         self._fixed = (
@@ -54,17 +60,17 @@ class Equilibria:
             self._series: Series = static._series
         else:
             stage = Stage(self._biology, {"f": np.zeros(())}, self._per_recruit)
-            natural = stretch(means["natural"][:, 0], 1, len(member.case.seasons)).sum(axis=1)
+            m_at_age = stretch(means["m_at_age"][:, 0], 1, len(member.case.seasons)).sum(axis=1)
             self._series = Series(
                 lambda f, draws: stage([*STATE, "spawners"], draws, {"f": f}),
                 largest,
-                stretch(natural.min(axis=(1, 2)).clip(0.01, 1), 0, member.count),
+                stretch(m_at_age.min(axis=(1, 2)).clip(0.01, 1), 0, member.count),
             )
 
     def _means(self, stock: Stock) -> dict[str, Tensor]:
         a, x = self.assumptions, stock.drivers
         years, fleet_years = (a.window,) * 2 if self._dynamic else (a.biology, a.selectivity)
-        names = "natural", "growth", "moves", "fecundity", "settlement", "curve", "table"
+        names = "m_at_age", "growth", "moves", "fecundity", "settlement", "curve", "table"
         means = {name: mean_over(getattr(x, name), years) for name in names}
         means["weight"] = mean_over(start_weight(stock), years)
         means["selectivity"] = mean_over(x.selectivity, fleet_years)
@@ -75,7 +81,7 @@ class Equilibria:
 
     def _per_recruit(self, given: dict[str, Tensor]) -> dict[str, Tensor]:
         """[unit, population, area]. Yield is for each unit of F, which keeps small ones exact."""
-        x, f = by_link(self.assumptions.member.stock.drivers, given), given["f"] + 1e-100
+        x, f = by_fleet_area(self.assumptions.member.stock.drivers, given), given["f"] + 1e-100
         state, populations = PerRecruit(x, f * given["pattern"][0]), x.unit.shape[2]
         by_area = {
             "ssb": state.ssb.sum(axis=1),
@@ -84,7 +90,7 @@ class Equilibria:
             "recruitment": given["settlement"][0].sum(axis=0),
         }
         found = {name: by_population(v, populations).swapaxes(1, 2) for name, v in by_area.items()}
-        found["yield"] = found["yield"] @ (self.assumptions.links.in_area * 1.0) / f
+        found["yield"] = found["yield"] @ (self.assumptions.fleet_areas.in_area * 1.0) / f
         return found | {"spawners": state.spawners}
 
     def _sustained(self, spawners: Floats, draws: Any) -> Floats:
@@ -176,12 +182,12 @@ def log_multiplier(stock: Stock) -> Tensor:
 
 def _landing(stock: Stock, part: str, years: Any, fleet_years: Any) -> Tensor:
     """Which fish are caught belongs to the fleets' years, and their weight to those of biology."""
-    caught, weighed = (pt.as_tensor(stock.by_link(part, weigh)) for weigh in (False, True))
+    caught, weighed = (pt.as_tensor(stock.by_fleet_area(part, weigh)) for weigh in (False, True))
     weights = {
-        name: stock.flatten(stock.biology.average(0.5, stock.catchers[name].weight(0.5)))
+        name: stock.flatten(stock.biology.average(0.5, stock.selectivities[name].weight(0.5)))
         for name in stock.case.fleets
     }
-    links = zip(stock.fisheries.links, stock.fisheries.link_area, strict=True)
-    at_age = join([pick(weights[fleet], 2, area) for (fleet, _), area in links], 2)
+    fleet_areas = zip(stock.fisheries.fleet_areas, stock.fisheries.area_index, strict=True)
+    at_age = join([pick(weights[fleet], 2, area) for (fleet, _), area in fleet_areas], 2)
     of_catch = pt.where(caught > 1e-200, weighed / pt.maximum(caught, 1e-200), at_age)
     return mean_over(caught, fleet_years) * mean_over(of_catch, years)

@@ -67,8 +67,8 @@ def live(
         time = np.maximum(x.spawning_time[s], 0).repeat(numbers.shape[2] // populations)
         spawning = _some(rng, numbers, np.exp(-time * total))
         survivors = _some(rng, spawning, np.exp(-(1 - time) * total))
-        causes = year["capture"][:, s] / -np.expm1(-total - 1e-300)[:, x.link_area]
-        killed = _share_out(rng, numbers - survivors, causes, x.link_area)
+        causes = year["capture"][:, s] / -np.expm1(-total - 1e-300)[:, x.area_index]
+        killed = _share_out(rng, numbers - survivors, causes, x.area_index)
         ssb.append(by_population(spawning * year["fecundity"][:, s]))
         catch.append(by_population(killed * year["landed"][:, s]))
         numbers = survivors

@@ -19,8 +19,8 @@ from bayesmas.errors import InputError
 from bayesmas.model.stock import Stock
 
 _BY_YEAR = (
-    "natural",
-    "shock",
+    "m_at_age",
+    "survival_multiplier",
     "growth",
     "selectivity",
     "moves",
@@ -78,7 +78,7 @@ def future_drivers(
     stock, past = future.model.assessment.stock, len(member.case.labels["year"])
     x, ahead = stock.drivers, range(past, past + years)
     tensors = {name: getattr(x, name) for name in _BY_YEAR} | {
-        "landing": stock.by_link("retained", True),
+        "landing": stock.by_fleet_area("retained", True),
         "weight": start_weight(stock),
         "catchability": _catchability(stock),
         "deviation": _deviation(future, outlook),
@@ -100,12 +100,14 @@ def _start(stock: Stock, past: int) -> dict[str, Tensor]:
 
 
 def _catchability(stock: Stock) -> Tensor:
-    """[year, season, link], and zero for a fleet whose F does not follow from effort."""
+    """[year, season, fleet-area], and zero for a fleet whose F does not follow from effort."""
     by_fleet = {
-        name: getattr(stock.catchers[name].spec.fishing, "catchability", np.zeros((1,) * 9))
+        name: getattr(stock.selectivities[name].spec.fishing, "catchability", np.zeros((1,) * 9))
         for name in stock.case.fleets
     }
-    return pick(stock.fisheries.by_fishery(by_fleet, stock.shape[0]), 2, stock.drivers.link_fishery)
+    return pick(
+        stock.fisheries.by_fishery(by_fleet, stock.shape[0]), 2, stock.drivers.fishery_index
+    )
 
 
 def _deviation(future: Future, outlook: Outlook) -> Tensor:

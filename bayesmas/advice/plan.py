@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesmas.advice.links import Links, amount
+from bayesmas.advice.fleet_areas import FleetAreas, amount
 from bayesmas.advice.points import parse
 from bayesmas.case.future import schedule
 from bayesmas.errors import InputError, refuse
@@ -19,9 +19,9 @@ class Entry(NamedTuple):
     kind: str
     value: Any
     chosen: Any
-    """The links that it applies to."""
+    """The fleet-areas that it applies to."""
     named: Any
-    """The links that it names, some of which an earlier entry may have taken."""
+    """The fleet-areas that it names, some of which an earlier entry may have taken."""
 
 
 def split_plan(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -30,11 +30,13 @@ def split_plan(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, An
     return plan, {key: value for key, value in options.items() if key not in KINDS}
 
 
-def entries(plan: Mapping[str, Any], links: Links, years: Sequence[int]) -> list[list[Entry]]:
-    """For each year, entries that cover every link once. What the plan leaves is `OPEN`."""
-    left = np.ones((len(years), len(links.area)), dtype=bool)
+def entries(
+    plan: Mapping[str, Any], fleet_areas: FleetAreas, years: Sequence[int]
+) -> list[list[Entry]]:
+    """For each year, entries that cover every fleet-area once. What the plan leaves is `OPEN`."""
+    left = np.ones((len(years), len(fleet_areas.area)), dtype=bool)
     found: list[list[Entry]] = [[] for _ in years]
-    for kind, path, named, by_year in _stated(plan, links, years):
+    for kind, path, named, by_year in _stated(plan, fleet_areas, years):
         if not any((named & left[year - years[0]]).any() for year in by_year):
             order = ", ".join(KINDS)
             raise InputError(f"{path}: this never applies. The order of precedence is {order}.")
@@ -43,18 +45,20 @@ def entries(plan: Mapping[str, Any], links: Links, years: Sequence[int]) -> list
                 found[year - years[0]].append(Entry(kind, value, chosen, named))
                 left[year - years[0]] &= ~chosen
     for own, rest in zip(found, left, strict=True):
-        own += [Entry(OPEN, None, rest, links.everywhere)] if rest.any() else []
+        own += [Entry(OPEN, None, rest, fleet_areas.everywhere)] if rest.any() else []
     return found
 
 
-def _stated(plan: Mapping[str, Any], links: Links, years: Sequence[int]) -> Iterator[Any]:
+def _stated(
+    plan: Mapping[str, Any], fleet_areas: FleetAreas, years: Sequence[int]
+) -> Iterator[Any]:
     for kind in (kind for kind in KINDS if kind in plan):
-        for path, named, given in links.parts(kind, plan[kind]):
+        for path, named, given in fleet_areas.parts(kind, plan[kind]):
             if kind == "effort":
                 refuse(
                     f'{path}: the F of "{fleet}" does not follow from effort. Use relative_f.'
-                    for fleet in links.fleet[named]
-                    if not hasattr(links.case.fleets[fleet].fishing, "catchability")
+                    for fleet in fleet_areas.fleet[named]
+                    if not hasattr(fleet_areas.case.fleets[fleet].fishing, "catchability")
                 )
             by_year = schedule(path, given, years)
             yield kind, path, named, {int(y): _checked(kind, path, v) for y, v in by_year.items()}

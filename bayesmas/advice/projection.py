@@ -30,14 +30,14 @@ class Projection:
         self, member: Member, years: int, outlook: Outlook, rng: np.random.Generator
     ) -> None:
         self.member, self.assumptions = member, Assumptions(member, outlook)
-        self.points, self.links = Points(self.assumptions), self.assumptions.links
+        self.points, self.fleet_areas = Points(self.assumptions), self.assumptions.fleet_areas
         self.notices: list[str] = []
         arrays = future_drivers(member, years, outlook, rng)
         self.years = range(member.case.years[1] + 1, member.case.years[1] + 1 + years)
         self._catchability = np.broadcast_to(
-            arrays.pop("catchability"), (member.count, years, *self.links.even.shape)
+            arrays.pop("catchability"), (member.count, years, *self.fleet_areas.even.shape)
         )
-        self._step = Stepper(member.stock.drivers, self.links, arrays, member.count)
+        self._step = Stepper(member.stock.drivers, self.fleet_areas, arrays, member.count)
         sigma, z = outlook.implementation_error, rng.standard_normal((years, member.count))
         self._errors = outlook.implementation_bias * np.exp(sigma * z - sigma**2 / 2)
         self._luck = int(rng.integers(2**63)) if outlook.whole_numbers else None
@@ -48,7 +48,7 @@ class Projection:
 
     def open_years(self, plan: Mapping[str, Any]) -> list[int]:
         """Those in which the plan leaves some fishing unsaid."""
-        planned = entries(plan, self.links, self.years)
+        planned = entries(plan, self.fleet_areas, self.years)
         return [year for year, own in zip(self.years, planned, strict=True) if own[-1].kind == OPEN]
 
     def left_open(self, plan: Mapping[str, Any]) -> list[str]:
@@ -67,7 +67,7 @@ class Projection:
         luck = None if self._luck is None else np.random.default_rng(self._luck)
         if luck:
             state = state._replace(initial=individuals.rounded(state.initial, luck))
-        for year, planned in enumerate(entries(plan, self.links, self.years)):
+        for year, planned in enumerate(entries(plan, self.fleet_areas, self.years)):
             found, state, caught = self._fish(year, planned, state, caught, otherwise, luck)
             history.append(found)
         return self._dataset(history)
@@ -101,11 +101,11 @@ class Projection:
         assumed, error = self.assumptions, self._errors[year]
         if kind == "rule":
             kind, value = self._decide(entry, year, state, caught)
-            named = self.links.everywhere
+            named = self.fleet_areas.everywhere
         match kind:
             case "catch":
                 self._note_units(chosen)
-                pattern = self.links.pattern(assumed.pattern, chosen)
+                pattern = self.fleet_areas.pattern(assumed.pattern, chosen)
                 return Order(chosen, pattern, np.zeros_like(error), value * error)
             case "effort":
                 pattern = self._catchability[:, year]
@@ -114,16 +114,16 @@ class Projection:
             case _ if isinstance(value, str):
                 pattern, value = assumed.pattern, self.reference_f(value, TOTAL, TOTAL)
             case _:
-                pattern = self.links.pattern(assumed.pattern, named)
+                pattern = self.fleet_areas.pattern(assumed.pattern, named)
         return Order(chosen, pattern * chosen, value * error)
 
     def _note_units(self, chosen: Any) -> None:
-        if any(map(self.member.stock.fisheries.in_numbers, self.links.fleet[chosen])):
+        if any(map(self.member.stock.fisheries.in_numbers, self.fleet_areas.fleet[chosen])):
             self.notices.append("Forecast catches are weights, even for fleets counted in numbers.")
 
     def _decide(self, entry: Entry, year: int, state: State, caught: Floats) -> tuple[str, Any]:
         def trial(name: str, f: Floats) -> Floats:
-            order = Order(self.links.everywhere, self.assumptions.pattern, f)
+            order = Order(self.fleet_areas.everywhere, self.assumptions.pattern, f)
             return self._step([name], year, state, [order])[name]
 
         def ssb(population: str, area: str) -> Floats:
@@ -183,13 +183,13 @@ class Projection:
 
     def _dataset(self, history: list[dict[str, Floats]]) -> xr.Dataset:
         found = {name: np.stack([year[name] for year in history], axis=1) for name in history[0]}
-        links, case = self.links, self.member.case
-        by_fleet = links.by_fleet(found["catch"].sum(axis=2))
+        fleet_areas, case = self.fleet_areas, self.member.case
+        by_fleet = fleet_areas.by_fleet(found["catch"].sum(axis=2))
         names = [name for name in ("ssb", "biomass", "recruitment", "numbers") if name in found]
         arrays: dict[str, Floats] = {name: with_total(found[name], 2, 3) for name in names}
         arrays |= {
             "catch": by_fleet[:, :, -1],
-            "f": links.by_place(found["rates"]),
+            "f": fleet_areas.by_place(found["rates"]),
             "harvest_rate": ratio(by_fleet[:, :, -1], arrays["biomass"]),
             "depletion": ratio(arrays["ssb"], self.points.static.unfished["ssb"][:, None]),
         }

@@ -11,7 +11,7 @@ import xarray as xr
 from bayesmas.advice.basis import Assumptions, Basis
 from bayesmas.advice.draws import Draws, labelled
 from bayesmas.advice.equilibria import Equilibria
-from bayesmas.advice.links import amount
+from bayesmas.advice.fleet_areas import amount
 from bayesmas.advice.members import Source, announce, members_of
 from bayesmas.advice.points import POINTS, Points, parse
 from bayesmas.case.checking.structure import TOTAL

@@ -10,12 +10,12 @@ import xarray as xr
 from bayesmas.advice.basis import Basis
 from bayesmas.advice.draws import Draws, labelled, ratio, with_total
 from bayesmas.advice.equilibria import by_population, start_weight
-from bayesmas.advice.links import Links
+from bayesmas.advice.fleet_areas import FleetAreas
 from bayesmas.advice.members import Member, Source, announce, members_of
-from bayesmas.advice.stage import by_link
+from bayesmas.advice.stage import by_fleet_area
 from bayesmas.case.arrays import Tensor, reshape, shape_of, stretch
 from bayesmas.case.checking.structure import TOTAL
-from bayesmas.dynamics import mortality
+from bayesmas.dynamics.mortality import BARANOV, Z
 from bayesmas.dynamics.project import project
 from bayesmas.model.steady import PerRecruit, scaled
 from bayesmas.model.stock import Stock
@@ -57,7 +57,7 @@ def _results(member: Member, by_age: bool) -> xr.Dataset:
 
 
 def _counted(stock: Stock, classes: Tensor, by_age: bool) -> Tensor:
-    """[..., (age), population, area or link], from [..., area or link, class]."""
+    """[..., (age), population, area or fleet-area], from [..., area or fleet-area, class]."""
     populations, ages = stock.shape[3], stock.shape[-1]
     split = reshape(classes, *shape_of(classes)[:-1], populations, -1, ages).sum(axis=-2)
     return split.swapaxes(-1, -3) if by_age else split.sum(axis=-1).swapaxes(-1, -2)
@@ -70,7 +70,7 @@ def _numbers(stock: Stock) -> dict[str, Tensor]:
 
     x, history = stock.drivers, stock.history
     time = np.repeat(np.maximum(x.spawning_time, 0), np.prod(stock.shape[4:]), axis=1)[:, None]
-    alive = history.numbers * pt.exp(-time * history.fate[:, :, mortality.TOTAL])
+    alive = history.numbers * pt.exp(-time * history.mortality[:, :, Z])
     spawning = alive * stock.flatten(stock.biology.each(mature))
     return {"numbers": history.numbers[:, 0], "spawning_numbers": spawning.sum(axis=1)}
 
@@ -84,7 +84,7 @@ def _without_fishing(stock: Stock) -> dict[str, Tensor]:
     level = pt.stack([reshape(spec.initial_recruitment) for spec in own])
     recruits = pt.as_tensor(stock.recruitment.unfished)[0] * level
     start = state.start(recruits, stock.recruitment.of_cohorts, stock.case.ages[0])
-    history = project(x._replace(demand=np.zeros(shape_of(x.demand)), **start))
+    history = project(x._replace(catch_or_f=np.zeros(shape_of(x.catch_or_f)), **start))
     biomass = by_population(history.numbers[:, 0] * start_weight(stock), populations)
     return {
         "ssb_without_fishing": history.spawning_biomass.sum(axis=1),
@@ -104,17 +104,17 @@ def _per_recruit(stock: Stock) -> dict[str, Tensor]:
         *leading, _, size = shape_of(moved)
         return moved.reshape((1, *leading, years * size))
 
-    pressure = x.selectivity * stock.history.rate[:, :, x.link_fishery, None]
-    arrays = {name: getattr(x, name) for name in ("natural", "moves", "fecundity", "settlement")}
-    arrays |= {"selectivity": pressure, "landing": pressure}
-    wide = by_link(x, {name: side_by_side(array) for name, array in arrays.items()})._replace(
+    f_at_age = x.selectivity * stock.history.rate[:, :, x.fishery_index, None]
+    arrays = {name: getattr(x, name) for name in ("m_at_age", "moves", "fecundity", "settlement")}
+    arrays |= {"selectivity": f_at_age, "landing": f_at_age}
+    wide = by_fleet_area(x, {name: side_by_side(array) for name, array in arrays.items()})._replace(
         unit=np.tile(x.unit, years), spawning_time=np.tile(x.spawning_time, years)
     )
     sizes = shape_of(x.growth)[-1]
     wide = wide._replace(growth=reshape(stretch(x.growth, 0, years), 1, -1, sizes, sizes))
     recruits = pt.as_tensor(stock.recruitment.unfished)[0]
     return {
-        name: scaled(PerRecruit(wide, np.full((seasons, len(x.link_area)), f)).ssb, recruits)
+        name: scaled(PerRecruit(wide, np.full((seasons, len(x.area_index)), f)).ssb, recruits)
         .sum(axis=0)
         .reshape((areas, years, populations))
         .swapaxes(0, 1)
@@ -124,37 +124,42 @@ def _per_recruit(stock: Stock) -> dict[str, Tensor]:
 
 def _by_fleet(member: Member, ages: dict[str, Any]) -> xr.Dataset:
     """What "all" fleets can exploit is what the one that selects each fish best can."""
-    stock, case, links = member.stock, member.case, Links(member.stock)
+    stock, case, fleet_areas = member.stock, member.case, FleetAreas(member.stock)
     x, history, rates = (
         stock.drivers,
         stock.history,
-        stock.history.rate[:, :, stock.drivers.link_fishery],
+        stock.history.rate[:, :, stock.drivers.fishery_index],
     )
     selected = [
-        stock.flatten(stock.catchers[fleet].at_age("whole"))[:, 0] * fishes[:, None]
-        for fleet, fishes in zip(case.fleets, links.in_fleet.T @ links.in_area, strict=True)
+        stock.flatten(stock.selectivities[fleet].at_age("whole"))[:, 0] * fishes[:, None]
+        for fleet, fishes in zip(
+            case.fleets, fleet_areas.in_fleet.T @ fleet_areas.in_area, strict=True
+        )
     ]
     selected.append(reduce(pt.maximum, selected))
     exploitable = pt.stack([history.numbers[:, 0] * share for share in selected], axis=1)
-    exposed = (history.numbers * history.fate[:, :, mortality.EXPOSURE])[:, :, x.link_area]
-    caught = (exposed * stock.by_link("retained") * rates[..., None]).sum(axis=1)
+    exposed = (history.numbers * history.mortality[:, :, BARANOV])[:, :, x.area_index]
+    caught = (exposed * stock.by_fleet_area("retained") * rates[..., None]).sum(axis=1)
     found = member.evaluate(
         {
             "rates": rates,
-            "catch": stock.catch_by_link.sum(axis=1),
+            "catch": stock.catch_by_fleet_area.sum(axis=1),
             "caught": _counted(stock, caught, bool(ages)).swapaxes(-1, -2),
             "numbers": _counted(stock, exploitable, bool(ages)),
             "biomass": _counted(stock, exploitable * start_weight(stock)[:, None], False),
         }
     )
-    f = [links.by_place(found["rates"] * own) for own in (*links.in_fleet.T, links.everywhere)]
+    f = [
+        fleet_areas.by_place(found["rates"] * own)
+        for own in (*fleet_areas.in_fleet.T, fleet_areas.everywhere)
+    ]
     weights = {
-        "catch": links.by_fleet(found["catch"]),
+        "catch": fleet_areas.by_fleet(found["catch"]),
         "exploitable_biomass": with_total(found["biomass"], -2, -1),
         "f": np.stack(f, axis=2),
     }
     numbers = {
-        "catch_numbers": np.moveaxis(links.by_fleet(found["caught"]), -3, 2),
+        "catch_numbers": np.moveaxis(fleet_areas.by_fleet(found["caught"]), -3, 2),
         "exploitable_numbers": with_total(found["numbers"], -2, -1),
     }
     by_fleet = labelled(case, weights, "year", "fleet", fleet=[*case.fleets, TOTAL])

@@ -15,8 +15,8 @@ import xarray as xr
 from scipy.optimize import brentq, minimize_scalar
 
 from bayesmas.advice.draws import PLACE, model_names
+from bayesmas.advice.fleet_areas import amount
 from bayesmas.advice.forecasts import Forecast, Forecaster
-from bayesmas.advice.links import amount
 from bayesmas.advice.members import Source, announce
 from bayesmas.advice.plan import Entry, split_plan
 from bayesmas.advice.status import chances

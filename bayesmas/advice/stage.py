@@ -34,10 +34,10 @@ def _collapsed(array: Floats, axis: int) -> Floats:
     return first if (array == first).all() else array.copy()
 
 
-def by_link(x: Drivers, arrays: Mapping[str, Tensor]) -> Drivers:
-    """The drivers with those of `arrays` in place, and an F for each link."""
+def by_fleet_area(x: Drivers, arrays: Mapping[str, Tensor]) -> Drivers:
+    """The drivers with those of `arrays` in place, and an F for each fleet-area."""
     own = {name: array for name, array in arrays.items() if name in Drivers._fields}
-    return x._replace(link_fishery=np.arange(len(x.link_area)), **own)
+    return x._replace(fishery_index=np.arange(len(x.area_index)), **own)
 
 
 class Stage:

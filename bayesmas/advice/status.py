@@ -8,7 +8,7 @@ import xarray as xr
 
 from bayesmas.advice.basis import Assumptions, Basis
 from bayesmas.advice.draws import Draws, labelled, mix, ratio, with_total
-from bayesmas.advice.links import amount
+from bayesmas.advice.fleet_areas import amount
 from bayesmas.advice.members import Source, announce, members_of
 from bayesmas.advice.points import Points, fished
 from bayesmas.case.checking.structure import TOTAL
@@ -105,5 +105,5 @@ def status(fit: Source, point: str = "msy", **basis: Any) -> Status:
 
 def _history(assumed: Assumptions) -> xr.Dataset:
     member, past = assumed.member, assumed.past
-    arrays = {"f": assumed.links.by_place(past.rates), "ssb": with_total(past.ssb, 2, 3)}
+    arrays = {"f": assumed.fleet_areas.by_place(past.rates), "ssb": with_total(past.ssb, 2, 3)}
     return labelled(member.case, arrays, "year", year=member.case.labels["year"])

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesmas.advice.equilibria import by_population
-from bayesmas.advice.links import Links
-from bayesmas.advice.stage import Stage, by_link
+from bayesmas.advice.fleet_areas import FleetAreas
+from bayesmas.advice.stage import Stage, by_fleet_area
 from bayesmas.case.arrays import Tensor, stretch
-from bayesmas.dynamics import mortality
+from bayesmas.dynamics.mortality import BARANOV, Z
 from bayesmas.dynamics.project import Drivers, project
 from bayesmas.engine.tape import Floats
 
@@ -17,11 +17,11 @@ _SEASONAL_TRIALS, _TRIAL_F = 4, (1e-9, 10.0)
 
 
 class Order(NamedTuple):
-    """The `chosen` links fish at `f` times `pattern`; or as hard as takes `catch`, if given."""
+    """The `chosen` fleet-areas fish at `f` times `pattern`; or take `catch`, if given."""
 
     chosen: Any
     pattern: Floats
-    """[draw, season, link], and zero for other links."""
+    """[draw, season, fleet-area], and zero for other fleet-areas."""
     f: Floats
     catch: Floats | None = None
 
@@ -36,8 +36,10 @@ class State(NamedTuple):
 class Stepper:
     """`arrays` are the future's, from `future_drivers`, and `x` gives the model's structure."""
 
-    def __init__(self, x: Drivers, links: Links, arrays: dict[str, Floats], count: int) -> None:
-        self._x, self._links, self._draws = x, links, np.arange(count)
+    def __init__(
+        self, x: Drivers, fleet_areas: FleetAreas, arrays: dict[str, Floats], count: int
+    ) -> None:
+        self._x, self._fleet_areas, self._draws = x, fleet_areas, np.arange(count)
         self._arrays = {name: a for name, a in arrays.items() if name not in State._fields}
         starts = (arrays[name][:, 0] for name in State._fields)
         self.start = State(*(np.broadcast_to(a, (count, *a.shape[1:])) for a in starts))
@@ -46,20 +48,20 @@ class Stepper:
     def __call__(
         self, names: Iterable[str], year: int, state: State, orders: Sequence[Order]
     ) -> dict[str, Floats]:
-        """The named results of the year. Between them, the orders must choose each link once."""
+        """The named results of the year. The orders must choose each fleet-area once."""
         seasons = orders[0].pattern.shape[1]
-        demands = [np.tile(order.f[:, None], seasons) for order in orders]
+        catches_or_fs = [np.tile(order.f[:, None], seasons) for order in orders]
         solved = [order.catch is not None for order in orders]
         for i, (order, shares) in enumerate(
             zip(orders, self._shares(year, state, orders), strict=True)
         ):
             if order.catch is not None:
-                demands[i] = order.catch[:, None] * shares
-        # The links of an order are one fishery to the kernel, which solves for their common F.
+                catches_or_fs[i] = order.catch[:, None] * shares
+        # The fleet-areas of an order are one fishery to the kernel, which solves for their F.
         fishery = np.argmax([order.chosen for order in orders], axis=0)
         inputs = state._asdict() | {
             "pattern": np.sum([order.pattern for order in orders], axis=0),
-            "demand": np.stack(demands, axis=-1)[:, None],
+            "catch_or_f": np.stack(catches_or_fs, axis=-1)[:, None],
         }
         key = (*fishery, *solved)
         if key not in self._stages:
@@ -88,23 +90,23 @@ class Stepper:
         return [own / np.maximum(own.sum(axis=1, keepdims=True), 1e-300) for own in taken]
 
     def _graph(self, given: dict[str, Tensor], fishery: Any, solved: list[bool]) -> Any:
-        x, pattern = by_link(self._x, given), given["pattern"][None, :, :, None]
+        x, pattern = by_fleet_area(self._x, given), given["pattern"][None, :, :, None]
         (seasons, _, populations), landing = x.unit.shape, x.landing * pattern
         history = project(
             x._replace(
                 selectivity=x.selectivity * pattern,
                 landing=landing,
-                link_fishery=fishery,
+                fishery_index=fishery,
                 solved=np.broadcast_to(solved, (1, seasons, len(solved))),
             )
         )
         f, numbers = history.rate[0][:, fishery], history.numbers[0]
-        exposed = (numbers * history.fate[0, :, mortality.EXPOSURE])[:, x.link_area]
+        exposed = (numbers * history.mortality[0, :, BARANOV])[:, x.area_index]
         entering = (history.recruits[0, :, None, None] * x.settlement[0].sum(axis=0)).sum(axis=0)
-        exposure = history.fate[0, :, mortality.EXPOSURE][:, x.link_area] * f[:, :, None]
+        baranov = history.mortality[0, :, BARANOV][:, x.area_index] * f[:, :, None]
         for_individuals = {
-            "total": history.fate[0, :, mortality.TOTAL],
-            "capture": exposure * (x.selectivity * pattern)[0],
+            "total": history.mortality[0, :, Z],
+            "capture": baranov * (x.selectivity * pattern)[0],
             "landed": stretch((x.landing / (x.selectivity + 1e-300))[0], 0, seasons),
             "entering": (history.recruits[0, :, None, None] * x.settlement[0]).sum(axis=1),
             "moves": stretch(x.moves[0], 0, seasons),

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from bayesmas.diagnostics.laws import Law, law_of
+from bayesmas.diagnostics.families import LikelihoodFamily, family_of
 from bayesmas.engine.tape import Floats, fold
 from bayesmas.errors import InputError
 from bayesmas.inference.evaluation import Evaluation, unconstrained
@@ -68,11 +68,11 @@ def predictions(model: pm.Model, values: Mapping[str, Any]) -> dict[str, list[Fl
     return {name: [found[name, i] for i in range(len(parts))] for name, parts in own.items()}
 
 
-def laws_at(model: pm.Model, point: Mapping[str, Any], rng: Any) -> dict[str, Law]:
+def families_at(model: pm.Model, point: Mapping[str, Any], rng: Any) -> dict[str, LikelihoodFamily]:
     found = predictions(model, point)
     if not data_of(model):
         raise InputError("This fit has no data to compare with its predictions.")
-    return {name: law_of(o, found[name], rng) for name, o in data_of(model).items()}
+    return {name: family_of(o, found[name], rng) for name, o in data_of(model).items()}
 
 
 def generator(fit: Fit, seed: int | None) -> np.random.Generator:

@@ -10,12 +10,12 @@ from scipy.special import softmax
 
 from bayesmas.diagnostics.convergence import watched
 from bayesmas.diagnostics.criteria import leave_one_out_weights, log_likelihoods
-from bayesmas.diagnostics.laws import Law
+from bayesmas.diagnostics.families import LikelihoodFamily
 from bayesmas.diagnostics.point import (
     data_of,
+    families_at,
     generator,
     is_sampled,
-    laws_at,
     log_densities,
     point_of,
 )
@@ -58,35 +58,38 @@ def predictive_checks(fit: Fit, group: str = "posterior") -> pd.DataFrame:
     if group not in GROUPS:
         raise InputError(f'The group "{group}" is not known. {suggest(group, GROUPS)}')
     model, replicates, rows = fit.model, _replicates(fit, group), {}
-    laws, data = laws_at(model, point_of(fit), generator(fit, None)), data_of(model)
+    families, data = families_at(model, point_of(fit), generator(fit, None)), data_of(model)
     expected = {}
     if group == "posterior":
         draws = fit.posterior.sel(draw=replicates.draw)
         expected = Evaluation(model, {name: o.expected for name, o in data.items()})(draws)
-    for name, law in laws.items():
+    for name, family in families.items():
         runs = [own.index.to_numpy() for _, own in sequences(described(name, data[name]))]
         about = _flat(expected[name]) if expected else None
         with np.errstate(all="ignore"):
-            real = dict(_discrepancies(law, law.observed[None], about, runs))
-            for statistic, drawn in _discrepancies(law, _flat(replicates[name]), about, runs):
+            real = dict(_discrepancies(family, family.observed[None], about, runs))
+            for statistic, drawn in _discrepancies(family, _flat(replicates[name]), about, runs):
                 rows[name, statistic] = _compared(real[statistic], drawn)
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["series", "statistic"])
 
 
 def _discrepancies(
-    law: Law, values: Floats, expected: Floats | None, runs: list[Any]
+    family: LikelihoodFamily, values: Floats, expected: Floats | None, runs: list[Any]
 ) -> Iterator[tuple[str, Floats]]:
-    summary = law.of_rows(values)
+    summary = family.of_rows(values)
     yield "mean", summary.mean(axis=1)
     if summary.shape[1] > 1:
         yield "sd", summary.std(axis=1, ddof=1)
     if expected is None:
         return
-    if law.observed.ndim > 1:  # Freeman and Tukey's form, in which no sparse cell dominates.
-        yield "misfit", 4 * ((np.sqrt(values) - np.sqrt(expected)) ** 2)[:, law.mask].sum(axis=1)
+    if family.observed.ndim > 1:  # Freeman and Tukey's form, in which no sparse cell dominates.
+        yield "misfit", 4 * ((np.sqrt(values) - np.sqrt(expected)) ** 2)[:, family.mask].sum(axis=1)
     else:
-        yield "misfit", np.nansum(((summary - law.scaled(expected)) / law.spread()) ** 2, axis=1)
-    residual = summary - law.of_rows(expected)
+        yield (
+            "misfit",
+            np.nansum(((summary - family.scaled(expected)) / family.spread()) ** 2, axis=1),
+        )
+    residual = summary - family.of_rows(expected)
     if any(run.size > 2 for run in runs):
         products = sum((residual[:, run[1:]] * residual[:, run[:-1]]).sum(axis=1) for run in runs)
         yield "autocorrelation", products / (residual**2).sum(axis=1)
@@ -112,10 +115,10 @@ def loo_pit(fit: Fit, *, seed: int | None = None) -> pd.DataFrame:
     """
     _need_draws(fit, "LOO-PIT")
     rng, replicates, parts = generator(fit, seed), _replicates(fit, "posterior"), []
-    for name, law in laws_at(fit.model, point_of(fit), rng).items():
+    for name, family in families_at(fit.model, point_of(fit), rng).items():
         own = fit.tree["log_likelihood"][name].sel(draw=replicates.draw)
         weights, k = leave_one_out_weights(own.to_numpy())
-        drawn, real = law.of_rows(_flat(replicates[name])), law.of_rows(law.observed)
+        drawn, real = family.of_rows(_flat(replicates[name])), family.of_rows(family.observed)
         tied = np.isclose(drawn, real, rtol=1e-12, atol=0)
         pit = (np.exp(weights) * np.where(tied, rng.random(real.size), drawn < real)).sum(axis=0)
         parts.append(described(name, data_of(fit.model)[name]).assign(pit=pit, pareto_k=k))

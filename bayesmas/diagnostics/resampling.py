@@ -12,9 +12,9 @@ import xarray as xr
 
 from bayesmas.case.case import Case
 from bayesmas.case.rewriting import as_collected, can_withhold, with_rows, withhold
+from bayesmas.diagnostics.families import Continuous, LikelihoodFamily
 from bayesmas.diagnostics.influence import BASE, chosen_series
-from bayesmas.diagnostics.laws import Continuous, Law
-from bayesmas.diagnostics.point import data_of, generator, is_sampled, laws_at
+from bayesmas.diagnostics.point import data_of, families_at, generator, is_sampled
 from bayesmas.diagnostics.refit import (
     Additions,
     Refits,
@@ -106,7 +106,10 @@ class _Data:
     def __init__(self, refitter: Refitter, rng: np.random.Generator, resampled: bool) -> None:
         case, self._rng, self._resampled = refitter.case, rng, resampled
         model = build(as_collected(case), method=refitter.fitted_by)
-        self._data, self._laws = data_of(model), laws_at(model, matched(refitter.start, model), rng)
+        self._data, self._laws = (
+            data_of(model),
+            families_at(model, matched(refitter.start, model), rng),
+        )
         sources = model.assessment.case.outline.sources
         self._sources = {safe(s.name): s for s in sources if safe(s.name) in self._data}
         if kept := [name for name in [*self._data, *refitter.added] if name not in self._sources]:
@@ -115,11 +118,11 @@ class _Data:
             )
             warnings.warn(message, FitWarning, stacklevel=3)
 
-    def _values(self, law: Law) -> Floats:
-        if self._resampled and isinstance(law, Continuous) and law.observed.size > 1:
-            pearson = law.pearson()
-            return law.with_residuals(self._rng.choice(pearson - pearson.mean(), pearson.size))
-        return law.error.draw(self._rng, law.expected, *law.arguments)
+    def _values(self, family: LikelihoodFamily) -> Floats:
+        if self._resampled and isinstance(family, Continuous) and family.observed.size > 1:
+            pearson = family.pearson()
+            return family.with_residuals(self._rng.choice(pearson - pearson.mean(), pearson.size))
+        return family.error.draw(self._rng, family.expected, *family.arguments)
 
     def draw(self) -> dict[str, pd.DataFrame]:
         return {

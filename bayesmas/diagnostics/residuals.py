@@ -11,8 +11,14 @@ from scipy import stats
 
 from bayesmas.case.rewriting import as_written
 from bayesmas.diagnostics import statistics
-from bayesmas.diagnostics.laws import Law
-from bayesmas.diagnostics.point import RECRUITMENT_DEVIATIONS, data_of, generator, laws_at, point_of
+from bayesmas.diagnostics.families import LikelihoodFamily
+from bayesmas.diagnostics.point import (
+    RECRUITMENT_DEVIATIONS,
+    data_of,
+    families_at,
+    generator,
+    point_of,
+)
 from bayesmas.engine.tape import Floats
 from bayesmas.errors import InputError
 from bayesmas.inference.density import element_names
@@ -37,10 +43,12 @@ def residuals(fit: Fit, *, seed: int | None = None) -> pd.DataFrame:
     are logs for a lognormal error, and proportions for a composition.
     """
     model, point = fit.model, point_of(fit)
-    laws, data = laws_at(model, point, generator(fit, seed)), data_of(model)
+    families, data = families_at(model, point, generator(fit, seed)), data_of(model)
     with np.errstate(all="ignore"):
-        table = pd.concat([_cells(n, data[n], law) for n, law in laws.items()], ignore_index=True)
-        pulls, effects = _linearised(model, point, laws)
+        table = pd.concat(
+            [_cells(n, data[n], family) for n, family in families.items()], ignore_index=True
+        )
+        pulls, effects = _linearised(model, point, families)
     seasons = {name: i for i, name in enumerate(fit.case.seasons)}
     season = table.get("season", table.series).map(seasons).fillna(0)
     order = np.lexsort([season, table.year.fillna(-np.inf)])
@@ -67,38 +75,38 @@ def sequences(table: pd.DataFrame) -> Any:
     )
 
 
-def _cells(name: str, observation: Observation, law: Law) -> pd.DataFrame:
-    row, *cell = np.nonzero(law.mask)
+def _cells(name: str, observation: Observation, family: LikelihoodFamily) -> pd.DataFrame:
+    row, *cell = np.nonzero(family.mask)
     table = described(name, observation).iloc[row]
     if cell:
         table = table.assign(bin=np.array(observation.bins, dtype=object)[cell[0]])
-    observed, expected = law.scaled(law.observed), law.centre()
-    error = np.sqrt(np.mean((observed - expected)[law.mask] ** 2))
+    observed, expected = family.scaled(family.observed), family.centre()
+    error = np.sqrt(np.mean((observed - expected)[family.mask] ** 2))
     columns = {
-        "observed": law.observed,
-        "expected": law.expected,
+        "observed": family.observed,
+        "expected": family.expected,
         "scaled_observed": observed,
         "scaled_expected": expected,
         "standardised": (observed - expected) / error,
-        "pearson": law.pearson(),
-        "one_step": law.scores(),
+        "pearson": family.pearson(),
+        "one_step": family.scores(),
     }
-    return table.assign(**{key: values[law.mask] for key, values in columns.items()})
+    return table.assign(**{key: values[family.mask] for key, values in columns.items()})
 
 
 def _linearised(
-    model: pm.Model, point: Mapping[str, Floats], laws: Mapping[str, Law]
+    model: pm.Model, point: Mapping[str, Floats], families: Mapping[str, LikelihoodFamily]
 ) -> tuple[Floats, Floats]:
     """The pull [cell, effect] of the standard normals behind the processes, and their values."""
     unknowns = model.assessment.unknowns.items()
     effects = {
         n: u.innovations for n, u in unknowns if u.role == "process" and u.innovations is not None
     }
-    cells = sum(law.mask.sum() for law in laws.values())
+    cells = sum(family.mask.sum() for family in families.values())
     if not effects:
         return np.zeros((cells, 0)), np.zeros(0)
     ends = np.cumsum([point[name].size for name in effects])
-    tensors = {name: model.assessment.observations[name].expected for name in laws}
+    tensors = {name: model.assessment.observations[name].expected for name in families}
     evaluate, z = Evaluation(model, tensors | effects), np.empty((ends[-1], ends[-1]))
     base, pulls = evaluate(point), np.empty((ends[-1], cells))
     # In blocks, as a large case has tens of millions of pulls.
@@ -109,7 +117,9 @@ def _linearised(
             for name, step in zip(effects, steps, strict=True)
         }
         change = {name: found - base[name] for name, found in evaluate({**point, **nearby}).items()}
-        own = np.hstack([law.pull(change[name])[:, law.mask] for name, law in laws.items()])
+        own = np.hstack(
+            [family.pull(change[name])[:, family.mask] for name, family in families.items()]
+        )
         pulls[first : first + _BLOCK] = np.nan_to_num(own, posinf=0, neginf=0)
         z[first : first + _BLOCK] = np.hstack([change[n].reshape(len(own), -1) for n in effects])
     factors = scipy.linalg.lu_factor(z, check_finite=False)

@@ -12,7 +12,7 @@ import xarray as xr
 from bayesmas.case.case import Case
 from bayesmas.case.peel import earlier_recruitment, peel
 from bayesmas.case.rewriting import can_withhold, withhold
-from bayesmas.diagnostics.point import data_of, generator, laws_at, point_of
+from bayesmas.diagnostics.point import data_of, families_at, generator, point_of
 from bayesmas.diagnostics.refit import (
     Additions,
     Refit,
@@ -136,13 +136,13 @@ def hindcast(
 
 def _predicted(fit: Fit, refits: Mapping[int, Refit], names: list[str]) -> Iterator[pd.DataFrame]:
     model = fit.model
-    laws, data = laws_at(model, point_of(fit), generator(fit, None)), data_of(model)
+    families, data = families_at(model, point_of(fit), generator(fit, None)), data_of(model)
     for year, refit in refits.items():
         found = expected_by(refit, model)
         for name in names:
-            law, expected = laws[name], found[name]
+            family, expected = families[name], found[name]
             rows = described(name, data[name]).assign(
-                observed=law.of_rows(law.observed), predicted=law.of_rows(expected)
+                observed=family.of_rows(family.observed), predicted=family.of_rows(expected)
             )
             for _, own_rows in sequences(rows):
                 seen, ahead = (

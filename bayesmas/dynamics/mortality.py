@@ -1,7 +1,7 @@
-"""What becomes of a fish in one season, given natural mortality m and fishing pressure φ.
+"""What becomes of a fish in one season, given natural mortality m and F at age φ.
 
 φ is the sum over fisheries of F × selectivity. A fishery catches F × selectivity × N × h, where
-h is the exposure, and a share s = exp(-Z) survives.
+h is Baranov's factor, and a share s = exp(-Z) survives.
 
     continuous:  Z = m + φ             h = (1 - s) / Z
     mid-season:  Z = m - log(1 - u)    h = exp(-m / 2) u / φ
@@ -18,22 +18,22 @@ from bayesmas.engine.spans import spans
 from bayesmas.engine.special import exp, log
 from bayesmas.engine.views import at, window
 
-TOTAL, SURVIVAL, EXPOSURE = range(3)
+Z, SURVIVAL, BARANOV = range(3)
 
 
-class Fate(NamedTuple):
-    """The rows of an array of fates."""
+class MortalityRates(NamedTuple):
+    """The rows of an array of mortality rates."""
 
-    total: Array  # Z
+    z: Array  # Z
     survival: Array  # s
-    exposure: Array  # h
+    baranov: Array  # h
     slope: Array  # ∂h/∂φ
     gain: Array  # ∂Z/∂φ
 
 
 @inlined
-def fate_in(rows: Array, first: int, size: int) -> Fate:
-    return Fate(
+def mortality_in(rows: Array, first: int, size: int) -> MortalityRates:
+    return MortalityRates(
         window(at(rows, 0), first, size),
         window(at(rows, 1), first, size),
         window(at(rows, 2), first, size),
@@ -62,45 +62,56 @@ def _midseason(m: float, phi: float) -> tuple[float, ...]:
 
 
 @inlined
-def decide(fate: Fate, k: Any, m: float, phi: float, midseason: int) -> None:
+def set_mortality(mortality: MortalityRates, k: Any, m: float, phi: float, midseason: int) -> None:
     """Fill the span k."""
     found = _midseason(m, phi) if midseason else _continuous(m, phi)
-    fate.total[k], fate.survival[k], fate.exposure[k], fate.slope[k], fate.gain[k] = found
+    (
+        mortality.z[k],
+        mortality.survival[k],
+        mortality.baranov[k],
+        mortality.slope[k],
+        mortality.gain[k],
+    ) = found
 
 
 @inlined
-def decide_adjoint(fate: Fate, d: Fate, k: Any, dh: float, midseason: int) -> tuple[float, float]:
+def set_mortality_adjoint(
+    mortality: MortalityRates, d: MortalityRates, k: Any, dh: float, midseason: int
+) -> tuple[float, float]:
     """The adjoints of m and φ in the span k, from those of Z and s in `d`, and that of h."""
-    dz = d.total[k] - d.survival[k] * fate.survival[k]
-    dm = dz + dh * (-0.5 * fate.exposure[k] if midseason else fate.slope[k])
-    return dm, dz * fate.gain[k] + dh * fate.slope[k]
+    dz = d.z[k] - d.survival[k] * mortality.survival[k]
+    dm = dz + dh * (-0.5 * mortality.baranov[k] if midseason else mortality.slope[k])
+    return dm, dz * mortality.gain[k] + dh * mortality.slope[k]
 
 
 class Rates(NamedTuple):
-    natural: Annotated[Array, "N"]
-    pressure: Annotated[Array, "N"]
+    m_at_age: Annotated[Array, "N"]
+    f_at_age: Annotated[Array, "N"]
     midseason: Annotated[Array, "1 <"]
 
 
-class Fates(NamedTuple):
-    fate: Annotated[Array, "5 N"]
+class Outcome(NamedTuple):
+    mortality: Annotated[Array, "5 N"]
 
 
 @part
-def _fates(x: Rates, out: Fates) -> None:
-    fate = fate_in(out.fate, 0, x.pressure.size)
-    for k in spans(x.pressure.size):
-        decide(fate, k, x.natural[k], x.pressure[k], x.midseason[0])
+def _mortality_rates(x: Rates, out: Outcome) -> None:
+    mortality = mortality_in(out.mortality, 0, x.f_at_age.size)
+    for k in spans(x.f_at_age.size):
+        set_mortality(mortality, k, x.m_at_age[k], x.f_at_age[k], x.midseason[0])
 
 
 @part
-def _fates_adjoint(x: Rates, out: Fates, dx: Rates, dout: Fates) -> None:
-    fate, d = fate_in(out.fate, 0, x.pressure.size), fate_in(dout.fate, 0, x.pressure.size)
-    for k in spans(x.pressure.size):
-        dm, dphi = decide_adjoint(fate, d, k, d.exposure[k], x.midseason[0])
-        dx.natural[k] += dm
-        dx.pressure[k] += dphi
+def _mortality_rates_adjoint(x: Rates, out: Outcome, dx: Rates, dout: Outcome) -> None:
+    mortality, d = (
+        mortality_in(out.mortality, 0, x.f_at_age.size),
+        mortality_in(dout.mortality, 0, x.f_at_age.size),
+    )
+    for k in spans(x.f_at_age.size):
+        dm, dphi = set_mortality_adjoint(mortality, d, k, d.baranov[k], x.midseason[0])
+        dx.m_at_age[k] += dm
+        dx.f_at_age[k] += dphi
 
 
-fates: Kernel[Rates, Fates] = Kernel(_fates, _fates_adjoint)
+mortality_rates: Kernel[Rates, Outcome] = Kernel(_mortality_rates, _mortality_rates_adjoint)
 """Z, s and h for given rates. Only those three rows have a gradient."""

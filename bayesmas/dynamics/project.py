@@ -9,10 +9,10 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
+from bayesmas.dynamics.area_groups import AreaGroup, Season, area_groups_of
 from bayesmas.dynamics.curve import recruitment, recruitment_adjoint
 from bayesmas.dynamics.fishing import fish, fish_adjoint
-from bayesmas.dynamics.grounds import Ground, Season, grounds_of
-from bayesmas.dynamics.mortality import SURVIVAL, TOTAL
+from bayesmas.dynamics.mortality import SURVIVAL, Z
 from bayesmas.dynamics.step import (
     Spawners,
     grow_older,
@@ -38,15 +38,15 @@ class Drivers(NamedTuple):
     """Numbers at the start of the first year, before its recruits."""
     past_spawners: Annotated[Array, "G U"]
     """Spawners of the G years before the first. G is the age at recruitment."""
-    natural: Annotated[Array, "Y? S? R K"]
+    m_at_age: Annotated[Array, "Y? S? R K"]
     """Natural mortality over the season."""
-    shock: Annotated[Array, "Y? R K"]
+    survival_multiplier: Annotated[Array, "Y? R K"]
     """A multiplier on the numbers that reach each age at the end of the year."""
     growth: Annotated[Array, "Y? B M M"]
     """Where J is B × M: the share of each size class that grows into each. Unused if M is 1."""
     selectivity: Annotated[Array, "Y? S? L K"]
     landing: Annotated[Array, "Y? S? L K"]
-    demand: Annotated[Array, "Y S F"]
+    catch_or_f: Annotated[Array, "Y S F"]
     moves: Annotated[Array, "Y? S? E K"]
     fecundity: Annotated[Array, "Y? S? R K"]
     spawning_time: Annotated[Array, "S P"]
@@ -61,20 +61,20 @@ class Drivers(NamedTuple):
     unit: Annotated[Array, "S R P < U"]
     """The unit to which spawners count, or -1."""
     solved: Annotated[Array, "Y S F <"]
-    link_fishery: Annotated[Array, "L < F"]
-    link_area: Annotated[Array, "L < R"]
+    fishery_index: Annotated[Array, "L < F"]
+    area_index: Annotated[Array, "L < R"]
     edges: Annotated[Array, "2 E < R"]
     midseason: Annotated[Array, "1 <"]
-    first_links: Annotated[Array, "Q <"] = None
-    """This and the rest follow from the links: see `grounds_of`."""
-    grounds: Annotated[Array, "H 2 <"] = None
-    ground_fishery: Annotated[Array, "L < F"] = None
+    first_fleet_areas: Annotated[Array, "Q <"] = None
+    """This and the rest follow from the fleet-areas: see `area_groups_of`."""
+    area_groups: Annotated[Array, "H 2 <"] = None
+    fishery_in_group: Annotated[Array, "L < F"] = None
 
 
 class History(NamedTuple):
     numbers: Annotated[Array, "Y S R K"]
     """At the start of each season, with its recruits."""
-    fate: Annotated[Array, "Y S 5 R K"]
+    mortality: Annotated[Array, "Y S 5 R K"]
     """See `mortality`. Z, s and h have a gradient."""
     rate: Annotated[Array, "Y S F"]
     catch: Annotated[Array, "Y S F"]
@@ -90,29 +90,35 @@ class History(NamedTuple):
     classes: Annotated[Array, "K"]
 
 
-def _with_grounds(x: Drivers) -> Drivers:
-    links = np.asarray(x.link_area, dtype=int), np.asarray(x.link_fishery, dtype=int)
-    first_links, grounds, fishery = grounds_of(*links, x.unit.shape[1], np.shape(x.solved)[2])
-    return x._replace(first_links=first_links, grounds=grounds, ground_fishery=fishery)
+def _with_area_groups(x: Drivers) -> Drivers:
+    fleet_areas = np.asarray(x.area_index, dtype=int), np.asarray(x.fishery_index, dtype=int)
+    first_fleet_areas, area_groups, fishery = area_groups_of(
+        *fleet_areas, x.unit.shape[1], np.shape(x.solved)[2]
+    )
+    return x._replace(
+        first_fleet_areas=first_fleet_areas, area_groups=area_groups, fishery_in_group=fishery
+    )
 
 
 @part
-def _ground(x: Drivers, y: int, s: int, g: int) -> Ground:
-    first, areas = x.grounds[g, 1], range(x.grounds[g, 0], x.grounds[g + 1, 0])
-    solved = window(at(at(x.solved, y), s), first, x.grounds[g + 1, 1] - first)
-    return Ground(areas, x.first_links, unsigned(x.ground_fishery), solved, x.midseason[0])
+def _area_group(x: Drivers, y: int, s: int, g: int) -> AreaGroup:
+    first, areas = x.area_groups[g, 1], range(x.area_groups[g, 0], x.area_groups[g + 1, 0])
+    solved = window(at(at(x.solved, y), s), first, x.area_groups[g + 1, 1] - first)
+    return AreaGroup(
+        areas, x.first_fleet_areas, unsigned(x.fishery_in_group), solved, x.midseason[0]
+    )
 
 
 @part
 def _season(x: Drivers, out: History, y: int, s: int, g: int) -> Season:
-    first, n = x.grounds[g, 1], x.grounds[g + 1, 1] - x.grounds[g, 1]
+    first, n = x.area_groups[g, 1], x.area_groups[g + 1, 1] - x.area_groups[g, 1]
     return Season(
         out.numbers[y, s],
-        at(at(x.natural, y), s),
+        at(at(x.m_at_age, y), s),
         at(at(x.selectivity, y), s),
         at(at(x.landing, y), s),
-        flat_rows(out.fate[y, s]),
-        window(x.demand[y, s], first, n),
+        flat_rows(out.mortality[y, s]),
+        window(x.catch_or_f[y, s], first, n),
         window(out.rate[y, s], first, n),
         window(out.catch[y, s], first, n),
         square(out.matrix, n),
@@ -129,7 +135,7 @@ def _spawners(x: Drivers, out: History, y: int, s: int, r: int, p: int) -> Spawn
     first = (r * P + p) * size
     return Spawners(
         window(flat(at(at(out.numbers, y), s)), first, size),
-        window(flat(at(at(at(out.fate, y), s), TOTAL)), first, size),
+        window(flat(at(at(at(out.mortality, y), s), Z)), first, size),
         window(flat(at(at(x.fecundity, y), s)), first, size),
     )
 
@@ -209,7 +215,7 @@ def _enter_adjoint(
 
 @part
 def _project(x: Drivers, out: History) -> None:
-    Y, S, _ = x.demand.shape
+    Y, S, _ = x.catch_or_f.shape
     size, A = x.initial.size, x.initial.shape[1] // x.settlement.shape[4]
     # Recruits that spawn at once must have entered; recruits of age 0 wait for their parents.
     enter_first = x.past_spawners.shape[0] > 0
@@ -220,8 +226,8 @@ def _project(x: Drivers, out: History) -> None:
     for y in range(Y):
         for s in range(S):
             for stage in range(EARLY, LATE + 1):
-                for g in range(len(x.grounds) - 1 if stage == LATE else 0):
-                    fish(_season(x, out, y, s, g), _ground(x, y, s, g))
+                for g in range(len(x.area_groups) - 1 if stage == LATE else 0):
+                    fish(_season(x, out, y, s, g), _area_group(x, y, s, g))
                 for turn in range(2):
                     if (turn == 0) == enter_first:
                         _enter(x, out, y, s, stage)
@@ -229,38 +235,41 @@ def _project(x: Drivers, out: History) -> None:
                         _spawn(x, out, y, s, stage)
             after = out.numbers[y, s + 1] if s + 1 < S else out.survivors[y]
             moves = at(at(x.moves, y), s)
-            move(after, out.numbers[y, s], out.fate[y, s, SURVIVAL], moves, x.edges)
+            move(after, out.numbers[y, s], out.mortality[y, s, SURVIVAL], moves, x.edges)
         following = flat(out.numbers[y + 1, 0] if y + 1 < Y else out.final)
         grow_older(following, flat(out.survivors[y]), at(x.growth, y), A)
-        shock = flat(at(x.shock, y))
+        survival_multiplier = flat(at(x.survival_multiplier, y))
         for k in spans(size):
-            following[k] *= shock[k]
+            following[k] *= survival_multiplier[k]
 
 
 @part
 def _project_adjoint(x: Drivers, out: History, dx: Drivers, dout: History) -> None:
-    Y, S, _ = x.demand.shape
+    Y, S, _ = x.catch_or_f.shape
     size, A = x.initial.size, x.initial.shape[1] // x.settlement.shape[4]
     enter_first = x.past_spawners.shape[0] > 0
     for y in range(Y - 1, -1, -1):
         dfollowing = flat(dout.numbers[y + 1, 0] if y + 1 < Y else dout.final)
-        shock, dshock = flat(at(x.shock, y)), flat(at(dx.shock, y))
+        survival_multiplier, dmultiplier = (
+            flat(at(x.survival_multiplier, y)),
+            flat(at(dx.survival_multiplier, y)),
+        )
         scratch = flat(dout.survivors[y])
         survivors, growth = flat(out.survivors[y]), at(x.growth, y)
         grow_older(scratch, survivors, growth, A)
         for k in spans(size):
-            dshock[k] += dfollowing[k] * scratch[k]
-            dfollowing[k] *= shock[k]
+            dmultiplier[k] += dfollowing[k] * scratch[k]
+            dfollowing[k] *= survival_multiplier[k]
         grow_older_adjoint(dfollowing, survivors, growth, scratch, at(dx.growth, y), A)
         for s in range(S - 1, -1, -1):
             move_adjoint(
                 dout.numbers[y, s + 1] if s + 1 < S else dout.survivors[y],
                 out.numbers[y, s],
-                out.fate[y, s, SURVIVAL],
+                out.mortality[y, s, SURVIVAL],
                 at(at(x.moves, y), s),
                 x.edges,
                 dout.numbers[y, s],
-                dout.fate[y, s, SURVIVAL],
+                dout.mortality[y, s, SURVIVAL],
                 at(at(dx.moves, y), s),
             )
             for stage in range(LATE, EARLY - 1, -1):
@@ -269,16 +278,22 @@ def _project_adjoint(x: Drivers, out: History, dx: Drivers, dout: History) -> No
                         _enter_adjoint(x, out, dx, dout, y, s, stage)
                     else:
                         _spawn_adjoint(x, out, dx, dout, y, s, stage)
-                for g in range(len(x.grounds) - 1 if stage == LATE else 0):
+                for g in range(len(x.area_groups) - 1 if stage == LATE else 0):
                     season, dseason = _season(x, out, y, s, g), _season(dx, dout, y, s, g)
-                    fish_adjoint(season, dseason, _ground(x, y, s, g))
+                    fish_adjoint(season, dseason, _area_group(x, y, s, g))
     add_scaled(flat(dx.initial), 1.0, flat(dout.numbers[0, 0]))
 
 
 _ONE_OF_EACH: dict[str, Any] = {"S": 1, "R": 1, "P": 1, "U": 1, "F": 1, "L": 1, "M": 1}
 _ONE_OF_EACH |= {"E": 0, "T": 0}  # No movement, and a curve without a table.
-_ONE_OF_EACH |= {"first_links": [0, 1], "grounds": [[0, 0], [1, 1]], "ground_fishery": [0]}
+_ONE_OF_EACH |= {
+    "first_fleet_areas": [0, 1],
+    "area_groups": [[0, 0], [1, 1]],
+    "fishery_in_group": [0],
+}
 """One stock and one fleet, as many cases have. Knowing that saves a third of the time."""
 
-project: Kernel[Drivers, History] = Kernel(_project, _project_adjoint, _with_grounds, _ONE_OF_EACH)
+project: Kernel[Drivers, History] = Kernel(
+    _project, _project_adjoint, _with_area_groups, _ONE_OF_EACH
+)
 """With an age at recruitment of zero, the first age must have no fecundity."""

@@ -33,7 +33,7 @@ def _about_fishing(model: pm.Model, natural: Mapping[str, Any], sampled: bool) -
     tensors = {
         "rate": stock.history.rate,
         "taken": stock.history.catch,
-        "demand": stock.drivers.demand,
+        "demand": stock.drivers.catch_or_f,
     }
     found = {
         name: value.reshape(-1, *stock.fisheries.shape)

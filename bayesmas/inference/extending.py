@@ -36,7 +36,7 @@ def extend(fit: Fit, *, draws: int = 1000, seed: int | None = None, progress: bo
         frame = whitening.from_mode(density, old.mean(axis=(0, 1)), rng)
         new = nuts.sample(density, whitening.from_draws(density, frame, old), settings, rng, report)
         joined = {k: np.hstack([statistics[k].to_numpy(), v]) for k, v in new.statistics.items()}
-        result = nuts.Judge(density)(np.hstack([old, new.points]), joined, new.complete)
+        result = nuts.ConvergenceCheck(density)(np.hstack([old, new.points]), joined, new.complete)
         tree, run = sampled(density, result, rng)
     spent, seconds = time.perf_counter() - began, fit.run["seconds"]
     seconds |= {stage: round(seconds[stage] + spent, 3) for stage in ("sample", "total")}

@@ -92,14 +92,14 @@ def sample(
         _chain(model, z, together, settings.tune, own)
         for z, own in zip(starts, rng.spawn(settings.chains), strict=True)
     ]
-    judge, last = nuts.Judge(density), settings.draws or settings.max_draws
+    check, last = nuts.ConvergenceCheck(density), settings.draws or settings.max_draws
     drawn: list[Any] = []
 
     def so_far(complete: bool = True) -> Walk:
         z, accepted = (
             np.array([[d[i] for d in own] for own in zip(*drawn, strict=True)]) for i in (0, 1)
         )
-        return Walk(**vars(judge(frame.points(z), {"acceptance_rate": accepted}, complete)))
+        return Walk(**vars(check(frame.points(z), {"acceptance_rate": accepted}, complete)))
 
     try:
         while len(drawn) < last:

@@ -83,7 +83,7 @@ class Sample:
             yield f"{deep:.0%} of the draws took the most steps allowed, so sampling was slow."
 
 
-class Judge:
+class ConvergenceCheck:
     """Works out R-hat and ESS over all parameters and spawning biomass."""
 
     def __init__(self, density: Density) -> None:
@@ -145,7 +145,7 @@ def sample(
     report: Report,
 ) -> Sample:
     """An interruption keeps the draws so far, if there are any."""
-    judge, looks, accept = Judge(density), _looks(settings), settings.target_accept
+    check, looks, accept = ConvergenceCheck(density), _looks(settings), settings.target_accept
     frame, tune = _scouted(density, frame, settings, rng, report)
     result: Any = None
     for attempt in range(_MOST_RESTARTS + 1):
@@ -158,7 +158,7 @@ def sample(
             try:
                 for count in looks:
                     chains.advance(count, partial(report, "Sampling" + " again" * bool(attempt)))
-                    result = judge(*chains.draws(count))
+                    result = check(*chains.draws(count))
                     diverging = result.divergent_share > _TOLERABLE_DIVERGENT and accept < 0.98
                     slow = result.min_ess_bulk < 0.1 * count * settings.chains
                     early = count <= 2 * FIRST_LOOK and count < looks[-1]
@@ -173,6 +173,6 @@ def sample(
                     return replace(result, complete=False)
                 if count < 4:
                     raise
-                return judge(*chains.draws(count), complete=False)
+                return check(*chains.draws(count), complete=False)
         accept = 1 - (1 - accept) / 3 if diverging else accept
     raise AssertionError("The last attempt always returns.")

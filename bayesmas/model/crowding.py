@@ -57,7 +57,7 @@ class Crowded:
         changed = {
             "fecundity": x.fecundity * condition,
             "landing": x.landing
-            * pt.where(self._weighed[:, None], pick(condition, 2, x.link_area), 1.0),
+            * pt.where(self._weighed[:, None], pick(condition, 2, x.area_index), 1.0),
         }
         origin, destination = x.edges
         if origin.size:

@@ -1,4 +1,4 @@
-"""How fleets map on to the kernel's fisheries, which each have one F, and their links to areas."""
+"""How fleets map on to the kernel's fisheries, which each have one F, and to areas."""
 
 from typing import Any
 
@@ -19,16 +19,16 @@ class Fisheries:
 
     def __init__(self, case: Case) -> None:
         self.case = case
-        self.links = [
+        self.fleet_areas = [
             (fleet, area)
             for area in case.areas
             for fleet, spec in case.fleets.items()
             if area in (spec.areas or case.areas)
         ]
-        owners = [(f, "" if case.outline.common_f(f) else area) for f, area in self.links]
+        owners = [(f, "" if case.outline.common_f(f) else area) for f, area in self.fleet_areas]
         self.names = sorted(set(owners), key=owners.index)
-        self.link_fishery = positions(owners, self.names)
-        self.link_area = positions([area for _, area in self.links], case.areas)
+        self.fishery_index = positions(owners, self.names)
+        self.area_index = positions([area for _, area in self.fleet_areas], case.areas)
         self.shape = (len(case.labels["year"]), len(case.seasons), len(self.names))
 
     def in_numbers(self, fleet: str) -> bool:
@@ -52,12 +52,12 @@ class Fisheries:
 
     def by_area(self, values: Tensor, fleet: str) -> Tensor:
         """The reverse, for one fleet, with zero in the areas where it does not fish."""
-        found = dict(zip(self.links, self.link_fishery, strict=True))
+        found = dict(zip(self.fleet_areas, self.fishery_index, strict=True))
         padded = arrays.join([values, np.zeros((1, 1, 1))], 2)
         picked = pick(padded, 2, [found.get((fleet, area), -1) for area in self.case.areas])
         return reshape(picked, *arrays.shape_of(picked), *[1] * (len(arrays.AXES) - 3))
 
-    def demand(
+    def catch_or_f(
         self, fleets: dict[str, Any], durations: Tensor, parameters: Any
     ) -> tuple[Tensor, Any]:
         """The catch where F is solved from it, and otherwise F; and where it is solved."""
@@ -68,12 +68,12 @@ class Fisheries:
             name: arrays.constant(0) if fleet.fishing.SOLVED else fleet.fishing.rate(durations)
             for name, fleet in fleets.items()
         }
-        demand = pt.as_tensor(self.by_fishery(rates, self.shape[0]))
+        catch_or_f = pt.as_tensor(self.by_fishery(rates, self.shape[0]))
         for name, source in self.case.outline.catches.items():
             rows = source.prepared
             if fleets[name].fishing.SOLVED and len(rows):
                 catch = walk.series(parameters, source).true_catch(source, parameters)
-                demand = demand[self.cells(name, rows)].set(catch)
+                catch_or_f = catch_or_f[self.cells(name, rows)].set(catch)
             elif source.series.use and (rows.catch == 0).any():
-                demand = demand[self.cells(name, rows[rows.catch == 0])].set(0.0)
-        return demand, solved
+                catch_or_f = catch_or_f[self.cells(name, rows[rows.catch == 0])].set(0.0)
+        return catch_or_f, solved

@@ -7,25 +7,25 @@ import pytensor.tensor as pt
 
 from bayesmas.case import arrays
 from bayesmas.case.arrays import Tensor, broadcast, pick, reshape, shape_of
-from bayesmas.dynamics import mortality
 from bayesmas.dynamics.curve import Renewal, replacement
 from bayesmas.dynamics.equilibrium import Conditions, equilibrium
+from bayesmas.dynamics.mortality import BARANOV, SURVIVAL, Rates, Z, mortality_rates
 from bayesmas.dynamics.project import Drivers
 from bayesmas.observations.counts import add_up
 
 
-class Fate(NamedTuple):
-    total: Tensor
+class MortalityRates(NamedTuple):
+    z: Tensor
     survival: Tensor
-    exposure: Tensor
+    baranov: Tensor
 
 
-def fate_of(natural: Tensor, pressure: Tensor, midseason: Any) -> Fate:
-    shape = np.broadcast_shapes(shape_of(natural), shape_of(pressure))
-    flat = (reshape(broadcast(array, shape), -1) for array in (natural, pressure))
-    fate = mortality.fates(mortality.Rates(*flat, midseason)).fate  # type: ignore[call-arg]
-    rows = mortality.TOTAL, mortality.SURVIVAL, mortality.EXPOSURE
-    return Fate(*(fate[row].reshape(shape) for row in rows))
+def mortality_of(m_at_age: Tensor, f_at_age: Tensor, midseason: Any) -> MortalityRates:
+    shape = np.broadcast_shapes(shape_of(m_at_age), shape_of(f_at_age))
+    flat = (reshape(broadcast(array, shape), -1) for array in (m_at_age, f_at_age))
+    mortality = mortality_rates(Rates(*flat, midseason)).mortality  # type: ignore[call-arg]
+    rows = Z, SURVIVAL, BARANOV
+    return MortalityRates(*(mortality[row].reshape(shape) for row in rows))
 
 
 def mean_over(array: Tensor, years: Any) -> Tensor:
@@ -69,24 +69,26 @@ class PerRecruit:
     """
 
     def __init__(self, x: Drivers, f: Tensor) -> None:
-        (S, R, P), U, K = x.unit.shape, x.entry.shape[1], shape_of(x.natural)[-1]
+        (S, R, P), U, K = x.unit.shape, x.entry.shape[1], shape_of(x.m_at_age)[-1]
 
         def seasonal(array: Tensor) -> Tensor:
             return arrays.stretch(pt.as_tensor(array[0]), 0, S)
 
-        self._drivers, self.f = x, pt.as_tensor(f)[:, x.link_fishery, None]
+        self._drivers, self.f = x, pt.as_tensor(f)[:, x.fishery_index, None]
         dead = (self.f * seasonal(x.selectivity)).swapaxes(0, 1)
-        pressure = add_up(dead, x.link_area, R).swapaxes(0, 1) if len(x.link_area) else np.zeros(1)
-        self.fate = fate_of(seasonal(x.natural), pressure, x.midseason)
+        f_at_age = (
+            add_up(dead, x.area_index, R).swapaxes(0, 1) if len(x.area_index) else np.zeros(1)
+        )
+        self.mortality = mortality_of(seasonal(x.m_at_age), f_at_age, x.midseason)
         recruits = x.settlement[0].swapaxes(0, 1)
-        conditions = Conditions(recruits, self.fate.survival, seasonal(x.moves), x.edges)
+        conditions = Conditions(recruits, self.mortality.survival, seasonal(x.moves), x.edges)
         by_size = shape_of(x.growth)[-1] > 1
         self.numbers = (
             _with_growth(conditions, x.growth[0]) if by_size else equilibrium(conditions).numbers
         )
         """[unit, season, area, class]"""
         time = np.repeat(np.maximum(x.spawning_time, 0), K // P, axis=1)[:, None]
-        output = seasonal(x.fecundity) * (pt.exp(-time * self.fate.total) if time.any() else 1)
+        output = seasonal(x.fecundity) * (pt.exp(-time * self.mortality.z) if time.any() else 1)
         self.ssb = (self.numbers * output).reshape((U, S, R, P, K // P)).sum(axis=-1)
         """[unit, season, area, population]"""
         counted = np.flatnonzero(x.unit >= 0)
@@ -96,8 +98,8 @@ class PerRecruit:
         self._landing = seasonal(x.landing)
 
     def catch(self) -> Tensor:
-        """[unit, season, link, class], in the fleets' units."""
-        exposed = (self.numbers * self.fate.exposure)[:, :, self._drivers.link_area]
+        """[unit, season, fleet-area, class], in the fleets' units."""
+        exposed = (self.numbers * self.mortality.baranov)[:, :, self._drivers.area_index]
         return exposed * (self.f * self._landing)
 
     def recruits(self) -> Tensor:

@@ -26,14 +26,14 @@ from bayesmas.case.arrays import (
     total,
 )
 from bayesmas.case.evaluation import walk
-from bayesmas.dynamics import mortality
+from bayesmas.dynamics.mortality import BARANOV, SURVIVAL, Z
 from bayesmas.dynamics.project import Drivers, project
 from bayesmas.model.crowding import Crowded
 from bayesmas.model.fisheries import Fisheries
 from bayesmas.model.parameters import Parameters
 from bayesmas.model.recruitment import Recruits
-from bayesmas.model.steady import Fate, PerRecruit, fate_of, scaled
-from bayesmas.processes.gear import Catcher
+from bayesmas.model.steady import MortalityRates, PerRecruit, mortality_of, scaled
+from bayesmas.processes.gear import GearSelectivity
 from bayesmas.processes.life import Biology, Life
 
 
@@ -41,7 +41,7 @@ class Initial(NamedTuple):
     """The equilibrium before the first year."""
 
     catch: Tensor
-    """[season, link]"""
+    """[season, fleet-area]"""
     ssb: Tensor
 
 
@@ -64,7 +64,7 @@ class Stock:
         self.unborn = unborn if late.any() else None
         self._fleets = {name: self._gears[name] for name in case.fleets}
         durations = Biology(case, []).durations
-        self._demand = self.fisheries.demand(self._fleets, durations, parameters)
+        self._catch_or_f = self.fisheries.catch_or_f(self._fleets, durations, parameters)
         self._project(None)
         growths = [population.growth for population in case.populations.values()]
         if any(getattr(growth, "plus_group", "") == "abundance" for growth in growths):
@@ -77,26 +77,28 @@ class Stock:
             for p, spec in enumerate(self._populations.values())
         ]
         self._live(lives)
-        self.natural = self.biology.each(Life.natural_mortality) * self.biology.durations
+        self.m_at_age = self.biology.each(Life.natural_mortality) * self.biology.durations
         self.drivers = self._started(self._drivers())
         if any(life.spec.crowding for life in lives):
             self._crowd()
         self.history = project(self.drivers)
         self.numbers = self.unflatten(self.history.numbers)
-        rows = mortality.TOTAL, mortality.SURVIVAL, mortality.EXPOSURE
-        fates = (self.unflatten(self.history.fate[:, :, row]) for row in rows)
-        self.total, self.survival, exposure = fates
-        self.exposure = self._of_the_born(exposure)
+        rows = Z, SURVIVAL, BARANOV
+        mortality_rates = (self.unflatten(self.history.mortality[:, :, row]) for row in rows)
+        self.z_at_age, self.survival, baranov = mortality_rates
+        self.baranov = self._of_the_born(baranov)
 
     def _live(self, lives: list[Life], condition: Tensor = 1.0) -> None:
         self.biology = Biology(self.case, lives, condition)
-        self.catchers = {name: Catcher(name, self._gears, self.biology) for name in self._gears}
+        self.selectivities = {
+            name: GearSelectivity(name, self._gears, self.biology) for name in self._gears
+        }
 
     def _crowd(self) -> None:
         lives, x = self.biology.lives, self.drivers
         older = np.arange(shape_of(x.initial)[1]) % self.shape[AGE] > 0
         weighed = np.array(
-            [not self.fisheries.in_numbers(f) for f, _ in self.fisheries.links], bool
+            [not self.fisheries.in_numbers(f) for f, _ in self.fisheries.fleet_areas], bool
         )
         weight = self.flatten(self.biology.weight_at_age(0.0))[:, 0]
         crowded = Crowded(
@@ -132,18 +134,18 @@ class Stock:
         whole = pt.as_tensor(broadcast(array, (*self.shape, 1, 1)))
         return reshape(whole, self.shape[0] * self.shape[1], self.shape[2], -1)
 
-    def fates(self, natural: Tensor, pressure: Tensor) -> Fate:
-        return fate_of(natural, pressure, self.drivers.midseason)
+    def mortality_rates(self, m_at_age: Tensor, f_at_age: Tensor) -> MortalityRates:
+        return mortality_of(m_at_age, f_at_age, self.drivers.midseason)
 
-    def by_link(self, part: str, weighed: bool | None = False) -> Tensor:
-        """[year or 1, season or 1, link, class]. With None, weighed if the fleet's catch is."""
+    def by_fleet_area(self, part: str, weighed: bool | None = False) -> Tensor:
+        """[year or 1, season or 1, fleet-area, class]. With None, weighed as its catch is."""
         parts = [np.zeros((1, 1, 0, np.prod(self.shape[3:])))]
-        links, listed = self.fisheries.links, []
+        fleet_areas, listed = self.fisheries.fleet_areas, []
         for fleet in self._fleets:
-            own = [i for i, (name, _) in enumerate(links) if name == fleet]
+            own = [i for i, (name, _) in enumerate(fleet_areas) if name == fleet]
             weigh = not self.fisheries.in_numbers(fleet) if weighed is None else weighed
-            caught = self._of_the_born(self.catchers[fleet].at_age(part, weighed=weigh))
-            parts.append(pick(self.flatten(caught), AREA, self.fisheries.link_area[own]))
+            caught = self._of_the_born(self.selectivities[fleet].at_age(part, weighed=weigh))
+            parts.append(pick(self.flatten(caught), AREA, self.fisheries.area_index[own]))
             listed += own
         return pick(join(parts, AREA), AREA, np.argsort(listed))
 
@@ -190,7 +192,7 @@ class Stock:
             ]
             for s in seasons
         ]
-        shocks = biology.each(
+        deviations = biology.each(
             lambda life: (
                 arrays.constant(0)
                 if life.spec.survival_deviations is None
@@ -199,18 +201,20 @@ class Stock:
         )
         # The deviation of a year acts on the fish that reach its start.
         later = np.minimum(np.arange(self.shape[YEAR]) + 1, self.shape[YEAR] - 1)
-        shocks = pick(pick(shocks, SEASON, 0), YEAR, later)
-        if shape_of(shocks)[YEAR] > 1:
-            shocks = shocks * along(YEAR, np.arange(self.shape[YEAR]) < self.shape[YEAR] - 1)
+        deviations = pick(pick(deviations, SEASON, 0), YEAR, later)
+        if shape_of(deviations)[YEAR] > 1:
+            deviations = deviations * along(
+                YEAR, np.arange(self.shape[YEAR]) < self.shape[YEAR] - 1
+            )
         return Drivers(
             initial=np.zeros((self.shape[AREA], np.prod(self.shape[3:]))),
             past_spawners=np.zeros((case.ages[0], U)),
-            natural=self.flatten(self.natural),
-            shock=self.flatten(arrays.exp(shocks))[:, 0],
+            m_at_age=self.flatten(self.m_at_age),
+            survival_multiplier=self.flatten(arrays.exp(deviations))[:, 0],
             growth=self._growth(),
-            selectivity=self.by_link("dead"),
-            landing=self.by_link("retained", weighed=None),
-            demand=self._demand[0],
+            selectivity=self.by_fleet_area("dead"),
+            landing=self.by_fleet_area("retained", weighed=None),
+            catch_or_f=self._catch_or_f[0],
             moves=moves,
             fecundity=self.flatten(biology.each(Life.spawning_output)),
             spawning_time=np.array(time, dtype=float),
@@ -220,9 +224,9 @@ class Stock:
             settlement=self.recruitment.settlement(),
             entry=self._entry,
             unit=self.recruitment.membership(),
-            solved=self._demand[1],
-            link_fishery=self.fisheries.link_fishery,
-            link_area=self.fisheries.link_area,
+            solved=self._catch_or_f[1],
+            fishery_index=self.fisheries.fishery_index,
+            area_index=self.fisheries.area_index,
             edges=edges,
             midseason=[case.harvest == "midseason"],
         )
@@ -274,10 +278,17 @@ class Stock:
         return self.fisheries.by_area(self.history.rate, fleet)
 
     @cached_property
-    def pressure(self) -> Tensor:
+    def f_at_age(self) -> Tensor:
         """F × selectivity, over all fleets."""
-        by_fleet = (self.rate(name) * self.catchers[name].at_age("dead") for name in self._fleets)
+        by_fleet = (
+            self.rate(name) * self.selectivities[name].at_age("dead") for name in self._fleets
+        )
         return self._of_the_born(sum(by_fleet))
+
+    @property
+    def pressure(self) -> Tensor:
+        """The earlier name of `f_at_age`."""
+        return self.f_at_age
 
     @cached_property
     def ssb(self) -> Tensor:
@@ -303,18 +314,24 @@ class Stock:
         return total(weighed, SEX, MORPH, AGE)
 
     @cached_property
-    def catch_by_link(self) -> Tensor:
-        """[year, season, link, population]: the weight retained."""
+    def catch_by_fleet_area(self) -> Tensor:
+        """[year, season, fleet-area, population]: the weight retained."""
         x, history = self.drivers, self.history
-        exposed = (history.numbers * history.fate[:, :, mortality.EXPOSURE])[:, :, x.link_area]
-        caught = exposed * self.by_link("retained", True) * history.rate[:, :, x.link_fishery, None]
+        exposed = (history.numbers * history.mortality[:, :, BARANOV])[:, :, x.area_index]
+        caught = (
+            exposed
+            * self.by_fleet_area("retained", True)
+            * history.rate[:, :, x.fishery_index, None]
+        )
         Y, S, _, P = self.shape[:4]
-        return caught.reshape((Y, S, len(x.link_area), P, int(np.prod(self.shape[4:])))).sum(
+        return caught.reshape((Y, S, len(x.area_index), P, int(np.prod(self.shape[4:])))).sum(
             axis=-1
         )
 
     @cached_property
     def catch(self) -> Tensor:
         """The weight retained, by all fleets."""
-        in_area = np.equal.outer(self.drivers.link_area, np.arange(self.shape[AREA]))
-        return self._by_area((self.catch_by_link[:, :, :, None] * in_area[:, :, None]).sum(axis=2))
+        in_area = np.equal.outer(self.drivers.area_index, np.arange(self.shape[AREA]))
+        return self._by_area(
+            (self.catch_by_fleet_area[:, :, :, None] * in_area[:, :, None]).sum(axis=2)
+        )

@@ -88,7 +88,7 @@ class Catch(_Landed):
         if not stock.case.fleets[source.gear].fishing.SOLVED:
             return self._fitted(rows, taken)
         catch, sd = rows.catch.to_numpy(), np.full(len(rows), SHORTFALL_SD)
-        share = taken / stock.drivers.demand[cells]
+        share = taken / stock.drivers.catch_or_f[cells]
         return Observation(rows, catch, catch * share, LOGNORMAL, (sd,), is_data=False)
 
 
@@ -109,6 +109,8 @@ class EquilibriumCatch(_Landed):
     def observe(self, source: Any, stock: Any) -> Observation:
         rows = _positive(source.prepared)
         season = Places.of(rows.assign(year=np.nan), stock.case).season
-        links = stock.fisheries.links
-        inside = [[f == source.gear and cell in ("", a) for f, a in links] for cell in rows.area]
+        fleet_areas = stock.fisheries.fleet_areas
+        inside = [
+            [f == source.gear and cell in ("", a) for f, a in fleet_areas] for cell in rows.area
+        ]
         return self._fitted(rows, (stock.initial.catch[season] * np.array(inside)).sum(axis=1))

@@ -21,7 +21,7 @@ from bayesmas.observations.counts import add_up
 from bayesmas.observations.errors import Observation
 from bayesmas.observations.likelihoods import Likelihood, LogisticNormalLikelihood
 from bayesmas.observations.pooling import JOINT, Samples, arrange
-from bayesmas.observations.sampling import SORTED, Haul, Places, check_parts, sample
+from bayesmas.observations.sampling import SORTED, AvailableFish, Places, check_parts, sample
 
 _FLOOR = 1e-12
 """Added to expected proportions, so that one that underflows has a finite log."""
@@ -33,7 +33,7 @@ def _layout(column: str | None, **extra: Column) -> Layout:
     return Layout(columns | bins | extra, "proportion", wide=column or "year")
 
 
-def _caught(source: Any, stock: Any, measure: Callable[[Haul], Tensor]) -> Tensor:
+def _caught(source: Any, stock: Any, measure: Callable[[AvailableFish], Tensor]) -> Tensor:
     return sample(stock, source.gear, source.prepared.rows, measure, relative=True)
 
 
@@ -162,9 +162,9 @@ class _Binned(_Composition):
             raise InputError("a composition needs two or more bins.")
         return bins or (0, 1)
 
-    def _rebinned(self, haul: Haul, bounds: Tensor) -> Tensor:
+    def _rebinned(self, available: AvailableFish, bounds: Tensor) -> Tensor:
         """The catch between lengths that lie along `to`, spread evenly within each length bin."""
-        model = edges(haul.biology.case.lengths)
+        model = edges(available.biology.case.lengths)
         lower, width = along(LENGTH, model[:-1]), along(LENGTH, np.diff(model))
         below = arrays.library(bounds).clip((bounds - lower) / width, 0, 1)
         last = arrays.shape_of(below)[TO] - 1
@@ -172,7 +172,9 @@ class _Binned(_Composition):
             inner = arrays.pick(below, TO, range(1, last))
             below = arrays.join([arrays.constant(0), inner, arrays.constant(1)], TO)
         share = arrays.pick(below, TO, range(1, last + 1)) - arrays.pick(below, TO, range(last))
-        return total(arrays.contract(haul.at_length(), haul.take(share), LENGTH), POPULATION)
+        return total(
+            arrays.contract(available.at_length(), available.take(share), LENGTH), POPULATION
+        )
 
 
 class AgeCompositions(_Binned):
@@ -216,8 +218,8 @@ class AgeCompositions(_Binned):
         conditional = rows[["length_from", "length_to"]].notna().any(axis=None)
         within = self._within(rows, stock.case) if conditional else None
 
-        def measure(haul: Haul) -> Tensor:
-            return haul.at_age_within(within) if conditional else haul.at_age()
+        def measure(available: AvailableFish) -> Tensor:
+            return available.at_age_within(within) if conditional else available.at_age()
 
         return as_read(_caught(source, stock, measure), samples.ageing)
 
@@ -237,7 +239,7 @@ class LengthCompositions(_Binned):
 
     def _expected(self, samples: Samples, source: Any, stock: Any) -> Tensor:
         bounds = self._bounds(samples, stock)
-        fish = _caught(source, stock, lambda haul: self._rebinned(haul, bounds))
+        fish = _caught(source, stock, lambda available: self._rebinned(available, bounds))
         return arrays.reshape(fish, len(samples.rows), -1, len(samples.bins))
 
 
@@ -269,7 +271,7 @@ class SexRatio(_Composition):
         return super().prepare(rows, reader, tables, gear)
 
     def _expected(self, samples: Samples, source: Any, stock: Any) -> Tensor:
-        fish = _caught(source, stock, Haul.at_age)
+        fish = _caught(source, stock, AvailableFish.at_age)
         return arrays.reshape(total(fish, POPULATION, MORPH, AGE), len(samples.rows), 2, 1)
 
 
@@ -285,7 +287,7 @@ class StockCompositions(_Composition):
         return tuple(case.populations)
 
     def _expected(self, samples: Samples, source: Any, stock: Any) -> Tensor:
-        fish = total(_caught(source, stock, Haul.at_age), MORPH, AGE)
+        fish = total(_caught(source, stock, AvailableFish.at_age), MORPH, AGE)
         return arrays.reshape(
             fish.swapaxes(POPULATION, SEX), len(samples.rows), -1, len(samples.bins)
         )

@@ -9,7 +9,13 @@ from bayesmas.case.data.rows import Column, Frame, Layout, Reader
 from bayesmas.case.data.series import SAMPLED, Series
 from bayesmas.case.spec import default
 from bayesmas.observations.errors import NormalError, Observation
-from bayesmas.observations.sampling import Haul, check_parts, in_all, sample, standard_error
+from bayesmas.observations.sampling import (
+    AvailableFish,
+    check_parts,
+    in_all,
+    sample,
+    standard_error,
+)
 
 
 class Discards(Series):
@@ -39,7 +45,7 @@ class Discards(Series):
         rows = source.prepared
 
         def caught(part: str) -> Tensor:
-            measure = Haul.weighed if self.units == "weight" else Haul.at_age
+            measure = AvailableFish.weighed if self.units == "weight" else AvailableFish.at_age
             over_season = rows.assign(part=part, timing=np.full(len(rows), -1.0))
             return in_all(sample(stock, source.gear, over_season, measure))
 

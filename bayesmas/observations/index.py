@@ -12,7 +12,14 @@ from bayesmas.case.parameters.parameter import Domain, NonNegative, Over, Parame
 from bayesmas.case.spec import default
 from bayesmas.errors import InputError
 from bayesmas.observations.errors import TINY, Error, GammaError, NormalError, Observation
-from bayesmas.observations.sampling import TIMED, Haul, Places, in_all, sample, standard_error
+from bayesmas.observations.sampling import (
+    TIMED,
+    AvailableFish,
+    Places,
+    in_all,
+    sample,
+    standard_error,
+)
 
 _OF_RECRUITS = ("recruitment_deviation", "log_recruitment_deviation")
 
@@ -89,17 +96,17 @@ class Index(Series):
         by_units |= dict.fromkeys(("biomass", "ssb", "ssb_with_deviation"), 3 * recruits * weight)
         return float(abs(rows["index"]).mean() or 1) / by_units.get(self.units, 1)
 
-    def _abundance(self, haul: Haul, stock: Any, gear: str) -> Tensor:
+    def _abundance(self, available: AvailableFish, stock: Any, gear: str) -> Tensor:
         if self.units in ("biomass", "numbers"):
-            return haul.weighed() if self.units == "biomass" else haul.at_age()
+            return available.weighed() if self.units == "biomass" else available.at_age()
         if self.units == "f":
-            return haul.take(stock.rate(gear) / stock.biology.durations)
+            return available.take(stock.rate(gear) / stock.biology.durations)
         if self.units == "ssb_with_deviation":
-            return haul.take(stock.ssb * exp(stock.recruitment.by_area))
+            return available.take(stock.ssb * exp(stock.recruitment.by_area))
         if self.units in _OF_RECRUITS:
-            deviation = haul.take(stock.recruitment.by_area)
+            deviation = available.take(stock.recruitment.by_area)
             return exp(deviation) if self.units == "recruitment_deviation" else deviation
-        return haul.take(stock.recruits if self.units == "recruitment" else stock.ssb)
+        return available.take(stock.recruits if self.units == "recruitment" else stock.ssb)
 
     def observe(self, source: Any, stock: Any) -> Observation:
         rows, case, gear = source.prepared, stock.case, source.gear
@@ -112,15 +119,19 @@ class Index(Series):
         def summed(measure: Any) -> Tensor:
             return in_all(sample(stock, gear, rows, measure, per_effort=True) * counted)
 
-        def abundance(haul: Haul) -> Tensor:
-            found = total(self._abundance(haul, stock, gear), *range(POPULATION + 1, arrays.TO))
-            return found * haul.take(q) ** (1 / haul.take(self.power)) if by_area else found
+        def abundance(available: AvailableFish) -> Tensor:
+            found = total(
+                self._abundance(available, stock, gear), *range(POPULATION + 1, arrays.TO)
+            )
+            return (
+                found * available.take(q) ** (1 / available.take(self.power)) if by_area else found
+            )
 
         expected = summed(abundance)
         if self.units == "depletion":
-            expected = expected / summed(lambda haul: haul.take(stock.unfished_ssb))
+            expected = expected / summed(lambda available: available.take(stock.unfished_ssb))
         elif self.units in (*_OF_RECRUITS, "f"):
-            expected = expected / summed(lambda haul: pt.ones_like(haul.take(stock.ssb)))
+            expected = expected / summed(lambda available: pt.ones_like(available.take(stock.ssb)))
         expected = (expected + places.vector(self.offset)) ** places.vector(self.power)
         expected = expected if by_area else expected * places.vector(q)
 

@@ -119,7 +119,7 @@ class Spawners:
         )
         in_season = along(SEASON, range(len(seasons))) == along(POPULATION, self._season)
         time = along(POPULATION, [p.spawning_time for p in case.populations.values()])
-        self._alive = arrays.exp(-time * stock.total) * in_season
+        self._alive = arrays.exp(-time * stock.z_at_age) * in_season
         """The chance to live from the start of the season until spawning."""
         output = biology.each(lambda life: life.output()) * in_season * stock.counted_as_spawners
         everyone = total(stock.numbers * self._alive * output, SEASON, AREA, MORPH, AGE)

@@ -82,15 +82,20 @@ def follow_cohorts(
 
     survival, recapture = chances(select)
     if any(population.survival_deviations for population in stock.case.populations.values()):
-        shock = _shocks(stock, steps)
-        survival, recapture = survival * shock, recapture * pick(shock, 1, area)
+        survival_multiplier = _survival_multipliers(stock, steps)
+        survival, recapture = (
+            survival * survival_multiplier,
+            recapture * pick(survival_multiplier, 1, area),
+        )
     kind = np.ravel_multi_index(fish[arrays.POPULATION :], stock.shape[arrays.POPULATION :])
     waters = Waters(survival, recapture, area, pool, stock.drivers.moves, stock.drivers.edges, S, A)
     return recaptures(Marks(number, cohort, fish.area, kind), start, end, waters)
 
 
-def _shocks(stock: Any, steps: Any) -> Tensor:
+def _survival_multipliers(stock: Any, steps: Any) -> Tensor:
     """[step, area, class]: process error acts on marked fish too, as each year begins."""
     year, season = np.divmod(steps, len(stock.case.seasons))
-    shock = pick(pt.as_tensor(stock.drivers.shock), 0, np.maximum(year - 1, 0))
-    return pt.where((season == 0)[:, None, None], shock, 1.0)
+    survival_multiplier = pick(
+        pt.as_tensor(stock.drivers.survival_multiplier), 0, np.maximum(year - 1, 0)
+    )
+    return pt.where((season == 0)[:, None, None], survival_multiplier, 1.0)

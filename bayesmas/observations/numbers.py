@@ -12,7 +12,15 @@ from bayesmas.case.data.series import Series
 from bayesmas.case.parameters.parameter import Positive
 from bayesmas.case.spec import default
 from bayesmas.observations.errors import LOGNORMAL, Observation
-from bayesmas.observations.sampling import SORTED, Haul, Places, check_parts, in_all, of_sex, sample
+from bayesmas.observations.sampling import (
+    SORTED,
+    AvailableFish,
+    Places,
+    check_parts,
+    in_all,
+    of_sex,
+    sample,
+)
 
 _PLACE = ["year", "season", "area", "timing", "part", "sex"]
 
@@ -46,7 +54,7 @@ class NumbersAtAge(Series):
         rows, case = source.prepared, stock.case
         which = rows.groupby(_PLACE, dropna=False).ngroup().to_numpy()
         hauls = rows.iloc[np.unique(which, return_index=True)[1]]
-        fish = of_sex(sample(stock, source.gear, hauls, Haul.at_age), hauls, case)
+        fish = of_sex(sample(stock, source.gear, hauls, AvailableFish.at_age), hauls, case)
         fish = arrays.total(fish, arrays.POPULATION, arrays.SEX, arrays.MORPH)
         age, count = (rows.age - case.ages[0]).to_numpy(dtype=int), len(case.labels["age"])
         fish = arrays.reshape(fish, len(hauls), count)

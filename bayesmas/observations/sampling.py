@@ -62,7 +62,7 @@ class Places:
         return arrays.broadcast(reshape(self.take(array), -1), [len(self.year)])
 
 
-class Haul(Places):
+class AvailableFish(Places):
     """Places that share a timing and a part of the catch. Results keep the axes of a case."""
 
     def __init__(
@@ -70,21 +70,21 @@ class Haul(Places):
     ) -> None:
         super().__init__(*(where[name].to_numpy() for name in ("year", "season", "area")))
         self.row = where.row.to_numpy()
-        self.catcher, self.biology = stock.catchers[gear], stock.biology
+        self.gear_selectivity, self.biology = stock.selectivities[gear], stock.biology
         self.timing, self.part = 0.5 if timing is None else timing, part
         if timing is None:
-            self.fish = self.take(stock.numbers) * self.take(stock.exposure)
+            self.fish = self.take(stock.numbers) * self.take(stock.baranov)
             if not per_effort:
                 # A closed fleet still has a composition: that of a vanishing catch.
                 self.fish = self.fish * (self.take(stock.rate(gear)) + 1e-100)
         elif timing == 0:
             self.fish = self.take(stock.numbers)
         else:
-            self.fish = self.take(stock.numbers) * arrays.exp(-timing * self.take(stock.total))
+            self.fish = self.take(stock.numbers) * arrays.exp(-timing * self.take(stock.z_at_age))
 
     def at_age(self, *factors: Tensor) -> Tensor:
         """The numbers caught, each weighted by the product of `factors`."""
-        parts = [*self.catcher.factors(self.part), *factors]
+        parts = [*self.gear_selectivity.factors(self.part), *factors]
         by_length = any(shape_of(part)[LENGTH] > 1 for part in parts)
         if by_length and max(shape_of(self.biology.key(self.timing))[:POPULATION]) == 1:
             # One key serves every place, so only the sampled years need averaging over it.
@@ -92,11 +92,11 @@ class Haul(Places):
         return self.fish * self.take(self.biology.average(self.timing, *parts))
 
     def weighed(self) -> Tensor:
-        return self.at_age(self.catcher.weight(self.timing))
+        return self.at_age(self.gear_selectivity.weight(self.timing))
 
     def _split(self) -> tuple[Tensor, Tensor]:
         """The product of the gear's factors at age, and of those at length."""
-        factors = self.catcher.factors(self.part)
+        factors = self.gear_selectivity.factors(self.part)
         groups = ([f for f in factors if (shape_of(f)[LENGTH] > 1) == i] for i in (False, True))
         at_age, at_length = (reduce(mul, group, arrays.constant(1)) for group in groups)
         return at_age, at_length
@@ -139,7 +139,7 @@ def sample(
     stock: Any,
     gear: str,
     rows: Frame,
-    measure: Callable[[Haul], Tensor],
+    measure: Callable[[AvailableFish], Tensor],
     *,
     per_effort: bool = False,
     relative: bool = False,
@@ -165,10 +165,10 @@ def sample(
     )
     per_effort |= relative and len(where) == len(rows)
     hauls = [
-        Haul(stock, gear, None if timing < 0 else float(timing), part, group, per_effort)
+        AvailableFish(stock, gear, None if timing < 0 else float(timing), part, group, per_effort)
         for (timing, part), group in where.groupby(["timing", "part"])
     ]
-    measured = [arrays.stretch(measure(haul), YEAR, len(haul.row)) for haul in hauls]
+    measured = [arrays.stretch(measure(available), YEAR, len(available.row)) for available in hauls]
     return add_up(arrays.join(measured, YEAR), np.concatenate([h.row for h in hauls]), len(rows))
 
 
@@ -196,3 +196,7 @@ def standard_error(rows: Frame, reader: Reader, value: str, *, logged: bool, req
     if required:
         reader.complain(rows[~(errors > 0)], "give an se or a cv that is above zero.")
     return errors
+
+
+Haul = AvailableFish
+"""Its earlier name."""

@@ -14,7 +14,7 @@ from bayesmas.observations.ageing import ageing_matrices, as_read
 from bayesmas.observations.errors import NormalError, Observation
 from bayesmas.observations.sampling import (
     SORTED,
-    Haul,
+    AvailableFish,
     check_parts,
     in_all,
     of_sex,
@@ -29,8 +29,12 @@ _PLACE = ["year", "season", "area", "timing", "part", "sex", "ageing_error"]
 class _Sizes(Series):
     of: Literal["length", "weight"] = "length"
 
-    def _size(self, haul: Haul) -> Tensor:
-        return haul.biology.lengths if self.of == "length" else haul.catcher.weight(haul.timing)
+    def _size(self, available: AvailableFish) -> Tensor:
+        return (
+            available.biology.lengths
+            if self.of == "length"
+            else available.gear_selectivity.weight(available.timing)
+        )
 
 
 class MeanSize(_Sizes):
@@ -53,7 +57,10 @@ class MeanSize(_Sizes):
         rows = source.prepared
         sizes, numbers = (
             in_all(of_sex(sample(stock, source.gear, rows, measure), rows, stock.case))
-            for measure in (lambda haul: haul.at_age(self._size(haul)), Haul.at_age)
+            for measure in (
+                lambda available: available.at_age(self._size(available)),
+                AvailableFish.at_age,
+            )
         )
         expected, error = sizes / (numbers + 1e-300), NormalError(df=self.df)
         return Observation(rows, rows["mean"].to_numpy(), expected, error, (rows.se.to_numpy(),))
@@ -86,7 +93,7 @@ class MeanSizeAtAge(_Sizes):
         which = rows.groupby(_PLACE, dropna=False).ngroup().to_numpy()
         hauls = rows.iloc[np.unique(which, return_index=True)[1]]
         ageing = ageing_matrices(hauls, reader, tables, self.ageing_error, bins, tails=True)
-        return rows.assign(haul=which), hauls, bins, ageing
+        return rows.assign(drawn_from=which), hauls, bins, ageing
 
     def count(self, prepared: Any) -> int:
         return len(prepared[0])
@@ -97,7 +104,7 @@ class MeanSizeAtAge(_Sizes):
         def moment(power: int) -> Tensor:
             fish = sample(stock, source.gear, hauls, lambda h: h.at_age(*[self._size(h)] * power))
             read = as_read(of_sex(fish, hauls, stock.case), ageing).sum(axis=1)
-            return read[rows.haul.to_numpy(), positions(rows.age, bins)]
+            return read[rows.drawn_from.to_numpy(), positions(rows.age, bins)]
 
         numbers = moment(0) + 1e-300
         mean = moment(1) / numbers

@@ -8,7 +8,7 @@ from bayesmas.processes import curves
 from bayesmas.processes.life import Biology
 
 
-class Catcher:
+class GearSelectivity:
     """One gear. `gears` are all of them, with parameters as arrays, as one may mirror another."""
 
     def __init__(self, name: str, gears: dict[str, Any], biology: Biology) -> None:

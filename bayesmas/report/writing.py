@@ -4,8 +4,8 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+from bayesmas.advice.fleet_areas import amount
 from bayesmas.advice.forecasts import Forecast
-from bayesmas.advice.links import amount
 from bayesmas.advice.members import Weighted
 from bayesmas.advice.points import fished
 from bayesmas.errors import FitWarning, InputError, refuse

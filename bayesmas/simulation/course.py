@@ -45,7 +45,7 @@ class Course(Projection):
 
     def planned(self, plan: Mapping[str, Any]) -> list[Entry]:
         """The plan's entries for the coming year."""
-        return entries(plan, self.links, self.years)[len(self.history)]
+        return entries(plan, self.fleet_areas, self.years)[len(self.history)]
 
     def caught(self, entry: Entry) -> Floats:
         """What the entry's fleets caught last year."""
@@ -80,7 +80,7 @@ class Course(Projection):
         return np.broadcast_to(catch, self.member.count)
 
     def rates(self) -> Floats:
-        """[draw, year, season, link]: F in the past and so far, and zero in the years to come."""
+        """[draw, year, season, fleet-area]: F in the past and so far, and zero in later years."""
         past = self.assumptions.past.rates
         later = np.zeros((len(past), len(self.years), *past.shape[2:]))
         for year, found in enumerate(self.history):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesmas.advice.links import amount
+from bayesmas.advice.fleet_areas import amount
 from bayesmas.advice.outlook import Outlook
 from bayesmas.advice.plan import OPEN, Entry
 from bayesmas.advice.rules import steadied
@@ -75,10 +75,10 @@ class Manager:
         return np.where(np.isnan(advice), last, advice)
 
     def _allocated(self) -> list[Entry]:
-        links, allocation = self.course.links, self.strategy.allocation
+        fleet_areas, allocation = self.course.fleet_areas, self.strategy.allocation
         if allocation is None:
             return _with_quotas(self.course, self.strategy, self._quotas)
-        parts = [(c, amount(path, v)) for path, c, v in links.parts("allocation", allocation)]
+        parts = [(c, amount(path, v)) for path, c, v in fleet_areas.parts("allocation", allocation)]
         if not (total := sum(share for _, share in parts)):
             raise InputError("allocation: give some fleet a share above 0.")
         others = ~np.any([chosen for chosen, _ in parts], axis=0)

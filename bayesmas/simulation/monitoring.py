@@ -42,7 +42,7 @@ class Monitoring:
     def _driven_by_f(self) -> Tape:
         x, unknowns = self.stock.drivers, self.simulator.model.assessment.unknowns
         f = pt.tensor(shape=x.solved.shape)
-        history = project(x._replace(demand=f, solved=np.zeros_like(x.solved)))
+        history = project(x._replace(catch_or_f=f, solved=np.zeros_like(x.solved)))
         example = {unknown.variable: unknown.start for unknown in unknowns.values()}
         tensors = [pt.as_tensor(tensor) for tensor in self.simulator.tensors.values()]
         meanings = dict(zip(self.stock.history, history, strict=True))
@@ -60,8 +60,8 @@ class Monitoring:
         return values
 
     def evaluate(self, values: Values, rates: Floats) -> dict[Any, Floats]:
-        """The simulator's tensors, under F of [draw, year, season, link]."""
-        fishery = self.stock.fisheries.link_fishery
+        """The simulator's tensors, under F of [draw, year, season, fleet-area]."""
+        fishery = self.stock.fisheries.fishery_index
         f = rates[..., np.unique(fishery, return_index=True)[1]]
         if not np.allclose(f[..., fishery], rates, rtol=1e-6, atol=0):
             raise InputError(
@@ -92,14 +92,14 @@ class Monitoring:
         possible = np.ones((*rates.shape[:-3], len(rows)), dtype=bool)
         if source is None or source.gear not in case.fleets or "use" not in source.rows:
             return possible
-        fleet, area = np.array(self.stock.fisheries.links).T
+        fleet, area = np.array(self.stock.fisheries.fleet_areas).T
         future = np.flatnonzero(rows.year > self.last)
         for row, (year, season, cell) in zip(
             future, rows.iloc[future][["year", "season", "area"]].to_numpy(), strict=True
         ):
-            links = (fleet == source.gear) & np.isin(area, areas_of(cell, case.areas))
+            fleet_areas = (fleet == source.gear) & np.isin(area, areas_of(cell, case.areas))
             own = rates[..., int(year) - case.years[0], case.labels["season"].index(season), :]
-            possible[..., row] = own[..., links].any(axis=-1)
+            possible[..., row] = own[..., fleet_areas].any(axis=-1)
         return possible
 
 

@@ -59,7 +59,7 @@ class World:
         """What sets F at age stays, as the offsets of an estimated F are no process of nature."""
         model = self.simulator.model
         x = model.assessment.stock.drivers
-        behind = ancestors([x.demand, pt.as_tensor(x.selectivity)])
+        behind = ancestors([x.catch_or_f, pt.as_tensor(x.selectivity)])
         fishing = {v for v in behind if (v.name or "").startswith(("fleets.", "parameters."))}
         return {
             name

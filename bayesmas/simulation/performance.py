@@ -6,7 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesmas.advice.draws import PLACE, ratio
-from bayesmas.advice.links import amount
+from bayesmas.advice.fleet_areas import amount
 from bayesmas.advice.status import ROUNDING
 from bayesmas.errors import InputError, suggest
 from bayesmas.inference.summaries import tidy

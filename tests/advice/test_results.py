@@ -25,8 +25,8 @@ def test_results_at_age_follow_from_the_numbers():
     fit = made_fit(stock_case(biology={"natural_mortality": 0.25}, fleets=fleets), 1)
     found = results(fit, by_age=True).draws.sel(WHOLE).isel(draw=0)
     numbers, trawl = found.numbers.values, found.sel(fleet="trawl")
-    pressure = np.outer(F, SELECTIVITY) + 0.1 * SELECTIVITY[::-1]
-    caught = numbers * np.outer(F, SELECTIVITY) * -np.expm1(-0.25 - pressure) / (0.25 + pressure)
+    f_at_age = np.outer(F, SELECTIVITY) + 0.1 * SELECTIVITY[::-1]
+    caught = numbers * np.outer(F, SELECTIVITY) * -np.expm1(-0.25 - f_at_age) / (0.25 + f_at_age)
     assert_allclose(numbers @ WEIGHT, fit.posterior.biomass.squeeze())
     assert_allclose(found.spawning_numbers, numbers * MATURITY)
     assert_allclose(trawl.catch_numbers, caught)
@@ -35,7 +35,7 @@ def test_results_at_age_follow_from_the_numbers():
     assert_allclose(trawl.harvest_rate, caught @ WEIGHT / (numbers @ WEIGHT))
     assert_allclose(found.f.T, [F, 0.1 + 0 * F, F + 0.1])
     assert_allclose(
-        found.spr, [per_recruit(1, selectivity=p)[0] / per_recruit(0)[0] for p in pressure]
+        found.spr, [per_recruit(1, selectivity=p)[0] / per_recruit(0)[0] for p in f_at_age]
     )
 
 

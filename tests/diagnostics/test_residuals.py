@@ -4,7 +4,7 @@ from gaussian import OFFSET, SE, gaussian_case
 from scipy import stats
 
 import bayesmas as bm
-from bayesmas.diagnostics.laws import Law, law_of
+from bayesmas.diagnostics.families import LikelihoodFamily, family_of
 from bayesmas.diagnostics.residuals import fit_statistics, outliers, residuals
 from bayesmas.observations import counts, errors
 
@@ -38,15 +38,18 @@ ERRORS = {
 def drawn(error, *values):
     rng = np.random.default_rng(0)
     values = [np.repeat([value], ROWS, axis=0) for value in values]
-    return law_of(errors.Observation(None, error.draw(rng, *values), None, error), values, rng)
+    return family_of(errors.Observation(None, error.draw(rng, *values), None, error), values, rng)
 
 
 @pytest.mark.parametrize("name", ERRORS)
 def test_residuals_of_data_from_their_own_error_are_independent_standard_normals(name):
-    law = drawn(*ERRORS[name])
-    assert (type(law) is Law) == (name == "own")
+    family = drawn(*ERRORS[name])
+    assert (type(family) is LikelihoodFamily) == (name == "own")
     with np.errstate(all="ignore"):
-        pearson, scores = law.pearson()[law.mask], np.where(law.mask, law.scores(), np.nan)
+        pearson, scores = (
+            family.pearson()[family.mask],
+            np.where(family.mask, family.scores(), np.nan),
+        )
     assert (pearson.mean(), pearson.std()) == pytest.approx((0, 1), abs=0.06)
     assert stats.kstest(scores[np.isfinite(scores)], "norm").pvalue > 0.01
     if scores.ndim == 2:
@@ -59,24 +62,24 @@ def test_pull_is_how_scores_move_with_the_expectation_when_noise_is_small(name):
     error, expected, *arguments = ERRORS[name]
     large = {"gamma": [0.02], "binomial": [6e3], "negative binomial": [1e5], "multinomial": [2e4]}
     factor = 1e3 if name in (*large, "poisson") else 1
-    law = drawn(error, expected * factor, *large.get(name, arguments))
-    change = 1e-4 * law.expected * ([2, -1, 0, 1, -1.5] if law.expected.ndim == 2 else 1)
-    observation = errors.Observation(None, law.observed, None, error)
+    family = drawn(error, expected * factor, *large.get(name, arguments))
+    change = 1e-4 * family.expected * ([2, -1, 0, 1, -1.5] if family.expected.ndim == 2 else 1)
+    observation = errors.Observation(None, family.observed, None, error)
     with np.errstate(all="ignore"):
         before, after = (
-            law_of(observation, [e, *law.arguments], np.random.default_rng(1)).scores()
-            for e in (law.expected, law.expected + change)
+            family_of(observation, [e, *family.arguments], np.random.default_rng(1)).scores()
+            for e in (family.expected, family.expected + change)
         )
-        used = law.mask & np.isfinite(before)
-        pull = law.pull(change[None])[0]
+        used = family.mask & np.isfinite(before)
+        pull = family.pull(change[None])[0]
     np.testing.assert_allclose(pull[used], (before - after)[used], rtol=0.08)
 
 
 def test_the_beta_binomial_steps_are_those_of_scipy():
-    law = drawn(*ERRORS["dirichlet"])
-    x, exact = law.observed[:, 0], stats.betabinom(20, 8 * 0.15, 8 * 0.85)
+    family = drawn(*ERRORS["dirichlet"])
+    x, exact = family.observed[:, 0], stats.betabinom(20, 8 * 0.15, 8 * 0.85)
     with np.errstate(all="ignore"):
-        steps = law._step()[..., 0]
+        steps = family._step()[..., 0]
     np.testing.assert_allclose(steps, [exact.cdf(x - 1), exact.cdf(x)], atol=1e-6)
 
 

@@ -9,9 +9,11 @@ from bayesmas.dynamics.equilibrium import Conditions, equilibrium
 
 def random_conditions(seed):
     x = plain.random_drivers(seed)
-    seasons = x.demand.shape[1]
-    natural, moves = (np.broadcast_to(a[0], (seasons, *a.shape[2:])) for a in (x.natural, x.moves))
-    return Conditions(x.settlement[0].swapaxes(0, 1), np.exp(-natural), moves, x.edges)
+    seasons = x.catch_or_f.shape[1]
+    m_at_age, moves = (
+        np.broadcast_to(a[0], (seasons, *a.shape[2:])) for a in (x.m_at_age, x.moves)
+    )
+    return Conditions(x.settlement[0].swapaxes(0, 1), np.exp(-m_at_age), moves, x.edges)
 
 
 @pytest.mark.parametrize("seed", range(20))

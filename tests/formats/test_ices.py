@@ -75,7 +75,7 @@ def test_predictions_follow_baranov_and_the_shares_before_spawning(tmp_path):
         name: unknown.start + rng.normal(0, 0.1, unknown.start.shape) * (unknown.role == "process")
         for name, unknown in model.assessment.unknowns.items()
     }
-    wanted = {"n": stock.numbers, "f": stock.pressure, "ssb": model["ssb"]}
+    wanted = {"n": stock.numbers, "f": stock.f_at_age, "ssb": model["ssb"]}
     found = Evaluation(model, wanted | model.assessment.expected)(values)
     n, f = (found[name].reshape(5, 4) for name in "nf")
     z = f + 0.2

@@ -15,7 +15,9 @@ def test_an_interruption_while_tuning_again_keeps_the_draws_of_the_first_attempt
     frame = object()
     monkeypatch.setattr(nuts, "Chains", chains)
     monkeypatch.setattr(nuts, "from_draws", lambda *_: frame)
-    monkeypatch.setattr(nuts, "Judge", lambda _: lambda *run: nuts.Sample(*run, 1.5, 10.0, "slow"))
+    monkeypatch.setattr(
+        nuts, "ConvergenceCheck", lambda _: lambda *run: nuts.Sample(*run, 1.5, 10.0, "slow")
+    )
     try:
         result = nuts.sample(MagicMock(), frame, nuts.Settings(), np.random.default_rng(1), print)
     except KeyboardInterrupt:

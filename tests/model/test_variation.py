@@ -139,7 +139,7 @@ def test_selectivity_deviates_on_the_logit_scale_and_f_on_the_log_scale():
     }
     selected = special.expit(special.logit([0.1, 0.5, 0.8, 0.9]) + d)
     expected = 0.2 + 0.3 * np.exp(0.1 * z.cumsum())[:, None] * selected
-    np.testing.assert_allclose(at(model, model.assessment.stock.total, values), expected)
+    np.testing.assert_allclose(at(model, model.assessment.stock.z_at_age, values), expected)
 
 
 def test_f_at_age_deviates_about_a_curve():
@@ -149,7 +149,7 @@ def test_f_at_age_deviates_about_a_curve():
     d = np.random.default_rng(4).normal(size=(YEARS.size, AGES.size))
     values = {"fleets.trawl.selectivity.multiplier.deviations": d}
     expected = 0.2 + 0.3 * special.expit((AGES - 2) / 0.5) * np.exp(d)
-    np.testing.assert_allclose(at(model, model.assessment.stock.total, values), expected)
+    np.testing.assert_allclose(at(model, model.assessment.stock.z_at_age, values), expected)
 
 
 def test_survival_deviations_multiply_the_numbers_that_reach_each_age():

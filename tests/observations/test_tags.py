@@ -146,7 +146,7 @@ def untagged(case, time=0.0):
     """[year, season, area, population, sex, age]: the model's fish at a fraction of each season."""
     model = bm.build(case)
     stock = model.assessment.stock
-    found = Evaluation(model, {"fish": stock.numbers, "z": stock.total})({})
+    found = Evaluation(model, {"fish": stock.numbers, "z": stock.z_at_age})({})
     return (found["fish"] * np.exp(-time * found["z"]))[:, :, :, :, :, 0, :, 0, 0]
 
 
@@ -189,7 +189,7 @@ def test_tagging_every_fish_gives_back_the_catch_even_with_process_error():
     rng, model = np.random.default_rng(0), bm.build(case)
     values = {n: rng.normal(size=u.start.shape) for n, u in model.assessment.unknowns.items()}
     stock = model.assessment.stock
-    found = Evaluation(model, {"fish": stock.numbers, "catch": stock.catch_by_link})(values)
+    found = Evaluation(model, {"fish": stock.numbers, "catch": stock.catch_by_fleet_area})(values)
     fish = found["fish"][2, 0, :, 0, :, 0, :, 0, 0] * (AGES >= 3)
     weight = {"biology.weight": [0, 0, 0, 0, 1]}
     model = bm.build(

@@ -55,7 +55,7 @@ def test_cod_configured_as_in_sam_has_sams_biomass_recruitment_and_f():
     fit = bm.fit(as_in_sam(bm.load(COD)), method="marginal", seed=1, draws=50)
     sam, series = pd.read_csv(COD / "sam_estimates.csv"), fit.timeseries()
     ssb, recruits = (series[series.quantity == name] for name in ("ssb", "recruitment"))
-    at_age = fit.model.assessment.stock.pressure.reshape((len(sam), -1))
+    at_age = fit.model.assessment.stock.f_at_age.reshape((len(sam), -1))
     mean_f = derive(fit, at_age[:, 1:4].mean(axis=1)).estimate
     assert fit.converged
     errors = [

@@ -23,7 +23,7 @@ def gear(curve, **others):
     surveys = {"survey": {"selectivity": curve}} | others
     case = small({"weight": 2, "maturity": 0.5}, ages=(1, 10), surveys=surveys)
     model = bm.build(case)
-    return model, model.assessment.stock.catchers["survey"].at_age("whole")
+    return model, model.assessment.stock.selectivities["survey"].at_age("whole")
 
 
 @pytest.mark.parametrize(

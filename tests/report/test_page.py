@@ -52,8 +52,8 @@ def test_convergence_and_stock_status_come_first_and_nothing_is_missing(fit, pag
 
 
 def test_the_page_needs_no_other_file(page):
-    links = re.findall(r'(?:src|href)="([^"]*)"', page)
-    assert all(link.startswith(("#", "data:")) for link in links) and page.count("<img") > 10
+    fleet_areas = re.findall(r'(?:src|href)="([^"]*)"', page)
+    assert all(link.startswith(("#", "data:")) for link in fleet_areas) and page.count("<img") > 10
     assert "<script" not in page
 
 

@@ -7,8 +7,8 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
-from bayesmas.case import foreign_priors  # noqa: F401  (Defining a prior adds it to the family.)
 from bayesmas.case.arrays import Tensor, log, pm, pt
+from bayesmas.case.parameters import foreign_priors  # noqa: F401  (It adds to the family.)
 from bayesmas.case.parameters.parameter import (
     Domain,
     Over,

@@ -25,20 +25,22 @@ class Season:
         self._fished = float(elapsed <= 0.5) if midseason else 1 - elapsed
         """The share of the season's fishing that is still to come."""
         if not elapsed and arrays.is_fixed(options.shedding) and not options.shedding.any():
-            self.survival, self._exposure = select(stock.survival), select(stock.exposure)
+            self.survival, self._baranov = select(stock.survival), select(stock.baranov)
             return
-        loss = stock.natural + options.shedding * stock.biology.durations
-        pressure = self._pressure("dead", dict.fromkeys(stock.case.fleets, self._fished))
-        _, self.survival, self._exposure = stock.fates(select(loss * (1 - elapsed)), pressure)
+        loss = stock.m_at_age + options.shedding * stock.biology.durations
+        f_at_age = self._f_at_age("dead", dict.fromkeys(stock.case.fleets, self._fished))
+        _, self.survival, self._baranov = stock.mortality_rates(
+            select(loss * (1 - elapsed)), f_at_age
+        )
         if midseason and elapsed:
             # The harvest is in the middle of the whole season, which is before that of the rest.
-            self._exposure = self._exposure * select(arrays.exp(loss * elapsed / 2))
+            self._baranov = self._baranov * select(arrays.exp(loss * elapsed / 2))
 
-    def _pressure(self, part: str, shares: Mapping[str, Tensor]) -> Tensor:
+    def _f_at_age(self, part: str, shares: Mapping[str, Tensor]) -> Tensor:
         """F × selectivity × a share, summed over the fleets that have one."""
         first, *others = (
             self._select(self._stock.rate(fleet) * share)
-            * self._select(self._stock.catchers[fleet].at_age(part))
+            * self._select(self._stock.selectivities[fleet].at_age(part))
             for fleet, share in shares.items()
         )
         return sum(others, first)
@@ -49,7 +51,7 @@ class Season:
         fleets = [fleet] if fleet else self._stock.case.fleets
         rates = {f: stated[f] if isinstance(stated, Mapping) else 1.0 for f in fleets}
         shares = {name: rate * self._fished for name, rate in rates.items()}
-        return self._pressure("retained", shares) * self._exposure
+        return self._f_at_age("retained", shares) * self._baranov
 
 
 def expected_recoveries(options: Any, study: Study, stock: Any) -> Tensor:
@@ -59,7 +61,7 @@ def expected_recoveries(options: Any, study: Study, stock: Any) -> Tensor:
     pieces = [
         (number, stratum.fleet, case.areas.index(area))
         for number, stratum in enumerate(study.strata)
-        for area in dict.fromkeys(area for _, area in stratum.links(case))
+        for area in dict.fromkeys(area for _, area in stratum.fleet_areas(case))
     ]
     stratum, fleets, areas = (np.array(column) for column in zip(*pieces, strict=True))
 

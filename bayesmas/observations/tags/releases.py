@@ -39,7 +39,7 @@ def _members(rows: Any, case: Any) -> tuple[Any, ...]:
 def _catchable(options: Any, stock: Any, fish: Fish, lengths: Any) -> Tensor:
     """How many of each kind the tagging gear could catch, at the length if there is one."""
     timing, gear, measured = options.timing, options.released_by, ~np.isnan(lengths)
-    selectivity = stock.catchers[gear].factors("whole") if gear else [arrays.constant(1)]
+    selectivity = stock.selectivities[gear].factors("whole") if gear else [arrays.constant(1)]
     chance = fish.take(stock.biology.average(timing, *selectivity))
     if measured.any():
         length = np.searchsorted(stock.case.lengths[1:], lengths, side="right")
@@ -47,5 +47,5 @@ def _catchable(options: Any, stock: Any, fish: Fish, lengths: Any) -> Tensor:
         chance = arrays.where(measured, reduce(mul, factors), chance)
     present = fish.take(stock.numbers)
     if timing:
-        present = present * arrays.exp(-timing * fish.take(stock.total))
+        present = present * arrays.exp(-timing * fish.take(stock.z_at_age))
     return present * chance + TRACE

@@ -16,12 +16,14 @@ class Stratum(NamedTuple):
     fleet: str
     area: str
 
-    def links(self, case: Any) -> list[tuple[str, str]]:
+    def fleet_areas(self, case: Any) -> list[tuple[str, str]]:
         """The pairs of a fleet and an area that it covers."""
-        return [(f, a) for f, a in links(case) if self.fleet in ("", f) and self.area in ("", a)]
+        return [
+            (f, a) for f, a in fleet_areas(case) if self.fleet in ("", f) and self.area in ("", a)
+        ]
 
 
-def links(case: Any) -> list[tuple[str, str]]:
+def fleet_areas(case: Any) -> list[tuple[str, str]]:
     fleets = case.fleets.items()
     return [(f, a) for f, fleet in fleets for a in case.areas if a in (fleet.areas or case.areas)]
 
@@ -76,7 +78,7 @@ class Study:
     def fished(self, case: Any) -> Any:
         """[cohort, liberty, stratum]: whether the catches allow any fishing."""
         fished = [
-            np.any([_open(case, fleet, area) for fleet, area in stratum.links(case)], axis=0)
+            np.any([_open(case, fleet, area) for fleet, area in stratum.fleet_areas(case)], axis=0)
             for stratum in self.strata
         ]
         steps = self.cohorts.step.to_numpy()[:, None] + np.arange(self.recovered.shape[1])

@@ -10,7 +10,7 @@ from bayesmas.case.checking.outline import needs_lengths
 from bayesmas.case.data.rows import KEY, REQUIRED_KEY, YEAR, Column, Frame, Layout, Reader
 from bayesmas.errors import refuse
 from bayesmas.observations.marked import count_steps, step_of
-from bayesmas.observations.tags.study import Bins, Stratum, Study, links
+from bayesmas.observations.tags.study import Bins, Stratum, Study, fleet_areas
 
 _FISH = {"cohort": REQUIRED_KEY, "year": YEAR, "season": KEY, "area": KEY, "sex": KEY, "age": KEY}
 _COUNT = Column(required=True)
@@ -114,7 +114,7 @@ def _strata(rows: Frame, reader: Reader, case: Any) -> list[Stratum]:
     by_area = len(case.areas) > 1 and bool((rows.area != "").any() or not len(rows))
     reader.complain(rows[by_fleet & (rows.fleet == "")], "give the fleet, as other rows do.")
     reader.complain(rows[by_area & (rows.area == "")], "give the area, as other rows do.")
-    pairs = sorted(links(case), key=lambda link: 0 if by_fleet else case.areas.index(link[1]))
+    pairs = sorted(fleet_areas(case), key=lambda pair: 0 if by_fleet else case.areas.index(pair[1]))
     return list(dict.fromkeys(Stratum(fleet * by_fleet, area * by_area) for fleet, area in pairs))
 
 

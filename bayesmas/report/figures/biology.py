@@ -85,9 +85,9 @@ def selectivity(fit: Fit, *, year: int | None = None) -> Figure:
     The curve at age includes what selection by length implies.
     """
     curves = {}
-    for name, catcher in fit.model.assessment.stock.catchers.items():
-        curves[name, "Selectivity (relative)"] = catcher.at_age("whole")
-        at_length = catcher.factors("whole")[1]
+    for name, gear_selectivity in fit.model.assessment.stock.selectivities.items():
+        curves[name, "Selectivity (relative)"] = gear_selectivity.at_age("whole")
+        at_length = gear_selectivity.factors("whole")[1]
         if fit.case.structure == "age" and arrays.shape_of(at_length)[LENGTH] > 1:
             curves[f"{name}, at length", "Selectivity (relative)"] = at_length
     if not curves:

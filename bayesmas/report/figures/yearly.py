@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from bayesmas.advice.draws import Draws, labelled
-from bayesmas.advice.links import Links
+from bayesmas.advice.fleet_areas import FleetAreas
 from bayesmas.advice.members import Source, members_of
 from bayesmas.case.case import Case
 from bayesmas.case.checking.structure import TOTAL
@@ -139,7 +139,7 @@ def _fishing(source: Source) -> Draws:
     members, found = members_of(source, few_draws(source)), []
     for member in members:
         stock, case = member.stock, member.case
-        rates = member.evaluate({"f": stock.history.rate[:, :, stock.fisheries.link_fishery]})
-        by_place = {"f": Links(stock).by_place(rates["f"])}
+        rates = member.evaluate({"f": stock.history.rate[:, :, stock.fisheries.fishery_index]})
+        by_place = {"f": FleetAreas(stock).by_place(rates["f"])}
         found.append(labelled(case, by_place, "year", year=case.labels["year"]))
     return Draws.mixed(members, found)

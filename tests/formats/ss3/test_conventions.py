@@ -4,7 +4,18 @@ import numpy as np
 import pytest
 from known_stock import at
 from numpy.testing import assert_allclose
-from ss3_model import AGES, MIDDLES, WEIGHT, biology, catcher, fixed, imported, listing, long, short
+from ss3_model import (
+    AGES,
+    MIDDLES,
+    WEIGHT,
+    biology,
+    fixed,
+    gear_selectivity,
+    imported,
+    listing,
+    long,
+    short,
+)
 
 import bayesmas as bm
 
@@ -108,13 +119,13 @@ def test_an_open_range_of_data_bins_ends_where_the_last_data_bin_starts(tmp_path
 
 def test_the_ends_of_a_range_of_ages_are_fixed_whatever_their_phase(tmp_path):
     case = imported(tmp_path, age_patterns="11 0 0 0 0 0 0 0", selectivity=long(2, 3) + long(4, 3))
-    assert_allclose(catcher(case).factors("whole")[0].squeeze(), abs(AGES - 3) <= 1)
+    assert_allclose(gear_selectivity(case).factors("whole")[0].squeeze(), abs(AGES - 3) <= 1)
 
 
 def test_a_retained_proportion_on_its_upper_bound_is_one(tmp_path):
     lines = fixed(-90, 1) + long(0.9, lower=0.1, upper=0.9) + fixed(0)
     case = imported(tmp_path, **RETAINING | {"selectivity": lines})
-    assert_allclose(catcher(case).factors("retained")[-1].squeeze(), np.ones(MIDDLES.size))
+    assert_allclose(gear_selectivity(case).factors("retained")[-1].squeeze(), np.ones(MIDDLES.size))
 
 
 def test_a_depletion_index_may_have_blocks_of_catchability(tmp_path):

@@ -173,7 +173,7 @@ def test_catch_per_effort_is_the_mean_number_selected_and_can_share_a_catchabili
     )
     model = bm.build(case)
     stock, expected = model.assessment.stock, model.assessment.expected
-    numbers, z = at(model, stock.numbers)[1] * (AGES > 0), at(model, stock.total)[1]
+    numbers, z = at(model, stock.numbers)[1] * (AGES > 0), at(model, stock.z_at_age)[1]
     assert_allclose(at(model, expected["Trawl.index"]), np.exp(-2) * numbers @ (-np.expm1(-z) / z))
     assert_allclose(at(model, expected["Survey.index"]), np.exp(-1.5) * numbers @ np.exp(-z / 4))
 

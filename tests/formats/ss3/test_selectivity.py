@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.interpolate import CubicSpline
 from scipy.special import expit
-from ss3_model import AGES, MIDDLES, WEIGHT, catcher, fixed, imported
+from ss3_model import AGES, MIDDLES, WEIGHT, fixed, gear_selectivity, imported
 
 X = MIDDLES
 TWO_SEXES = {"sexes": 2, "males": fixed(0, 0, 0, 0, 0, 0) + WEIGHT}
@@ -17,7 +17,7 @@ def factors(folder, axis, options, values, part="whole", fleet="Trawl", **change
     patterns[f"{axis}_patterns"] = " ".join((options.split() + ["0"] * 4)[:8])
     case = imported(folder, **patterns, selectivity=fixed(*values), **changes)
     product = 1.0
-    for factor in catcher(case, fleet).factors(part):
+    for factor in gear_selectivity(case, fleet).factors(part):
         product = product * factor
     return product.squeeze()
 

@@ -1,6 +1,6 @@
 """What residuals need to know of an error distribution, at one set of parameter values.
 
-`Law` finds it by drawing, which serves any kind of data. Its subclasses are exact.
+`LikelihoodFamily` finds it by drawing, which serves any kind of data. Its subclasses are exact.
 """
 
 from functools import cached_property
@@ -34,7 +34,7 @@ def _from_here_on(values: Floats) -> Floats:
     return values[..., ::-1].cumsum(axis=-1)[..., ::-1]
 
 
-class Law:
+class LikelihoodFamily:
     """Arrays have the shape of the observations. The cells of a vector count as independent."""
 
     def __init__(self, observation: Observation, values: list[Floats], rng: Any) -> None:
@@ -81,7 +81,7 @@ class Law:
         return change / self.spread()
 
 
-class _Exact(Law):
+class _Exact(LikelihoodFamily):
     def centre(self) -> Floats:
         return self.scaled(self.expected)
 
@@ -254,7 +254,7 @@ class _LogisticNormal(_Exact):
         return self._whitened(change / self.expected)
 
 
-_BY_DRAW: dict[Any, type[Law]] = {
+_BY_DRAW: dict[Any, type[LikelihoodFamily]] = {
     errors.NormalError.draw: _Normal,
     errors.GammaError.draw: _Gamma,
     errors.BinomialError.draw: _Binomial,
@@ -266,9 +266,11 @@ _BY_DRAW: dict[Any, type[Law]] = {
 }
 
 
-def law_of(observation: Observation, values: list[Floats], rng: np.random.Generator) -> Law:
+def family_of(
+    observation: Observation, values: list[Floats], rng: np.random.Generator
+) -> LikelihoodFamily:
     """`values` are the expectation and the error's arguments.
 
     It goes by how the error draws, so that a subclass that draws otherwise is not mistaken.
     """
-    return _BY_DRAW.get(type(observation.error).draw, Law)(observation, values, rng)
+    return _BY_DRAW.get(type(observation.error).draw, LikelihoodFamily)(observation, values, rng)

@@ -1,4 +1,4 @@
-"""Fishing mortality by link, which is one fleet in one area, and how it adds up to a yearly F.
+"""F by fleet-area, which is one fleet in one area, and how it adds up to a yearly F.
 
 An area's F is the fully selected F summed over seasons and fleets. The F of several areas is
 the mean over those in which a fleet can fish.
@@ -15,21 +15,21 @@ from bayesmas.errors import InputError, suggest
 from bayesmas.model.stock import Stock
 
 
-class Links:
-    """Rates are [..., season, link], and `chosen` is a mask over the links."""
+class FleetAreas:
+    """Rates are [..., season, fleet-area], and `chosen` is a mask over the fleet-areas."""
 
     def __init__(self, stock: Stock) -> None:
         self.case = case = stock.case
         if not case.fleets:
             raise InputError(f'The case "{case.name}" has no fleets, and this needs one.')
-        self.fleet, self.area = np.array(stock.fisheries.links).T
+        self.fleet, self.area = np.array(stock.fisheries.fleet_areas).T
         self.everywhere = np.ones(len(self.area), dtype=bool)
         self.in_area = np.equal.outer(self.area, case.areas)
         self.in_fleet = np.equal.outer(self.fleet, list(case.fleets))
         self.even = np.outer(list(case.seasons.values()), self.everywhere)
 
     def level(self, rates: Floats, chosen: Any) -> Floats:
-        """The yearly F of the chosen links."""
+        """The yearly F of the chosen fleet-areas."""
         return ratio((rates * chosen).sum(axis=(-2, -1)), len({*self.area[chosen]}))
 
     def by_place(self, rates: Floats) -> Floats:
@@ -42,18 +42,18 @@ class Links:
         return ratio(np.tensordot(rates.sum(axis=-2), chosen, (-1, -1)), fished)
 
     def by_fleet(self, values: Floats) -> Floats:
-        """[..., fleet, population, area], with totals, from [..., link, population]."""
+        """[..., fleet, population, area], with totals, from [..., fleet-area, population]."""
         cells = self.in_fleet[:, :, None] * self.in_area[:, None, :] * 1.0
         return with_total(np.tensordot(values, cells, (-2, 0)).swapaxes(-3, -2), -3, -2, -1)
 
     def pattern(self, rates: Floats, chosen: Any) -> Floats:
-        """The chosen links' rates scaled to an F of one: evenly, where they had none."""
+        """The chosen fleet-areas' rates scaled to an F of one: evenly, where they had none."""
         idle = ~(rates * chosen).any(axis=(-2, -1), keepdims=True)
         own = np.where(idle, self.even, rates) * chosen
         return own / self.level(own, chosen)[..., None, None]
 
     def parts(self, path: str, value: Any) -> Iterator[tuple[str, Any, Any]]:
-        """The path, links and value of each entry of a value by fleet, by area, or by both."""
+        """The path, fleet-areas and value of each entry of a value by fleet, area or both."""
         return self._parts(path, value, self.everywhere, [self.fleet, self.area])
 
     def _parts(self, path: str, value: Any, chosen: Any, labels: list[Any]) -> Iterator[Any]:
