@@ -8,6 +8,7 @@ import pkgutil
 import sys
 
 from bayesmas.cli.app import BAD_INPUT, app, plain_warnings
+from bayesmas.cli.examples import add_examples
 from bayesmas.errors import InputError
 
 
@@ -18,6 +19,7 @@ def main(arguments: list[str] | None = None) -> None:
     atexit.register(gc.freeze)
     for module in pkgutil.iter_modules(__path__):  # Each adds its commands to the application.
         importlib.import_module(f"{__name__}.{module.name}")
+    add_examples(app)
     if isinstance(sys.stdout, io.TextIOWrapper):  # A name must not be too much for a terminal.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -8,12 +8,15 @@ from typing import Annotated
 
 import typer
 
+import bayesmas
 from bayesmas.errors import FitWarning
 
 BAD_INPUT, NOT_CONVERGED = 2, 3
 
 app = typer.Typer(
     help="Bayesian stock assessment of fish metapopulations.",
+    epilog="Start with: bayesmas fit one_stock. For the options of a command: bayesmas fit -h.",
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -32,6 +35,22 @@ Data = Annotated[Path | None, typer.Option(help="Read the case's tables from thi
 Out = Annotated[Path, typer.Option(help="The folder for the results.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
 Seed = Annotated[int | None, typer.Option(help="Makes the run repeatable.")]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"bayesmas {bayesmas.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common_options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
 
 
 def tell(kind: str, messages: Iterable[str]) -> None:

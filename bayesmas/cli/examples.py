@@ -1,0 +1,39 @@
+"""The examples that end each command's help, in the order in which the commands are listed."""
+
+import typer
+from typer.models import CommandInfo
+
+EXAMPLES = {
+    "models": ["models"],
+    "new": ["new one_stock mine"],
+    "import": ["import ss3_folder mine"],
+    "check": ["check mine"],
+    "fit": ["fit one_stock", "fit mine --method map --out results/mine"],
+    "extend": ["extend results/mine --draws 2000 --out results/longer"],
+    "diagnose": ["diagnose results/mine --peels 5 --method map"],
+    "report": ["report results/mine --overwrite"],
+    "refpoints": ["refpoints results/mine --out advice --also spr30"],
+    "forecast": [
+        "forecast results/mine --out advice --years 5 --f spr40",
+        "forecast results/mine --out advice --p-star 0.4",
+    ],
+    "compare": ["compare results/base results/ricker --weights equal --out ensemble"],
+    "simulate": ["simulate results/mine --out simulated --seed 1"],
+    "selftest": ["selftest mine --out selftest --replicates 50"],
+    "mse": ["mse results/mine --strategies strategies.toml --out mse"],
+}
+
+
+def name_of(command: CommandInfo) -> str:
+    return command.name or getattr(command.callback, "__name__", "").replace("_", "-")
+
+
+def add_examples(app: typer.Typer) -> None:
+    """A command that has an epilog of its own keeps it."""
+    order = {name: position for position, name in enumerate(EXAMPLES)}
+    app.registered_commands.sort(key=lambda command: order.get(name_of(command), len(order)))
+    for command in app.registered_commands:
+        lines = [f"  bayesmas {example}" for example in EXAMPLES.get(name_of(command), ())]
+        if lines and not command.epilog:
+            # A paragraph that starts with \b is not wrapped again.
+            command.epilog = "\n".join(["\b", "For example:", *lines])
