@@ -7,6 +7,7 @@ distribution. L is the Cholesky factor of the correlations along the last axis.
 """
 
 from collections.abc import Mapping
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,8 @@ def _none(phi: Tensor) -> bool:
     return is_fixed(phi) and not np.any(phi)
 
 
-def _colour(z: Tensor, scale: Tensor, phi: Tensor, lower: Tensor | None) -> Tensor:
+def colour(z: Tensor, scale: Tensor, phi: Tensor, lower: Tensor | None) -> Tensor:
+    """The deviations d that the innovations z give."""
     d, reach = scale * (z if lower is None else z @ lower.T), 1
     # Doubling the reach each time sums the whole past in log₂ steps.
     while reach < shape_of(z)[0] and not _none(phi):
@@ -35,7 +37,8 @@ def _colour(z: Tensor, scale: Tensor, phi: Tensor, lower: Tensor | None) -> Tens
     return d
 
 
-def _whiten(d: Tensor, scale: Tensor, phi: Tensor, lower: Tensor | None) -> Tensor:
+def whiten(d: Tensor, scale: Tensor, phi: Tensor, lower: Tensor | None) -> Tensor:
+    """The innovations z behind the deviations d."""
     z = (d if _none(phi) else d - phi * _lagged(d, 1)) / scale
     return z if lower is None else z @ inverse(lower).T
 
@@ -54,6 +57,7 @@ def by_year(array: Tensor, years: Any, wanted: Any, hold: bool = False) -> Tenso
     return pick(join([array, zero], 0, [len(years), 1]), 0, places)
 
 
+@singledispatch
 def add_deviations(
     variables: Variables,
     name: str,
@@ -64,18 +68,21 @@ def add_deviations(
     *,
     centred: bool,
 ) -> Tensor:
-    """`scale` is the sd of each innovation, the first year's included. Years are the first axis."""
+    """`scale` is the sd of each innovation, the first year's included. Years are the first axis.
+
+    A timeline has its own version, which goes on from the deviations of a fit.
+    """
     shape = tuple(map(len, labels.values()))
     scale, phi = broadcast(scale, shape), broadcast(phi, shape)
     if not centred:
-        d = _colour(variables.standard_normal(f"{name}.innovations", labels), scale, phi, lower)
+        d = colour(variables.standard_normal(f"{name}.innovations", labels), scale, phi, lower)
         return variables.report(name, d, labels)
     if _none(phi) and lower is None:
         distribution = pm.Normal.dist(0, scale, shape=shape)
     else:
         distribution = _correlated(shape, scale, phi, lower)
     d = variables.add(name, distribution, labels, start=0.0, role="process")
-    variables.unknowns[d.name].innovations = _whiten(d, scale, phi, lower)
+    variables.unknowns[d.name].innovations = whiten(d, scale, phi, lower)
     variables.unknowns[d.name].is_scale = False
     return d
 
@@ -83,12 +90,12 @@ def add_deviations(
 def _correlated(shape: tuple[int, ...], scale: Tensor, phi: Tensor, lower: Tensor | None) -> Tensor:
     def logp(d: Tensor, scale: Tensor, phi: Tensor, *factor: Tensor) -> Tensor:
         d, scale, phi = (pt.specify_shape(array, shape) for array in (d, scale, phi))
-        z = _whiten(d, scale, phi, factor[0] if factor else None)
+        z = whiten(d, scale, phi, factor[0] if factor else None)
         stretch = scale * pt.diagonal(factor[0]) if factor else scale
         return (-0.5 * (z**2 + np.log(2 * np.pi)) - pt.log(stretch)).sum()
 
     def draw(scale: Any, phi: Any, *factor: Any, rng: Any, size: Any) -> Any:
-        return _colour(rng.standard_normal(shape), scale, phi, factor[0] if factor else None)
+        return colour(rng.standard_normal(shape), scale, phi, factor[0] if factor else None)
 
     axes = f"({','.join('abcdefghij'[: len(shape)])})"
     return pm.CustomDist.dist(

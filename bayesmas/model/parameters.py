@@ -27,10 +27,21 @@ _SPREADS_OF_PRIORS = ("sigma", "scale", "correlation")
 
 
 class Parameters(Evaluator):
-    """With `centred` false, every process is built from independent standard normals."""
+    """With `centred` false, every process is built from independent standard normals.
 
-    def __init__(self, case: Case, variables: Variables, centred: bool = True) -> None:
+    `settled` holds the numbers that come from the data, such as the scales of default priors.
+    Those that are given stand, whatever this case's data are.
+    """
+
+    def __init__(
+        self,
+        case: Case,
+        variables: Variables,
+        centred: bool = True,
+        settled: Mapping[str, float] | None = None,
+    ) -> None:
         super().__init__(case)
+        self.settled = dict(settled or {})
         self.variables, self.allow_centred = variables, centred
         self._made: dict[str, Tensor] = {}
         self.unguarded: list[tuple[str, Tensor, Domain]] = []
@@ -40,6 +51,9 @@ class Parameters(Evaluator):
         if key not in self._made:
             self._made[key] = make()
         return self._made[key]
+
+    def _settle(self, name: str, value: float) -> Tensor:
+        return arrays.constant(self.settled.setdefault(name, float(value)))
 
     @contextmanager
     def scales(self) -> Iterator[None]:
@@ -182,7 +196,9 @@ class Parameters(Evaluator):
             for own, unknown in self.variables.unknowns.items():
                 if own.startswith(safe(f"{path}.process")) and unknown.role == "process":
                     unknown.phase = 0
-            mean = outline.covariate_rows(name).value.mean() if spec.mean is None else spec.mean
+            mean = spec.mean
+            if mean is None:
+                mean = self._settle(f"{path}.mean", outline.covariate_rows(name).value.mean())
             return mean + spec.process, spec.se
 
         return self._once(f"latent {name}", make)
@@ -196,11 +212,12 @@ class Parameters(Evaluator):
     def scale(self, name: str, scope: Scope) -> Tensor:
         recruits, weight = self._once("rough sizes", lambda: rough_sizes(self))
         if name == "recruitment_scale":
-            return arrays.constant(recruits / len(self.case.populations))
+            return self._settle(name, recruits / len(self.case.populations))
         series = self.source and self.source.series
         if not hasattr(series, "typical_catchability"):
-            return arrays.constant(1 / (3 * recruits * weight))
-        return arrays.constant(series.typical_catchability(self.source.prepared, recruits, weight))
+            return self._settle(name, 1 / (3 * recruits * weight))
+        typical = series.typical_catchability(self.source.prepared, recruits, weight)
+        return self._settle(f"{self.source.path}.{name}", typical)
 
 
 def _gathered(copies: list[Any], dimensions: list[str]) -> Any:

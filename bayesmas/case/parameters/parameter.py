@@ -274,6 +274,18 @@ class Effect(Spec):
     area: str | None = None
 
 
+NO_END = 9999
+"""The last year of a process that was given only a first."""
+
+
+def _open_ended(years: Any) -> Any:
+    only_first = isinstance(years, list | tuple) and len(years) == 1
+    return (years[0], NO_END) if only_first else years
+
+
+_OpenEnded = BeforeValidator(_open_ended, tuple[int, int] | tuple[int] | None)
+
+
 class Deviations(Spec):
     """Normal deviations by year. `sigma` is the standard deviation of each year's innovation."""
 
@@ -285,7 +297,8 @@ class Deviations(Spec):
     """From one age to the next, for deviations by age."""
     by: Dimensions = ()
     """Dimensions, besides year, along which each label has deviations of its own."""
-    years: tuple[int, int] | None = None
+    years: Annotated[tuple[int, int] | None, _OpenEnded] = None
+    """[first, last], or [first] to last as long as the case does. By default, all years."""
     hold: bool = False
     """After `years`, keep the last deviation instead of returning to zero."""
     centred: bool = False
@@ -313,6 +326,12 @@ class Deviations(Spec):
         if self.years and self.years[0] > self.years[1]:
             raise ValueError("years must be [first, last].")
         return self
+
+    def _entries(self, defaults: bool) -> dict[str, Any]:
+        entries = super()._entries(defaults)
+        if self.years and self.years[1] == NO_END:
+            entries["years"] = self.years[:1]
+        return entries
 
 
 class Varying(Spec):
