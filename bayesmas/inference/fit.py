@@ -22,6 +22,10 @@ FORMAT_VERSION = 1
 FILE = "fit.nc"
 RESULT_FILES = (FILE, "timeseries.csv", "parameters.csv", "run.json")
 _PARAMETERS_SHOWN = 200
+_UNCHECKED = (
+    "This fit's draws are from a normal approximation that was not checked against the posterior, "
+    "so probabilities from them may be far off. Fit the case again."
+)
 
 
 class Fit:
@@ -76,6 +80,16 @@ class Fit:
     def warnings(self) -> list[str]:
         """Reasons to doubt the results."""
         return list(self.run["warnings"])
+
+    @property
+    def doubt_about_draws(self) -> str | None:
+        """Why a probability from these draws is not to be trusted, or None if it can be."""
+        run = self.run
+        if not run["converged"]:
+            return "This fit did not converge, so probabilities from its draws are not reliable."
+        if "max_gradient" not in run:
+            return None
+        return run.get("doubt_about_draws", _UNCHECKED)
 
     @property
     def posterior(self) -> xr.Dataset:
