@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesmas.case.arrays import SEASON, TO, Tensor, along, shape_of
+from bayesmas.case.checking.analysis import analysis_problems
 from bayesmas.case.evaluation.evaluate import COORDINATES, SCALES
 from bayesmas.case.evaluation.walk import path_of
 from bayesmas.errors import suggest
@@ -81,9 +82,7 @@ def names(case: Any) -> Iterator[str]:
     for name, population in case.populations.items():
         yield from _population(case, f"populations.{name}", population)
         yield from _other_forms(case, f"populations.{name}", population)
-    for name, years in case.analysis:
-        if name.endswith("_years") and years and not _within(years, case.years):
-            yield f"analysis.{name}: give [first, last] within {list(case.years)}."
+    yield from analysis_problems(case)
 
 
 def _within(inner: tuple[int, int], outer: tuple[int, int]) -> bool:
