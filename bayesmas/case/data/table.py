@@ -14,7 +14,7 @@ type Cell = float | str | None
 
 LABEL_COLUMNS = frozenset(
     {"fleet", "survey", "source", "area", "to", "population", "season", "sex", "part", "sample"}
-    | {"cohort", "ageing_error", "relationship", "note"}
+    | {"cohort", "ageing_error", "relationship", "fish_id", "note"}
 )
 """Columns of names, whose cells stay text even where they look like numbers."""
 MISSING = frozenset({"", "na", "n/a", "nan", "null", "#n/a", "<na>"})
