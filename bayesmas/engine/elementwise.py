@@ -10,8 +10,19 @@ from bayesmas.engine.jit import inlined, loop
 from bayesmas.engine.kernel import Array
 from bayesmas.engine.lanes import WIDTH, total, where, zeros
 from bayesmas.engine.spans import spans, wide_spans
-from bayesmas.engine.vectors import add_product, add_scaled
+from bayesmas.engine.vectors import add_all, add_product, add_scaled
 from bayesmas.engine.views import window
+
+
+@loop
+def _log_gamma_beyond_the_series(y: Array, x: Array, slope: Array) -> None:
+    """Of negative, tiny and infinite numbers. The slope is by reflection about one half."""
+    for i in range(y.size):
+        if not y[i] < math.inf:
+            y[i] = math.lgamma(x[i])
+            if x[i] < 0.0:
+                reflected = special.log_gamma_and_slope(1.0 - x[i])[1]
+                slope[i] = reflected - math.pi / math.tan(math.pi * x[i])
 
 
 @loop
@@ -38,6 +49,8 @@ def unary(code: int, y: Array, x: Array, following: Array) -> None:
             y[k], following[k] = special.log_gamma_and_slope(x[k])
         else:
             y[k] = special.erfc(x[k])
+    if code == Code.LOG_GAMMA and not add_all(y) < math.inf:
+        _log_gamma_beyond_the_series(y, x, following)
 
 
 @loop

@@ -8,12 +8,18 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.ccallback import CFunc
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.compiler_machinery import register_pass
 from numba.core.lowering import Lower
 from numba.core.typed_passes import NativeLowering
 from pytensor.link.numba.cache import compile_numba_function_src
+
+from bayesmas.engine.cache import Cache
+
+_BUILDING_BLOCKS = ("codes", "jit", "lanes", "spans", "special", "vectors", "views")
+"""Modules whose constants and types any compiled function may rest on."""
 
 
 class _Lower(Lower):
@@ -84,16 +90,22 @@ def entry_point(source: str, names: dict[str, Any], signature: Any) -> Any:
     """Compile `source`, which defines `entry`: as a C routine, or else for Python to call.
 
     Numba's own cache misses a change in a function that another file calls, so the key covers
-    every file that the code comes from, and the whole engine.
+    every file that the code comes from.
     """
     files = {f for thing in names.values() for f in _source_files(thing, {})}
-    files |= set(Path(__file__).parent.glob("*.py"))
+    files |= {Path(__file__).with_name(f"{name}.py") for name in _BUILDING_BLOCKS}
     code = b"".join(file.read_bytes() for file in sorted(files, key=lambda file: file.parts[-2:]))
     key = hashlib.sha256(f"{source}{numba.config.BOUNDSCHECK}".encode() + code).hexdigest()
-    options = _OPTIONS | {"cache": True}
     with global_compiler_lock:
-        names = names | {"__name__": __name__}
-        function = compile_numba_function_src(source, "entry", names, cache_key=key)
+        function = compile_numba_function_src(source, "entry", names | {"__name__": __name__})
         if signature is ROUTINE:
-            return numba.cfunc(ROUTINE, **options)(function)
-        return numba.njit(signature, nogil=True, **options)(function)
+            options = {name: value for name, value in _OPTIONS.items() if name != "pipeline_class"}
+            routine = CFunc(function, (ROUTINE.args, numba.void), {}, options, _ForShortLoops)
+            routine._cache = Cache(key)
+            routine.compile()
+            return routine
+        dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+        dispatcher._cache = Cache(key)
+        dispatcher.compile(signature)
+        dispatcher.disable_compile()
+        return dispatcher

@@ -99,6 +99,14 @@ def test_the_slope_of_log_gamma_is_digamma():
     np.testing.assert_allclose(slopes, special.digamma(points), rtol=1e-12, atol=1e-14)
 
 
+def test_log_gamma_of_a_negative_number_is_that_of_its_size():
+    x, points = pt.vector(), np.array([2.5, -0.3, -1.5, -20.25, 7.0])
+    tape = Tape({x: points}, [pt.gammaln(x).sum(), pt.gammaln(x)])
+    np.testing.assert_allclose(tape(points)[1], special.gammaln(points), rtol=1e-13)
+    np.testing.assert_allclose(tape.gradient(points)[1], special.digamma(points), rtol=1e-12)
+    assert tape([np.inf, -2, 0, 1, 1])[1][:3].tolist() == [np.inf] * 3
+
+
 def test_a_failed_point_leaves_nothing_behind_for_the_next():
     x = pt.vector()
     tape = Tape({x: [1.0, 2.0]}, [pt.log(x).sum() * x[0]])
