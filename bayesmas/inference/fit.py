@@ -2,7 +2,8 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
@@ -36,6 +37,7 @@ class Fit:
 
     def __init__(self, tree: xr.DataTree) -> None:
         self.tree = tree
+        self._data: dict[Any, Any] = {}
 
     @classmethod
     def of(cls, groups: Mapping[str, xr.Dataset], run: dict[str, Any], model: Any) -> Self:
@@ -49,6 +51,7 @@ class Fit:
         }
         result = cls(tree)
         vars(result).update(case=case, model=model)
+        result._data = {variable: variable.get_value() for variable in model.data_vars}
         return result
 
     @cached_property
@@ -173,6 +176,19 @@ def whole_model(fit: Fit) -> Any:
             "Fit the extended model again, and use that fit."
         )
     return fit.model
+
+
+@contextmanager
+def as_fitted(fit: Fit) -> Iterator[None]:
+    """Within this, the model's `pm.Data` are those of the fit, whatever `pm.set_data` did since."""
+    current = {variable: variable.get_value() for variable in fit._data}
+    try:
+        for variable, value in fit._data.items():
+            variable.set_value(value)
+        yield
+    finally:
+        for variable, value in current.items():
+            variable.set_value(value)
 
 
 def _finite(value: Any) -> Any:
