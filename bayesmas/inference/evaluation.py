@@ -11,15 +11,20 @@ import xarray as xr
 from bayesmas.case.arrays import Tensor
 from bayesmas.engine.tape import Floats, Tape
 from bayesmas.inference.density import unknowns_of
+from bayesmas.model.variables import Unknown
 
 
 class Evaluation:
-    """Named tensors of a model, as a function of its free variables on their natural scales."""
+    """Named tensors of a model, as a function of its free variables on their natural scales.
 
-    def __init__(self, model: pm.Model, tensors: Mapping[Any, Tensor]) -> None:
+    A timeline gives its unknowns in place of a model.
+    """
+
+    def __init__(self, model: pm.Model | dict[str, Unknown], tensors: Mapping[Any, Tensor]) -> None:
         self._names = list(tensors)
-        self._starts = {name: unknown.start for name, unknown in unknowns_of(model).items()}
-        example = {model[name]: start for name, start in self._starts.items()}
+        unknowns = model if isinstance(model, dict) else unknowns_of(model)
+        self._starts = {name: unknown.start for name, unknown in unknowns.items()}
+        example = {unknown.variable: unknown.start for unknown in unknowns.values()}
         self._tape = Tape(example, [pt.as_tensor(tensor) for tensor in tensors.values()])
 
     def __call__(self, values: Mapping[str, Any]) -> dict[Any, Floats]:

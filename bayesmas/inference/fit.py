@@ -48,6 +48,7 @@ class Fit:
             "seed": str(run["seed"]),
             "run": json.dumps(_finite(run), allow_nan=False),
             "case": case_file.to_json(case, defaults=True),
+            "settled": json.dumps(model.assessment.stock.parameters.settled),
         }
         result = cls(tree)
         vars(result).update(case=case, model=model)
@@ -62,9 +63,10 @@ class Fit:
     @cached_property
     def model(self) -> Any:
         """The PyMC model. From a file it is rebuilt from the case, without what a user added."""
-        from bayesmas.model.build import build
+        from bayesmas.model.build import assemble
 
-        return build(self.case, method=self.method)
+        settled = json.loads(self.tree.attrs.get("settled", "{}"))
+        return assemble(self.case, self.method, settled=settled)
 
     @property
     def run(self) -> dict[str, Any]:

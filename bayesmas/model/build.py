@@ -1,5 +1,6 @@
 """A case as an ordinary PyMC model."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -53,8 +54,10 @@ def build(case: Case, *, method: str = "nuts") -> pm.Model:
     return assemble(case, method)
 
 
-def assemble(case: Case, method: str, *, centred: bool = True) -> pm.Model:
-    """With `centred` false, every process is built from independent standard normals."""
+def assemble(
+    case: Case, method: str, *, centred: bool = True, settled: Mapping[str, float] | None = None
+) -> pm.Model:
+    """`centred` and `settled` are as for `Parameters`."""
     if not isinstance(case, Case):
         raise InputError(f"Expected a case, as from bayesmas.load, not {case!r:.60}.")
     if method not in METHODS:
@@ -63,9 +66,9 @@ def assemble(case: Case, method: str, *, centred: bool = True) -> pm.Model:
     untraced = config.change_flags(traceback__limit=0)  # Tracing takes a fifth of the time.
     with pm.Model(coords=coords, model=None) as model, np.errstate(all="ignore"), untraced:
         variables = Variables(model)
-        parameters = Parameters(case, variables, centred)
+        parameters = Parameters(case, variables, centred, settled)
         stock = Stock(parameters, at_mode=method in JOINT_MODES)
-        _report(stock, variables)
+        report_results(stock, variables)
         observations = {}
         for source in case.outline.sources:
             if source.fitted:
@@ -80,7 +83,7 @@ def assemble(case: Case, method: str, *, centred: bool = True) -> pm.Model:
     return model
 
 
-def _report(stock: Stock, variables: Variables) -> None:
+def report_results(stock: Stock, variables: Variables) -> None:
     labels = stock.case.labels
     places = {dimension: labels[dimension] for dimension in BY_PLACE}
     yearly = {"ssb": stock.ssb, "biomass": stock.biomass, "recruitment": stock.recruits}
