@@ -16,23 +16,31 @@ def factor(spec: Any, path: str, names: list[str], variables: Variables) -> Tens
     n = len(names)
     if isinstance(spec, tuple):
         return np.linalg.cholesky(np.array(spec))
+    if not isinstance(spec, LKJ):
+        return equal(spec, n)
+    # Independent beta partial correlations give the LKJ distribution (Lewandowski and others
+    # 2009), and every value of them is a valid matrix.
     rows, columns = np.tril_indices(n, -1)
-    if isinstance(spec, LKJ):
-        # Independent beta partial correlations give the LKJ distribution (Lewandowski and
-        # others 2009), and every value of them is a valid matrix.
-        shape = spec.eta + (n - 2 - columns) / 2
-        pairs = {"pair": [f"{names[i]}, {names[j]}" for i, j in zip(rows, columns, strict=True)]}
-        prior = stretched_beta(shape, shape, -1, 1, shape.shape)
-        partial = variables.add(f"{path}.partial", prior, pairs, bounds=Domain(-1, 1), start=0.0)
-    else:
-        rho = reshape(spec, 1)
-        partial = rho / (1 + columns * rho)
-    entries = pt.zeros((n, n))[rows, columns].set(partial)
-    logs = pt.log1p(-(entries**2))
-    lower = (entries + np.eye(n)) * pt.exp(0.5 * (logs.cumsum(axis=1) - logs))
-    if isinstance(spec, LKJ):
-        variables.report(path, (lower @ lower.T)[rows, columns], pairs)
+    shape = spec.eta + (n - 2 - columns) / 2
+    pairs = {"pair": [f"{names[i]}, {names[j]}" for i, j in zip(rows, columns, strict=True)]}
+    prior = stretched_beta(shape, shape, -1, 1, shape.shape)
+    partial = variables.add(f"{path}.partial", prior, pairs, bounds=Domain(-1, 1), start=0.0)
+    lower = _from_partial(partial, n)
+    variables.report(path, (lower @ lower.T)[rows, columns], pairs)
     return lower
+
+
+def _from_partial(partial: Tensor, n: int) -> Tensor:
+    """From the partial correlations below the diagonal, row by row."""
+    entries = pt.zeros((n, n))[np.tril_indices(n, -1)].set(partial)
+    logs = pt.log1p(-(entries**2))
+    return (entries + np.eye(n)) * pt.exp(0.5 * (logs.cumsum(axis=1) - logs))
+
+
+def equal(rho: Tensor, n: int) -> Tensor:
+    """The factor of the matrix with ρ between every pair."""
+    rho, columns = reshape(rho, 1), np.tril_indices(n, -1)[1]
+    return _from_partial(rho / (1 + columns * rho), n)
 
 
 def autoregressive(rho: Tensor, n: int) -> Tensor:

@@ -36,6 +36,10 @@ class Unknown:
     """Whether it sets the spread or correlation of a process, and so has no useful joint mode."""
     innovations: Tensor | None = None
     """For a process: the independent standard normals behind it, in the same shape."""
+    is_penalty: bool = False
+    """Whether `mle` keeps its prior."""
+    on_log_scale: bool = False
+    """Whether optimisers take its prior as a density of the log."""
 
 
 def safe(name: str) -> str:

@@ -21,6 +21,7 @@ FUNCTIONS: dict[str, Callable[..., Tensor]] = {
     "normal_cdf": arrays.normal_cdf,
     "min": lambda a, b: library(a, b).minimum(a, b),
     "max": lambda a, b: library(a, b).maximum(a, b),
+    "largest_at_age": lambda x: x.max(axis=arrays.AGE, keepdims=True),
 }
 _OPERATORS: dict[type, Callable[..., Tensor]] = {
     ast.Add: operator.add,

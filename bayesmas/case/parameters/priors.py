@@ -62,6 +62,8 @@ class LogNormal(Prior):
     prior: Literal["lognormal"] = "lognormal"
     median: Positive
     sigma: Positive
+    log_scale: bool = False
+    """`map` takes the density of the log, which pulls to the median and not to the lower mode."""
 
     def distribution(self, shape: Shape) -> Tensor:
         return pm.LogNormal.dist(log(self.median), self.sigma, shape=shape)
