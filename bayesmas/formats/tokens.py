@@ -54,17 +54,22 @@ def located[T: (Code, Number, Vector)](value: T, where: str) -> T:
 
 
 class Tokens:
-    """A file's values, read in turn. `what` names each for the error if it is wrong."""
+    """A file's values, read in turn. `what` names each for the error if it is wrong.
 
-    def __init__(self, text: str, name: str) -> None:
+    Given a list of `notes`, it is as forgiving as ADMB, and adds to the list what it forgave: a
+    fraction where a whole number is due, and text that is joined to the end of a number.
+    """
+
+    def __init__(self, text: str, name: str, notes: list[str] | None = None) -> None:
+        self.notes = notes
         self.where = f"{name}, line 1"
         self._lines = _lines_with_values(text, name)
         self._words: deque[str] = deque()
         self._ragged_row = ""
 
     @classmethod
-    def from_file(cls, path: str | Path) -> "Tokens":
-        return cls(read_text(path), Path(path).name)
+    def from_file(cls, path: str | Path, notes: list[str] | None = None) -> "Tokens":
+        return cls(read_text(path), Path(path).name, notes)
 
     def fail(self, where: str, expected: str, found: object) -> NoReturn:
         raise InputError(f"{where}: expected {expected}, found {found}.{self._ragged_row}")
@@ -87,16 +92,29 @@ class Tokens:
 
     def number(self, what: str) -> Number:
         value = self._peek_number(what)
-        self._words.popleft()
+        word = self._words.popleft()
+        if self.notes is not None and not NUMBER.fullmatch(word):
+            self.notes.append(
+                f'{self.where}: text after a number is ignored. "{word[:40]}" is read as {value:g}.'
+            )
         return located(Number(value), self.where)
 
     def code(self, what: str, among: Collection[int] | None = None) -> Code:
         """A whole number. Give `among` only where another value leaves the layout unknown."""
         value = self.number(what)
-        if not value.is_integer() or abs(value) > LARGEST_CODE:
+        if abs(value) > LARGEST_CODE or (self.notes is None and not value.is_integer()):
             self.fail(value.where, f"a whole number for {what}", f"{value:.10g}")
         code = located(Code(value), value.where)
+        if self.notes is not None and code != value:
+            self.notes.append(
+                f"{value.where}: a fraction is dropped where a whole number is due. "
+                f"For {what}, {value:g} is read as {code}."
+            )
         return code if among is None else self.check(code, what, among)
+
+    def switch(self, what: str) -> bool:
+        """Any number above zero turns it on."""
+        return self.code(f"the switch for {what}") > 0
 
     def check(self, code: Code, what: str, among: Collection[int]) -> Code:
         if int(code) not in among:
@@ -122,7 +140,7 @@ class Tokens:
     def matrix(self, rows: int, columns: int, what: str) -> Matrix:
         return tuple(self.vector(columns, what) for _ in range(rows))
 
-    def row[R: Row](self, kind: type[R], what: str, size: int = 0, **given: Any) -> R:
+    def row[R: Row](self, kind: type[R], /, what: str, size: int = 0, **given: Any) -> R:
         """Read each field of `kind` that has no default and is not given; vectors at `size`."""
         self.peek(what)
         values = {"where": self.where, **given}
@@ -132,25 +150,28 @@ class Tokens:
                 values[column.name] = self._value(column.type, about, size)
         return kind(**values)
 
-    def table[R: Row](self, kind: type[R], rows: int, what: str, size: int = 0) -> tuple[R, ...]:
-        return tuple(self.row(kind, what, size) for _ in range(rows))
+    def table[R: Row](
+        self, kind: type[R], rows: int, what: str, size: int = 0, **given: Any
+    ) -> tuple[R, ...]:
+        return tuple(self.row(kind, what, size, **given) for _ in range(rows))
 
     def listing[R: Row](
-        self, kind: type[R], what: str, size: int = 0, *, end: float = END_OF_LIST
+        self, kind: type[R], /, what: str, size: int = 0, *, end: float = END_OF_LIST, **given: Any
     ) -> tuple[R, ...]:
         """Rows up to a closing row of the same width, whose first value is `end` or less."""
-        rows, _ = self.listing_with_end(kind, what, size, end=end)
+        rows, _ = self.listing_with_end(kind, what, size, end=end, **given)
         return rows
 
     def listing_with_end[R: Row](
-        self, kind: type[R], what: str, size: int = 0, *, end: float = END_OF_LIST
+        self, kind: type[R], /, what: str, size: int = 0, *, end: float = END_OF_LIST, **given: Any
     ) -> tuple[tuple[R, ...], float]:
         """The rows of a `listing`, and the first value of its closing row."""
-        width = sum(size if c.type is Vector else 1 for c in fields(kind) if c.default is MISSING)
+        read = [c for c in fields(kind) if c.default is MISSING and c.name not in given]
+        width = sum(size if column.type is Vector else 1 for column in read)
         rows = []
         while self._peek_number(f"{what} or the closing row of {END_OF_LIST}") > end:
             self._note_if_ragged(width, what)
-            rows.append(self.row(kind, what, size))
+            rows.append(self.row(kind, what, size, **given))
         self._ragged_row = ""
         self._note_if_ragged(width, what)
         # ADMB lets the end of the file cut a closing row short.
@@ -177,7 +198,8 @@ class Tokens:
 
     def _peek_number(self, what: str) -> float:
         word = self.peek(what)
-        if not NUMBER.fullmatch(word) or not math.isfinite(value := float(word)):
+        found = NUMBER.fullmatch(word) if self.notes is None else NUMBER.match(word)
+        if not found or not math.isfinite(value := float(found.group())):
             self.fail(self.where, f"a number for {what}", f'"{word[:40]}"')
         return value
 

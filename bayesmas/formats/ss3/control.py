@@ -25,6 +25,9 @@ from bayesmas.formats.ss3.control_selectivity import Selectivities, read_selecti
 from bayesmas.formats.ss3.data import Data
 from bayesmas.formats.tokens import Code, Number, Row, Tokens
 
+DEFAULT_TAG_PARAMETERS = {"initial_loss": -7, "chronic_loss": -7, "overdispersion": 2}
+DEFAULT_TAG_PARAMETERS |= {"reporting": 7, "reporting_decay": 0}
+
 
 @dataclass(frozen=True)
 class VarianceAdjustment(Row):
@@ -113,18 +116,23 @@ def _blocks(tokens: Tokens) -> dict[int, tuple[Block, ...]]:
 
 
 def _tag_parameters(tokens: Tokens, data: Data) -> Parameters:
-    if not tokens.code("the switch for tag parameters", (0, 1)) or not data.tags:
+    stated = tokens.switch("tag parameters")
+    if not data.tags:
         return {}
     groups = len(data.tags.releases)
     fleets = [number for number, fleet in data.fleets.items() if fleet.catches]
     by_group = ("initial_loss", "chronic_loss", "overdispersion")
     names = [each for name in by_group for each in numbered(name, groups)]
     names += [f"{name}_{fleet}" for name in ("reporting", "reporting_decay") for fleet in fleets]
-    return read_parameters(tokens, names, "tags")
+    if stated:
+        return read_parameters(tokens, names, "tags")
+    values = (DEFAULT_TAG_PARAMETERS[name.rpartition("_")[0]] for name in names)
+    lines = " ".join(f"-10 10 {value} 0 1 0 -4 0 0 0 0 0 0 0" for value in values)
+    return read_parameters(Tokens(lines, "the default tag parameters"), names, "tags")
 
 
 def _read_to_end(tokens: Tokens) -> None:
-    if not tokens.code("the option for extra sd reporting", (0, 1, 2)):
+    if not tokens.switch("extra sd reporting"):
         tokens.closing(999)
         return
     # These settings change no estimate, and their number differs among releases of 3.30.

@@ -1,6 +1,6 @@
 """The control file's fishing mortality and catchability."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from bayesmas.formats.ss3.control_parameters import (
     Line,
@@ -10,11 +10,19 @@ from bayesmas.formats.ss3.control_parameters import (
     read_parameters,
 )
 from bayesmas.formats.ss3.data import MOST_ROWS, Data
-from bayesmas.formats.tokens import Code, Number, Row, Tokens
+from bayesmas.formats.tokens import Code, Number, Row, Tokens, located
 
 AS_PARAMETERS, HYBRID, BY_FLEET = 2, 3, 4
 DETAILS_FOLLOW = -9998
-LINK_PARAMETERS = {1: [], 2: [], 3: ["power"], 4: ["scale"], 5: ["offset"], 6: ["offset", "power"]}
+LINK_PARAMETERS = {
+    0: [],
+    1: [],
+    2: [],
+    3: ["power"],
+    4: ["scale"],
+    5: ["offset"],
+    6: ["offset", "power"],
+}
 
 
 @dataclass(frozen=True)
@@ -111,6 +119,8 @@ def read_catchability(tokens: Tokens, data: Data, variation: Variation) -> dict[
         tokens.check(row.link, "the catchability link", LINK_PARAMETERS)
         names = ["catchability", *LINK_PARAMETERS[row.link], *["extra_sd"] * (row.extra_sd > 0)]
         parameters = read_parameters(tokens, names, data.fleets[fleet].name)
+        if row.link == 0:
+            row = replace(row, link=located(Code(1), row.where))
         catchability[fleet] = Catchability(row, parameters)
     for each in catchability.values():
         variation.attach(each.parameters, only=["catchability"])

@@ -1,9 +1,12 @@
 """The control file's selectivity, retention and composition error parameters."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
+from bayesmas.formats.ss3 import releases
 from bayesmas.formats.ss3.control_parameters import (
     Line,
+    Parameter,
     Parameters,
     Variation,
     numbered,
@@ -52,6 +55,7 @@ SEX_OFFSETS = {
     **{pattern: ["peak", "ascending", "descending", "end", "scale"] for pattern in (2, 20, 24)},
 }
 TWEEDIE = 3
+WIDEST_LOGIT, ALL_RETAINED = 10.0, 999.0
 
 
 @dataclass(frozen=True)
@@ -135,7 +139,7 @@ def read_selectivities(tokens: Tokens, data: Data, variation: Variation) -> Sele
     groups = [group for each in (*size.values(), *age.values()) for group in each.groups]
     for group in (*groups, *errors.values()):
         variation.attach(group)
-    return Selectivities(size, age, errors, _surfaces(tokens))
+    return Selectivities(size, age, errors, _surfaces(tokens, data.release))
 
 
 def _selectivity(
@@ -157,7 +161,7 @@ def _selectivity(
     retention = RETENTION_OPTIONS.get(row.discard, [])
     mortality = DISCARD_MORTALITY if row.discard in (2, 4) else []
     offsets = SEX_OFFSETS[pattern] if row.male >= 3 else DOGLEG if row.male else []
-    return Selectivity(
+    selectivity = Selectivity(
         pattern,
         first_age,
         row.discard,
@@ -168,6 +172,21 @@ def _selectivity(
         read_parameters(tokens, mortality, f"{fleet} discard mortality"),
         read_parameters(tokens, offsets, f"the sex offset of {owner}"),
     )
+    if axis == "size" and retention and selectivity.retention["asymptote"].lower >= 0:
+        selectivity.retention["asymptote"] = _as_logit(selectivity.retention["asymptote"])
+    return selectivity
+
+
+def _as_logit(line: Parameter) -> Parameter:
+    """A lower bound that is not negative shows an asymptote of retention to be a proportion."""
+
+    def logit(value: float) -> float:
+        if not line.lower < value < line.upper:
+            return -WIDEST_LOGIT if value <= line.lower else WIDEST_LOGIT
+        return math.log(value / (1 - value)) if value < 1 else ALL_RETAINED
+
+    initial, prior = logit(line.initial), logit(line.prior)
+    return replace(line, lower=-WIDEST_LOGIT, upper=WIDEST_LOGIT, initial=initial, prior=prior)
 
 
 def _counted_names(pattern: int, special: int, dimensions: Dimensions) -> list[str]:
@@ -200,11 +219,12 @@ def _composition_error(tokens: Tokens, data: Data) -> dict[int, Parameters]:
     return parameters
 
 
-def _surfaces(tokens: Tokens) -> tuple[Surface, ...]:
-    if not tokens.code("the switch for 2D AR1 selectivity", (0, 1)):
+def _surfaces(tokens: Tokens, release: int) -> tuple[Surface, ...]:
+    if release < releases.SURFACES or not tokens.switch("2D AR1 selectivity"):
         return ()
     surfaces = []
-    while (row := tokens.row(SurfaceOptions, "2D AR1 selectivity")).fleet >= 0:
+    ends = dict.fromkeys(("before", "after"), Code(0)) if release < releases.SURFACE_ENDS else {}
+    while (row := tokens.row(SurfaceOptions, "2D AR1 selectivity", 0, **ends)).fleet >= 0:
         owner = f"2D AR1 selectivity of fleet {row.fleet}"
         last = min(max(row.last_sigma_bin, row.first_bin), row.last_bin)
         bins = range(row.first_bin, last + 1)

@@ -1,8 +1,10 @@
 """The data file: the model's dimensions, its fleets and every observation."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from itertools import product
+from typing import Any
 
+from bayesmas.formats.ss3 import releases
 from bayesmas.formats.ss3.data_rows import (
     AgeComposition,
     AgeingError,
@@ -102,8 +104,12 @@ class Tags:
 
 @dataclass(frozen=True)
 class Data:
-    """`fleets`, `index_options` and `discard_options` are by fleet number, from 1."""
+    """`fleets`, `index_options` and `discard_options` are by fleet number, from 1.
 
+    `release` is the last one that reads this layout.
+    """
+
+    release: int
     dimensions: Dimensions
     fleets: dict[int, Fleet]
     bycatch: tuple[Bycatch, ...]
@@ -134,29 +140,37 @@ class Data:
         )
 
 
-def read_data(tokens: Tokens) -> Data:
+def read_data(tokens: Tokens, release: int = releases.LATEST) -> Data:
     dimensions = _dimensions(tokens)
     fleets = dict(enumerate(tokens.table(Fleet, tokens.count("fleets", 1, 1000), "a fleet"), 1))
     bycatch_fleets = sum(fleet.kind == BYCATCH for fleet in fleets.values())
+    if release < releases.BYCATCH_ROWS:
+        bycatch_fleets = 0
+    unreported = {"report_sd": Code(0)} if release < releases.INDEX_REPORTS else {}
+    least = located(Number(1), tokens.where)
+    implied = {"least_sample_size": least} if release < releases.LEAST_SAMPLE_SIZES else {}
     data = Data(
+        release=release,
         dimensions=dimensions,
         fleets=fleets,
         bycatch=tokens.table(Bycatch, bycatch_fleets, "a bycatch fleet"),
         catches=tokens.listing(Catch, "catches"),
-        index_options={fleet: tokens.row(IndexOptions, "index options") for fleet in fleets},
+        index_options={
+            f: tokens.row(IndexOptions, "index options", 0, **unreported) for f in fleets
+        },
         indices=tokens.listing(Observation, "indices"),
         discard_options=(discarding := _discard_options(tokens, len(fleets))),
         discards=tokens.listing(Observation, "discards") if discarding else (),
         mean_size_degrees_of_freedom=(freedom := _mean_size_degrees_of_freedom(tokens)),
-        mean_sizes=() if freedom is None else tokens.listing(MeanSize, "mean body sizes"),
-        lengths=_lengths(tokens, dimensions, len(fleets)),
-        ages=(ages := _ages(tokens, dimensions, len(fleets))),
+        mean_sizes=() if freedom is None else _mean_sizes(tokens, release),
+        lengths=_lengths(tokens, dimensions, len(fleets), implied),
+        ages=(ages := _ages(tokens, dimensions, len(fleets), implied)),
         sizes_at_age=_sizes_at_age(tokens, dimensions.sexes * len(ages.bins)),
         environment=_environment(tokens),
         size_frequencies=_size_frequencies(tokens, dimensions.sexes),
         tags=_tags(tokens),
         morph_compositions=_morph_compositions(tokens),
-        selectivity_priors=tokens.code("the switch for selectivity priors", (0, 1)),
+        selectivity_priors=tokens.code("the switch for selectivity priors"),
     )
     tokens.closing(999)
     _check_fleet_numbers(tokens, data)
@@ -183,18 +197,31 @@ def _discard_options(tokens: Tokens, fleets: int) -> dict[int, DiscardOptions]:
 
 
 def _mean_size_degrees_of_freedom(tokens: Tokens) -> Number | None:
-    if not tokens.code("the switch for mean body sizes", (0, 1)):
+    if not tokens.switch("mean body sizes"):
         return None
     return tokens.number("the degrees of freedom of mean body sizes")
 
 
-def _lengths(tokens: Tokens, dimensions: Dimensions, fleets: int) -> Lengths:
+def _mean_sizes(tokens: Tokens, release: int) -> tuple[MeanSize, ...]:
+    if release >= releases.TYPED_MEAN_SIZES:
+        return tokens.listing(MeanSize, "mean body sizes")
+    # A negative partition marked a length.
+    return tuple(
+        replace(row, kind=Code(1 if row.partition < 0 else 2), partition=Code(abs(row.partition)))
+        for row in tokens.listing(MeanSize, "mean body sizes", kind=None)
+    )
+
+
+def _lengths(tokens: Tokens, dimensions: Dimensions, fleets: int, implied: Any) -> Lengths:
     method = tokens.code("the method of population length bins", (1, 2, 3))
     population = None if method == 1 else _population_bins(tokens, method)
-    layout = tokens.code("the switch for length compositions", (0, 1, 2))
-    if not layout:
+    layout = tokens.code("the switch for length compositions")
+    if layout <= 0:
         return Lengths(method, population or Vector(), Vector(), {}, ())
-    options = _length_options(tokens, fleets) if layout == 1 else _listed_options(tokens, fleets)
+    if layout == 1:
+        options = _length_options(tokens, fleets, implied)
+    else:
+        options = _listed_options(tokens, fleets)
     bins = tokens.vector(tokens.count("length bins", 1), "a length bin")
     rows = tokens.listing(LengthComposition, "length compositions", dimensions.sexes * len(bins))
     return Lengths(method, population or bins, bins, options, rows)
@@ -212,8 +239,10 @@ def _population_bins(tokens: Tokens, method: int) -> Vector:
     return located(Vector(least + step * width for step in range(count)), given.where)
 
 
-def _length_options(tokens: Tokens, fleets: int) -> dict[tuple[int, int], CompositionOptions]:
-    rows = tokens.table(CompositionOptions, fleets, "length composition options")
+def _length_options(
+    tokens: Tokens, fleets: int, implied: Any
+) -> dict[tuple[int, int], CompositionOptions]:
+    rows = tokens.table(CompositionOptions, fleets, "length composition options", **implied)
     return {(fleet, part): row for fleet, row in enumerate(rows, 1) for part in PARTITIONS}
 
 
@@ -231,7 +260,7 @@ def _listed_options(tokens: Tokens, fleets: int) -> dict[tuple[int, int], Compos
     return options
 
 
-def _ages(tokens: Tokens, dimensions: Dimensions, fleets: int) -> Ages:
+def _ages(tokens: Tokens, dimensions: Dimensions, fleets: int, implied: Any) -> Ages:
     bins = tokens.vector(tokens.count("age bins"), "an age bin")
     if not bins:
         return Ages(bins, (), {}, None, ())
@@ -239,14 +268,18 @@ def _ages(tokens: Tokens, dimensions: Dimensions, fleets: int) -> Ages:
     return Ages(
         bins,
         tokens.table(AgeingError, definitions, "ageing error", dimensions.max_age + 1),
-        dict(enumerate(tokens.table(CompositionOptions, fleets, "age composition options"), 1)),
+        dict(
+            enumerate(
+                tokens.table(CompositionOptions, fleets, "age composition options", **implied), 1
+            )
+        ),
         tokens.code("the method of length ranges in age compositions"),
         tokens.listing(AgeComposition, "age compositions", dimensions.sexes * len(bins)),
     )
 
 
 def _sizes_at_age(tokens: Tokens, bins: int) -> tuple[SizeAtAge, ...]:
-    used = tokens.code("the switch for mean size at age", (0, 1))
+    used = tokens.switch("mean size at age")
     return tokens.listing(SizeAtAge, "mean sizes at age", bins) if used else ()
 
 
@@ -270,15 +303,20 @@ def _size_frequencies(tokens: Tokens, sexes: int) -> tuple[SizeFrequency, ...]:
         parameters = tokens.codes(methods, "the error parameter of a size frequency method")
     bins = [tokens.vector(count, "a size frequency bin") for count in bin_counts]
     rows = [
-        tokens.table(SizeComposition, count, "size frequencies", sexes * len(edges))
+        tuple(_size_composition(tokens, sexes * len(edges)) for _ in range(count))
         for count, edges in zip(row_counts, bins, strict=True)
     ]
     return tuple(map(SizeFrequency, units, scales, constants, errors, parameters, bins, rows))
 
 
+def _size_composition(tokens: Tokens, size: int) -> SizeComposition:
+    tokens.code("the method of a size frequency")
+    return tokens.row(SizeComposition, "size frequencies", size)
+
+
 def _tags(tokens: Tokens) -> Tags | None:
-    option = tokens.code("the switch for tags", (0, 1, 2))
-    if not option:
+    option = tokens.code("the switch for tags")
+    if option <= 0:
         return None
     groups = tokens.count("tag groups")
     recaptures = tokens.count("tag recaptures", most=MOST_ROWS)
@@ -293,7 +331,7 @@ def _tags(tokens: Tokens) -> Tags | None:
 
 
 def _morph_compositions(tokens: Tokens) -> tuple[MorphComposition, ...]:
-    if not tokens.code("the switch for morph compositions", (0, 1)):
+    if not tokens.code("the switch for morph compositions"):
         return ()
     rows, morphs = tokens.count("morph compositions"), tokens.count("morphs")
     tokens.number("the constant added to morph compositions")
@@ -303,8 +341,11 @@ def _morph_compositions(tokens: Tokens) -> tuple[MorphComposition, ...]:
 def _check_fleet_numbers(tokens: Tokens, data: Data) -> None:
     rows: list[Catch | Timed] = [*data.catches, *data.indices, *data.discards, *data.mean_sizes]
     rows += [*data.lengths.rows, *data.ages.rows, *data.sizes_at_age]
+    last = data.dimensions.last_year
     for row in rows:
         # SS3 never looks at the fleet of a row from before the model's first year.
-        in_model = row.year >= data.dimensions.first_year or row.year == EQUILIBRIUM_YEAR
+        in_model = row.year >= data.dimensions.first_year
+        if isinstance(row, Catch):
+            in_model = row.year == EQUILIBRIUM_YEAR or (in_model and row.year <= last)
         if in_model and abs(row.fleet) not in data.fleets:
             tokens.fail(row.where, f"a fleet from 1 to {len(data.fleets)}", row.fleet)

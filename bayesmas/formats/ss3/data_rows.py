@@ -158,11 +158,9 @@ class Environment(Row):
 
 
 @dataclass(frozen=True)
-class SizeComposition(Row):
-    method: Code
-    year: Code
-    month: float
-    fleet: Code
+class SizeComposition(Timed):
+    """In the file, the number of its method comes first."""
+
     sex: Code
     partition: Code
     sample_size: float

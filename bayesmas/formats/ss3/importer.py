@@ -6,60 +6,43 @@ from typing import Any
 
 from bayesmas.case.case import Case
 from bayesmas.errors import InputError, refuse
+from bayesmas.formats.notices import grouped
 from bayesmas.formats.ss3.files import read_folder
 from bayesmas.formats.ss3.forecast import Years
-from bayesmas.formats.ss3.translate import biology, fishing, indices, samples, space, weights
+from bayesmas.formats.ss3.translate import biology, fishing, space, weights
 from bayesmas.formats.ss3.translate.draft import Draft, Keys
+from bayesmas.formats.ss3.translate.gears import gears_and_data
 from bayesmas.formats.ss3.translate.limits import NORMAL_PLATOONS, check_limits
 from bayesmas.formats.ss3.translate.recruitment import recruitment
 from bayesmas.formats.ss3.translate.regime import initial_state, regime
-from bayesmas.formats.ss3.translate.selectivity import gear
 
 FIRST_YEAR = -999
-_SERIES = (
-    indices.index,
-    indices.discards,
-    samples.length_compositions,
-    samples.age_compositions,
-    samples.mean_sizes,
-    samples.mean_sizes_at_age,
-)
 
 
-def import_folder(folder: str | Path) -> Case:
-    """Translate the model whose starter.ss is in `folder`, or refuse all that cannot be."""
-    draft = Draft(read_folder(folder))
+def import_folder(folder: str | Path, *, par: bool | None = None) -> Case:
+    """Translate the model whose starter.ss is in `folder`, or refuse all that cannot be.
+
+    `par` says whether values come from the par file. By default the starter file decides.
+    """
+    return translate(Draft(read_folder(folder, par=par)), folder)
+
+
+def translate(draft: Draft, folder: str | Path) -> Case:
     check_limits(draft)
-    gears = {number: _gear(draft, number) for number in draft.data.fleets}
-    keys: Keys = {"biology": _population(draft), "fleets": {}, "surveys": {}}
-    for number, fleet in draft.data.fleets.items():
-        keys["fleets" if fleet.catches else "surveys"][draft.names[number]] = gears[number]
+    keys = gears_and_data(draft)
+    keys["biology"] = _population(draft)
     keys |= _shared(draft, keys) | _structure(draft) | {"analysis": _analysis(draft)}
     refuse(draft.problems)
     try:
         return Case(
             name=Path(folder).resolve().name,
             description="Imported from Stock Synthesis.",
-            notices=draft.notices,
+            notices=grouped([*draft.files.notes, *draft.notices]),
             tables={name: _in_order(rows) for name, rows in draft.tables.items()},
             **keys,
         )
     except InputError as error:
         raise InputError(*(f"{folder}, as a case: {line}" for line in error.problems)) from None
-
-
-def _gear(draft: Draft, number: int) -> Keys:
-    fleet, keys, data = draft.data.fleets[number], gear(draft, number), {}
-    if len(draft.areas) > 1:
-        keys["areas"] = f"area_{fleet.area}"
-    if fleet.catches:
-        keys |= fishing.initial_fishing(draft, number)
-        data = fishing.catches(draft, number)
-    for series in _SERIES:
-        data |= series(draft, number)
-    if draft.files.weights and (fleet.catches or data.get("index", {}).get("units") == "biomass"):
-        keys["weight"] = weights.looked_up(draft, number)
-    return keys | {"data": data}
 
 
 def _population(draft: Draft) -> Keys:

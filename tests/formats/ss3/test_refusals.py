@@ -11,7 +11,6 @@ from bayesmas.errors import InputError
 BLOCKS = short(0.2) * 2
 TWO_INDICES = {"index": "2002 7 1 30 0.2\n2002 7 2 30 0.2", "q_options": "1 1 0 0 0 0 2 2 1 0 0 0"}
 REFUSED = {
-    "par file": {"par": 1},
     "retrospective": {"retro": -2},
     "year of 3 months": {"seasons": "1 3"},
     "predator": {"fleets": "2\n1 -1 1 1 0 Trawl\n4 1 1 1 0 Seals", "biology_lines": fixed(0.1)},
@@ -107,10 +106,6 @@ REFUSED = {
         "size_patterns": "24 0 0 0 0 0 0 0",
         "selectivity": fixed(35, -1, 4, 5, -3) + long(-999, block="1 2") + BLOCKS,
     },
-    "varying retention asymptote": {
-        "size_patterns": "0 1 0 0 0 0 0 0",
-        "selectivity": fixed(30, 4) + long(0.9, lower=0, block="1 2") + fixed(0) + BLOCKS,
-    },
     "both age and size": {
         "size_patterns": "0 1 0 0 0 0 0 0",
         "age_patterns": "0 1 0 0 0 0 0 0",
@@ -140,11 +135,14 @@ def test_a_first_age_needs_ages_and_a_sex_offset_needs_sexes(tmp_path, patterns,
 def test_all_refusals_come_at_once_and_point_at_their_own_lines(tmp_path):
     with pytest.raises(InputError) as caught:
         imported(
-            tmp_path, **REFUSED["par file"], **REFUSED["cohort growth"], **REFUSED["with a link"]
+            tmp_path,
+            **REFUSED["retrospective"],
+            **REFUSED["cohort growth"],
+            **REFUSED["with a link"],
         )
     places = re.findall(r"(\w+\.ss), line (\d+)", str(caught.value))
     lines = {(tmp_path / name).read_text().split("\n")[int(line) - 1] for name, line in places}
-    assert lines == {"1", fixed(1.2).strip(), "2 5 0 0 0 1"}
+    assert lines == {"-2", fixed(1.2).strip(), "2 5 0 0 0 1"}
 
 
 def test_fleets_may_have_any_names_even_the_same(tmp_path):

@@ -24,9 +24,11 @@ LAMBDAS = {
     **{"index": 1, "discards": 2, "mean_size": 3, "length_compositions": 4},
     **{"age_compositions": 5, "mean_size_at_age": 7, "catch": 8, "equilibrium_catch": 9},
     **{"recruitment": 10, "priors": 11, "deviations": 12, "ballpark": 17, "regime": 18},
+    **{"size_compositions": 6, "tag_fleets": 15, "tag_totals": 16},
 }
 ADJUSTMENTS = {"index": 1, "discards": 2, "mean_size": 3}
 ADJUSTMENTS |= {"length_compositions": 4, "age_compositions": 5, "mean_size_at_age": 6}
+ADJUSTMENTS |= {"size_compositions": 7}
 
 
 class Draft:
@@ -51,6 +53,8 @@ class Draft:
         self.tables: dict[str, list[Keys]] = {}
         self.needs_lengths = files.weights is None
         self._samples = Counter[Any]()
+        self.fitted_samples: dict[tuple[str, int], list[str]] = {}
+        """By kind of data and fleet: the series of each sample, in the order of the file."""
 
     def refuse(self, cause: Any, what: str, mend: str = "") -> None:
         """`cause` is the value or row of a file that asks for `what`."""
@@ -179,6 +183,7 @@ class Draft:
         data = self.data
         rows = [*data.indices, *data.discards, *data.mean_sizes, *data.lengths.rows]
         rows += [*data.ages.rows, *data.sizes_at_age]
+        rows += [row for method in data.size_frequencies for row in method.rows]
         return dict(self._moment_of(row) for row in reversed(rows) if row.year in self.years)
 
     def place(self, row: Timed, *, timed: bool = True) -> Keys:
@@ -187,7 +192,11 @@ class Draft:
             self.refuse(row, f"month {row.month:g}", "Give a month below 13.")
         when, _ = self._moment_of(row)
         season, timing = when[2], self._timings[when]
-        keys = {"fleet": self.names[row.fleet], "year": int(row.year), **self.in_season(season)}
+        keys = {
+            "fleet": self.names[abs(row.fleet)],
+            "year": int(row.year),
+            **self.in_season(season),
+        }
         return keys | ({"timing": timing} if timed and timing is not None else {})
 
     def add_sample(self, table: str, keys: Keys, *rows: Keys) -> None:

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from bayesmas.formats.ss3.control_parameters import Parameter, Parameters
+from bayesmas.formats.ss3.control_parameters import Parameters
 from bayesmas.formats.ss3.translate.draft import Draft, Keys, Term
 from bayesmas.formats.ss3.translate.patterns import PATTERNS, Pattern
-from bayesmas.formats.ss3.translate.terms import share, uncut, varies
+from bayesmas.formats.ss3.translate.terms import share, uncut
 
 DOGLEG = (1, 2)
 WITH_FIRST_AGE = (12, 14, 16, 18, 20, 26, 27, 42)
@@ -107,7 +107,7 @@ def _discarding(p: Pattern) -> Keys:
             "Synthesis before 2025 counted the dead discards otherwise, so their results differ."
         )
     lines = options.retention
-    keys = {"retention": _logistic(p, lines, 0.0, _asymptote(p, lines["asymptote"]))}
+    keys = {"retention": _logistic(p, lines, 0.0, f"logistic({p.term(lines['asymptote'])})")}
     if "dome_width" in lines:
         middle, width, shift = (p.term(line) for line in list(lines.values())[-3:])
         falling = [f"logistic(({middle} + {s} - {p.axis}) / {width})" for s in (0.0, shift)]
@@ -117,22 +117,6 @@ def _discarding(p: Pattern) -> Keys:
             p, dying, 1.0, uncut(p.draft, p.term(dying["level"]), upper=1)
         )
     return keys
-
-
-def _asymptote(p: Pattern, line: Parameter) -> Term:
-    """A logit, unless its lower bound shows it to be a proportion, as in older models."""
-    if line.lower < 0:
-        return f"logistic({p.term(line)})"
-    if varies(p.draft, line):
-        p.draft.refuse(line, "a varying retention asymptote that is a proportion", "Use a logit.")
-    p.draft.notice(
-        f"The {line.label} is read as a proportion, as its lower bound is not negative. So is any "
-        "prior, which Stock Synthesis moves to the logit with the same sd."
-    )
-    value = p.term(line)
-    if isinstance(value, str):
-        return f"min({value}, 1)"
-    return 0.0 if value <= line.lower else 1.0 if value >= line.upper else min(value, 1.0)
 
 
 def _logistic(p: Pattern, lines: Parameters, initial: Term, final: Term) -> Keys:

@@ -1,0 +1,35 @@
+"""The fleets and surveys of a model, with all their data."""
+
+from bayesmas.formats.ss3.translate import fishing, indices, samples, weights
+from bayesmas.formats.ss3.translate.draft import Draft, Keys
+from bayesmas.formats.ss3.translate.selectivity import gear
+
+_SERIES = (
+    indices.index,
+    indices.discards,
+    samples.length_compositions,
+    samples.age_compositions,
+    samples.mean_sizes,
+    samples.mean_sizes_at_age,
+)
+
+
+def gears_and_data(draft: Draft) -> Keys:
+    keys: Keys = {"fleets": {}, "surveys": {}}
+    for number, fleet in draft.data.fleets.items():
+        keys["fleets" if fleet.catches else "surveys"][draft.names[number]] = _gear(draft, number)
+    return keys
+
+
+def _gear(draft: Draft, number: int) -> Keys:
+    fleet, keys, data = draft.data.fleets[number], gear(draft, number), {}
+    if len(draft.areas) > 1:
+        keys["areas"] = f"area_{fleet.area}"
+    if fleet.catches:
+        keys |= fishing.initial_fishing(draft, number)
+        data = fishing.catches(draft, number)
+    for series in _SERIES:
+        data |= series(draft, number)
+    if draft.files.weights and (fleet.catches or data.get("index", {}).get("units") == "biomass"):
+        keys["weight"] = weights.looked_up(draft, number)
+    return keys | {"data": data}
