@@ -185,6 +185,8 @@ class AgeCompositions(_Binned):
     kind: Literal["age_compositions"] = "age_compositions"
     ageing_error: bool | str = True
     """Use the table "ageing_error" if there is one; or the name of another; or none."""
+    units: Literal["numbers", "weight"] = "numbers"
+    """What the proportions are of."""
 
     def prepare(self, rows: Frame, reader: Reader, tables: Any, gear: Any) -> Samples:
         case = tables.case
@@ -203,6 +205,8 @@ class AgeCompositions(_Binned):
         reader.complain(rows[lost], message)
         if samples.rows[["length_from", "length_to"]].notna().any(axis=None):
             refuse(needs_lengths(case))
+            if self.units == "weight":
+                raise InputError('ages at length cannot have units = "weight".')
             empty = ~self._within(samples.rows, case).any(axis=1)
             reader.complain(samples.rows[empty], "no length bin has its middle in this range.")
         return replace(samples, ageing=matrices)
@@ -219,6 +223,8 @@ class AgeCompositions(_Binned):
         within = self._within(rows, stock.case) if conditional else None
 
         def measure(available: AvailableFish) -> Tensor:
+            if self.units == "weight":
+                return available.weighed()
             return available.at_age_within(within) if conditional else available.at_age()
 
         return as_read(_caught(source, stock, measure), samples.ageing)

@@ -92,7 +92,7 @@ class AvailableFish(Places):
         return self.fish * self.take(self.biology.average(self.timing, *parts))
 
     def weighed(self) -> Tensor:
-        return self.at_age(self.gear_selectivity.weight(self.timing))
+        return self.at_age(self.gear_selectivity.weight(self.timing, self.part))
 
     def _split(self) -> tuple[Tensor, Tensor]:
         """The product of the gear's factors at age, and of those at length."""
@@ -153,7 +153,7 @@ def sample(
 
     case, spec = stock.case, stock.case.gears[gear]
     places = Places.of(rows, case)
-    timings = rows.timing.fillna(-1 if spec.timing is None else spec.timing)
+    timings = rows.timing.fillna(-1 if spec.timing in (None, "mean") else spec.timing)
     parts = rows.get("part", pd.Series("", rows.index)).replace("", "retained")
     where = pd.DataFrame(
         [
@@ -163,9 +163,9 @@ def sample(
         ],
         columns=["row", "year", "season", "area", "timing", "part"],
     )
-    per_effort |= relative and len(where) == len(rows)
+    per_effort |= (relative and len(where) == len(rows)) or gear in case.surveys
     hauls = [
-        AvailableFish(stock, gear, None if timing < 0 else float(timing), part, group, per_effort)
+        AvailableFish(stock, gear, None if timing == -1 else float(timing), part, group, per_effort)
         for (timing, part), group in where.groupby(["timing", "part"])
     ]
     measured = [arrays.stretch(measure(available), YEAR, len(available.row)) for available in hauls]

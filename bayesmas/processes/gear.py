@@ -32,11 +32,15 @@ class GearSelectivity:
     def factors(self, part: str) -> list[Tensor]:
         """Arrays at age or at length, whose product is the share caught that is of this part.
 
-        The part is "whole", "retained", "discarded" or "dead".
+        The part is "whole", "retained", "discarded" or "dead"; or, for results, "landed" or
+        "unlanded", which also split a retained catch that includes discards.
         """
         selected, kept = self._pair("selectivity"), self._pair("retention")
         if part in ("whole", "retained"):
             return selected + (kept if part == "retained" else [])
+        if part in ("landed", "unlanded"):
+            landed = kept[0] * kept[1] * getattr(self.spec, "landed_fraction", 1.0)
+            return [*selected, landed if part == "landed" else 1 - landed]
         thrown = 1 - kept[0] * kept[1]
         if part == "discarded":
             return [*selected, thrown]
@@ -45,11 +49,20 @@ class GearSelectivity:
             return selected
         return [*selected, 1 - thrown * (1 - dying[0] * dying[1])]
 
-    def weight(self, timing: float) -> Tensor:
-        return self.biology.weight(timing) if self.spec.weight is None else self.spec.weight
+    def weight(self, timing: float, part: str = "retained") -> Tensor:
+        """Of one fish of that part of the catch."""
+        weight = self.biology.weight(timing) if self.spec.weight is None else self.spec.weight
+        own = getattr(self.spec, "landed_weight" if part == "landed" else "discard_weight", None)
+        if own is None or part == "retained":
+            return weight
+        if part not in ("whole", "dead"):
+            return own
+        kept, dying = (a * b for a, b in map(self._pair, ("retention", "discard_mortality")))
+        thrown = (1 - kept) * (dying if part == "dead" else 1)
+        return (kept * weight + thrown * own) / (kept + thrown + 1e-100)
 
     def at_age(self, part: str, timing: float = 0.5, *, weighed: bool = False) -> Tensor:
-        weight = [self.weight(timing)] if weighed else []
+        weight = [self.weight(timing, part)] if weighed else []
         return self.biology.remember(
             (self.name, part, timing, weighed),
             lambda: self.biology.average(timing, *self.factors(part), *weight),

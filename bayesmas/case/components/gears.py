@@ -1,7 +1,8 @@
 """Fleets and surveys."""
 
 from collections.abc import Mapping
-from typing import Annotated, ClassVar
+from numbers import Real
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import PlainValidator
 
@@ -20,6 +21,14 @@ from bayesmas.case.parameters.parameter import (
     either,
 )
 from bayesmas.case.spec import Spec, default
+
+
+def _timing(value: object) -> float | str:
+    if value == "mean":
+        return "mean"
+    if isinstance(value, bool) or not isinstance(value, Real) or not -1 / 12 <= float(value) <= 1:
+        raise ValueError(f'give a fraction of the season up to 1, or "mean", not {value!r:.40}.')
+    return float(value)
 
 
 class Gear(Spec):
@@ -50,8 +59,11 @@ class Gear(Spec):
 class Survey(Gear):
     """Watches the fish without killing any."""
 
-    timing: Fraction = 0.5
-    """The fraction of the season gone when it samples."""
+    timing: Annotated[float | Literal["mean"], PlainValidator(_timing)] = 0.5
+    """The fraction of the season gone when it samples, or "mean" for mean abundance over it.
+
+    Down to -1/12, it carries the season's mortality back to before its start.
+    """
 
 
 class Fleet(Gear):
@@ -66,3 +78,9 @@ class Fleet(Gear):
     """Yearly rate of fishing in the equilibrium before the first year."""
     discard_mortality: Annotated[Proportion, either(Curve)] = 1.0
     discard_mortality_at_length: Annotated[Proportion, either(Curve), AT_LENGTH] = 1.0
+    discard_weight: NonNegative | None = None
+    """Weight at age of its discards. By default, that of its catch."""
+    landed_fraction: Proportion = 1.0
+    """For a catch that includes dead discards: the share landed. It changes only the results."""
+    landed_weight: NonNegative | None = None
+    """Weight at age of that share. By default, that of its catch."""
