@@ -34,6 +34,11 @@ def unknowns_of(model: pm.Model) -> dict[str, Unknown]:
     return {variable.name: known[variable.name] for variable in model.free_RVs}
 
 
+def _is_prior(unknown: Unknown) -> bool:
+    """Whether its density is no part of the likelihood, penalised or not."""
+    return unknown.role == "prior" and not unknown.is_penalty
+
+
 def element_names(name: str, labels: list[Any]) -> list[str]:
     cells = itertools.product(*labels)
     return [f"{name}[{', '.join(map(str, cell))}]" if cell else name for cell in cells]
@@ -55,9 +60,9 @@ class Density:
         self._example = self._transformed({n: u.start for n, u in self.unknowns.items()})
         ends = np.cumsum([0, *(value.size for value in self._example.values())])
         self.slices = {name: slice(*ends[i : i + 2]) for i, name in enumerate(self.unknowns)}
-        kept = [u.variable for u in self.unknowns.values() if method != "mle" or u.role != "prior"]
-        terms = kept + model.observed_RVs + model.potentials
-        self.logp = self._logp(terms, jacobian=method in SAMPLERS) + self._log_scale_terms()
+        kept = [u for u in self.unknowns.values() if method != "mle" or not _is_prior(u)]
+        terms = [u.variable for u in kept] + model.observed_RVs + model.potentials
+        self.logp = self._logp(terms, jacobian=method in SAMPLERS) + self._log_scale_terms(kept)
         self.tape = self.tape_of([self.logp])
         self.start = self.tape.start
 
@@ -77,20 +82,21 @@ class Density:
                 terms.append(transform.log_jac_det(value, *variable.owner.inputs).sum())
         return pt.add(*terms)
 
-    def _log_scale_terms(self) -> Any:
-        logs = [
-            self.model.rvs_to_values[unknown.variable].sum()
-            for unknown in self.unknowns.values()
-            if self.method == "marginal" and self._bounds(unknown) == 1
-        ]
-        return sum(logs, pt.zeros(()))
+    def _log_scale_terms(self, unknowns: Sequence[Unknown]) -> Any:
+        terms = pt.zeros(())
+        for unknown in unknowns:
+            if unknown.on_log_scale and self.method not in SAMPLERS:
+                terms += pt.log(unknown.variable).sum()
+            elif self.method == "marginal" and self._bounds(unknown) == 1:
+                terms += self.model.rvs_to_values[unknown.variable].sum()
+        return terms
 
     def log_prior(self, x: Floats) -> float:
         """What the priors of the fixed effects add to an optimiser's density."""
-        fixed = [u.variable for u in self.unknowns.values() if u.role == "prior"]
+        fixed = [u for u in self.unknowns.values() if _is_prior(u)]
         if not fixed or self.method == "mle":
             return 0.0
-        terms = self._logp(fixed, jacobian=False) + self._log_scale_terms()
+        terms = self._logp([u.variable for u in fixed], False) + self._log_scale_terms(fixed)
         return float(self.tape_of([terms])(x)[0])
 
     def _bounds(self, unknown: Unknown) -> int:
