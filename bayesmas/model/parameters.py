@@ -121,7 +121,10 @@ class Parameters(Evaluator):
             prior, name, domain, tuple(map(len, labels.values()))
         )
         options: dict[str, Any] = {"bounds": bounds, "start": start, "phase": prior.phase}
-        return self.variables.add(name, distribution, labels, **options), bounds
+        variable = self.variables.add(name, distribution, labels, **options)
+        unknown = self.variables.unknowns[variable.name]
+        unknown.is_penalty, unknown.on_log_scale = prior.penalty, getattr(prior, "log_scale", False)
+        return variable, bounds
 
     def _pooled(self, site: Site, path: str, labels: Any) -> Tensor:
         prior, variables = self._arguments(site, path, {}), self.variables
@@ -172,12 +175,23 @@ class Parameters(Evaluator):
             scale = arrays.where(first, variance(own.sigma, phi, walks) ** 0.5, own.sigma)
             lower = None
             if own.age_correlation is not None:
-                lower = correlation.autoregressive(own.age_correlation, len(labels["age"]))
+                form = (
+                    correlation.equal if spec.across_ages == "equal" else correlation.autoregressive
+                )
+                lower = form(own.age_correlation, len(labels["age"]))
             centred = spec.centred and self.allow_centred
             return add_deviations(self.variables, path, labels, scale, phi, lower, centred=centred)
 
-        whole = self._within(self._once(path, make), labels, scope.only(year=labels["year"]))
+        covered = scope.only(year=labels["year"])
+        if groups := spec.age_groups:
+            places = np.searchsorted(groups, scope.labels["age"], side="right") - 1
+            covered = covered.only(age=[groups[max(place, 0)] for place in places])
+        whole = self._within(self._once(path, make), labels, covered)
         return by_year(whole, labels["year"], scope.labels["year"], spec.hold)
+
+    def correlations(self, spec: Any, path: str, names: list[str]) -> Tensor:
+        """The lower Cholesky factor of the correlations among some named things."""
+        return correlation.factor(spec, path, names, self.variables)
 
     def noise(self, path: str, rows: Frame) -> Tensor:
         """A standard normal random effect for each row of data."""

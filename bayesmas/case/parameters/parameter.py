@@ -179,6 +179,8 @@ class Prior(Kind):
     """For partial pooling: sample the offsets themselves, not in units of `spread`."""
     phase: int = default(1, ge=1, le=100)
     """Optimisers hold the parameter at its start until this phase."""
+    penalty: bool = False
+    """It is part of a penalised likelihood, so `mle` keeps it."""
 
     @property
     def support(self) -> Domain:
@@ -295,6 +297,12 @@ class Deviations(Spec):
     """From one year to the next, for `ar1`; estimated by default."""
     age_correlation: Annotated[Correlation | None, Over()] = None
     """From one age to the next, for deviations by age."""
+    across_ages: Literal["ar1", "equal"] = "ar1"
+    """Whether `age_correlation` fades with distance, or is the same between any two ages."""
+    age_groups: tuple[int, ...] = ()
+    """The first age of each group of ages that share a deviation. By default, each has its own."""
+    free: bool = False
+    """`sigma` is wide only to leave these free. Future ones are as variable as the fitted ones."""
     by: Dimensions = ()
     """Dimensions, besides year, along which each label has deviations of its own."""
     years: Annotated[tuple[int, int] | None, _OpenEnded] = None
@@ -323,6 +331,10 @@ class Deviations(Spec):
             raise ValueError('correlation applies only to kind = "ar1".')
         if self.age_correlation is not None and "age" not in self.by:
             raise ValueError('age_correlation needs by = "age".')
+        if self.across_ages != "ar1" and self.age_correlation is None:
+            raise ValueError("across_ages applies only with an age_correlation.")
+        if self.age_groups and ("age" not in self.by or np.any(np.diff(self.age_groups) <= 0)):
+            raise ValueError('age_groups needs by = "age", and ages in rising order.')
         if self.years and self.years[0] > self.years[1]:
             raise ValueError("years must be [first, last].")
         return self
