@@ -15,8 +15,9 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayesmas.case.arrays import Tensor, broadcast, is_fixed, join, library, pick, shape_of
+from bayesmas.errors import InputError
 from bayesmas.model.correlation import inverse
-from bayesmas.model.variables import Variables
+from bayesmas.model.variables import Variables, safe
 
 
 def _lagged(array: Tensor, lag: int) -> Tensor:
@@ -85,6 +86,30 @@ def add_deviations(
     variables.unknowns[d.name].innovations = whiten(d, scale, phi, lower)
     variables.unknowns[d.name].is_scale = False
     return d
+
+
+def start_deviations(
+    variables: Variables,
+    name: str,
+    years: Any,
+    rows: tuple[tuple[float, ...], ...],
+    scale: Tensor,
+    phi: Tensor,
+    lower: Tensor | None = None,
+) -> None:
+    """Make the deviations just added start at these rows of a year and its values."""
+    centred = variables.unknowns.get(safe(name))
+    unknown = centred or variables.unknowns.get(safe(f"{name}.innovations"))
+    if not rows or unknown is None or len(unknown.start) != len(years):
+        return
+    d, place = np.zeros(unknown.start.shape), {year: i for i, year in enumerate(years)}
+    for year, *values in rows:
+        if len(values) not in (1, d[0].size):
+            raise InputError(f"{name}.start: give {year:g} one value, or {d[0].size}.")
+        if year in place:
+            d[place[year]] = np.resize(values, d.shape[1:])
+    scale, phi = broadcast(scale, d.shape), broadcast(phi, d.shape)
+    unknown.start[...] = d if centred else variables.at_start(whiten(d, scale, phi, lower))
 
 
 def _correlated(shape: tuple[int, ...], scale: Tensor, phi: Tensor, lower: Tensor | None) -> Tensor:

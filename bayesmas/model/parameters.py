@@ -17,7 +17,7 @@ from bayesmas.case.evaluation.evaluate import Evaluator
 from bayesmas.case.parameters.parameter import Deviations, Domain, Lookup, Prior
 from bayesmas.case.parameters.priors import Dirichlet, MultivariateNormal
 from bayesmas.model import correlation
-from bayesmas.model.deviations import add_deviations, by_year, variance
+from bayesmas.model.deviations import add_deviations, by_year, start_deviations, variance
 from bayesmas.model.scales import rough_sizes
 from bayesmas.model.truncation import truncated
 from bayesmas.model.variables import Variables, row_labels, safe
@@ -180,7 +180,9 @@ class Parameters(Evaluator):
                 )
                 lower = form(own.age_correlation, len(labels["age"]))
             centred = spec.centred and self.allow_centred
-            return add_deviations(self.variables, path, labels, scale, phi, lower, centred=centred)
+            d = add_deviations(self.variables, path, labels, scale, phi, lower, centred=centred)
+            start_deviations(self.variables, path, labels["year"], spec.start, scale, phi, lower)
+            return d
 
         covered = scope.only(year=labels["year"])
         if groups := spec.age_groups:

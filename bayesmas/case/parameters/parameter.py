@@ -311,6 +311,8 @@ class Deviations(Spec):
     """After `years`, keep the last deviation instead of returning to zero."""
     centred: bool = False
     """Sample the deviations themselves, which suits rich data, not their innovations."""
+    start: tuple[tuple[float, ...], ...] = ()
+    """Where fits start, if not at zero: rows of a year and its deviation, or one for each label."""
 
     @model_validator(mode="before")
     @classmethod
@@ -337,6 +339,8 @@ class Deviations(Spec):
             raise ValueError('age_groups needs by = "age", and ages in rising order.')
         if self.years and self.years[0] > self.years[1]:
             raise ValueError("years must be [first, last].")
+        if any(len(row) < 2 for row in self.start):
+            raise ValueError("each row of start is a year, and then its deviations.")
         return self
 
     def _entries(self, defaults: bool) -> dict[str, Any]:
