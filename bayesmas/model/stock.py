@@ -51,14 +51,17 @@ class Stock:
     `at_mode` applies the options that are for optimisers only.
     """
 
+    FISHERIES, RECRUITS = Fisheries, Recruits
+    """A stock that is carried beyond its fitted years has its own kinds of these."""
+
     def __init__(self, parameters: Parameters, at_mode: bool) -> None:
         self.parameters, self.case = parameters, parameters.case
         case, labels = self.case, self.case.labels
         self.shape = tuple(len(labels[axis]) for axis in arrays.AXES[: AGE + 1])
         self._populations = {name: walk.population(parameters, name) for name in case.populations}
         self._gears = {n: walk.gear(parameters, n, case.outline.common_f(n)) for n in case.gears}
-        self.fisheries = Fisheries(case)
-        self.recruitment = Recruits(parameters, self._populations, at_mode)
+        self.fisheries = self.FISHERIES(case)
+        self.recruitment = self.RECRUITS(parameters, self._populations, at_mode)
         self._entry, late = self.recruitment.entry()
         unborn = late.reshape(1, len(late), 1, -1, 1, 1, 1, 1, 1) & (along(AGE, labels["age"]) == 0)
         self.unborn = unborn if late.any() else None
