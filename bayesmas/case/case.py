@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, field_validator, mo
 from bayesmas.case.axes import Labels
 from bayesmas.case.checking.outline import Outline
 from bayesmas.case.components import Analysis, Covariate, Fleet, Names, Population, Survey
+from bayesmas.case.components.penalties import Penalty
 from bayesmas.case.data.series import AllSeries
 from bayesmas.case.data.table import Table
 from bayesmas.case.description import sections
@@ -86,6 +87,8 @@ class Case(Spec):
     surveys: Named[Survey] = default({})
     data: AllSeries = default({})
     """Options for data that belong to no one fleet, such as tags."""
+    penalties: Named[Annotated[Penalty, PlainValidator(Penalty.choose)]] = default({})
+    """Terms of the log density that are neither data nor priors. Every method keeps them."""
     environment: Named[Covariate] = default({})
     analysis: Analysis = default({})
     tables: Named[Annotated[Table, PlainValidator(Table.of)]] = default({})

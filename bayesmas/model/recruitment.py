@@ -178,7 +178,10 @@ class Recruits:
         for u, unit in enumerate(self.units):
             spec = case.populations[unit.population]
             s = seasons.index(unit.season or spec.spawning_seasons(seasons)[-1])
-            if case.ages[0] == 0 and spec.spawning_time > 0 and entry[s, u]:
+            waits = spec.spawning_time > 0 and not getattr(
+                spec.recruitment, "before_spawning", False
+            )
+            if case.ages[0] == 0 and waits and entry[s, u]:
                 entry[s, u] = LATE
         by_population = shares.reshape(*shares.shape[:4], len(case.populations), -1)
         joins = (by_population != 0).any(axis=(0, 3, 5))

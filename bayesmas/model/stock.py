@@ -30,6 +30,7 @@ from bayesmas.dynamics.mortality import BARANOV, SURVIVAL, Z
 from bayesmas.dynamics.project import Drivers, project
 from bayesmas.model.crowding import Crowded
 from bayesmas.model.fisheries import Fisheries
+from bayesmas.model.initial import with_stated_numbers
 from bayesmas.model.parameters import Parameters
 from bayesmas.model.recruitment import Recruits
 from bayesmas.model.steady import MortalityRates, PerRecruit, mortality_of, scaled
@@ -261,7 +262,8 @@ class Stock:
         catch = scaled(state.catch(), recruits).sum(axis=-1)
         self.initial = Initial(catch, self._by_area(scaled(state.ssb, recruits)[None]))
 
-        return x._replace(**state.start(recruits, recruitment.of_cohorts, self.case.ages[0]))
+        x = x._replace(**state.start(recruits, recruitment.of_cohorts, self.case.ages[0]))
+        return with_stated_numbers(x, state, self.case, self._populations)
 
     def _newcomers(self) -> Tensor:
         """The share of each year's plus group that has just joined it."""

@@ -90,7 +90,8 @@ class Life(_Sized):
     def output(self) -> Tensor:
         """What one fish of either sex adds to spawning, mature or not. Age 0 adds nothing."""
         mean = self.average(self.spec.spawning_time, *self.maturity(), self.fecundity())
-        return mean * (self.ages > 0)
+        present = getattr(self.spec.recruitment, "before_spawning", False)
+        return mean * ((self.ages > 0) | present)
 
     def spawning_output(self) -> Tensor:
         """What one fish adds to the spawning biomass in each season."""

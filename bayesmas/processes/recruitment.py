@@ -1,6 +1,6 @@
 """Stock-recruit curves. Each passes through the unfished point; see `Recruitment`."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from bayesmas.case.arrays import Tensor, constant, log
 from bayesmas.case.components import Recruitment
@@ -54,6 +54,13 @@ class MeanRecruitment(Recruitment):
     """Recruitment does not depend on spawners (MAS 47)."""
 
     kind: Literal["mean"] = "mean"
+    before_spawning: bool = False
+    """Recruits of age 0 enter as their season starts, so they are fished in it, and can spawn."""
+
+    def check(self, case: Any, owner: Any) -> list[str]:
+        if self.before_spawning and (case.ages[0] > 0 or owner.spawning_time == 0):
+            return ["before_spawning applies only to recruits of age 0, with a spawning_time."]
+        return []
 
     def coefficients(self) -> tuple[Tensor, Tensor, Tensor]:
         return _ZERO, _ZERO, _ONE

@@ -93,6 +93,12 @@ class Recruitment(Kind):
     """By default for every cohort, which gives deviations in the initial numbers too."""
     initial_sigma: Positive | None = None
     """Gives the cohorts before the first year independent deviations of this size instead."""
+    initial_numbers: Annotated[Positive | None, Over("age")] = None
+    """Gives those cohorts these numbers as the first year starts instead. Its first age is unused.
+
+    They are spread over areas and sexes as in the equilibrium, and are the parents of the first
+    recruits.
+    """
     bias_correction: Proportion = 1.0
     """How much of half the variance is taken off, so that the curve is the mean."""
     bias_ramp: tuple[tuple[float, Fraction], ...] = ()
