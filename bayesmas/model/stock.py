@@ -1,5 +1,6 @@
 """The metapopulation of a case: its inputs to the dynamics, and what comes out."""
 
+from copy import copy
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -83,7 +84,11 @@ class Stock:
         self._live(lives)
         self.m_at_age = self.biology.each(Life.natural_mortality) * self.biology.durations
         self.drivers = self._started(self._drivers())
+        self.uncrowded = self
+        """With the drivers, weights and catches at age of a density of one."""
+        self.crowded: Crowded | None = None
         if any(life.spec.crowding for life in lives):
+            self.uncrowded = copy(self)
             self._crowd()
         self.history = project(self.drivers)
         self.numbers = self.unflatten(self.history.numbers)
@@ -105,7 +110,7 @@ class Stock:
             [not self.fisheries.in_numbers(f) for f, _ in self.fisheries.fleet_areas], bool
         )
         weight = self.flatten(self.biology.weight_at_age(0.0))[:, 0]
-        crowded = Crowded(
+        self.crowded = crowded = Crowded(
             [life.spec.crowding for life in lives], weight, self._unfished * older, weighed
         )
         density = crowded.densities(x)
