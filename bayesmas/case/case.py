@@ -1,15 +1,26 @@
 """The case: everything that an assessment states, as one immutable, validated object."""
 
 import itertools
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
+from numbers import Real
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, field_validator, model_validator
 
+from bayesmas.case import life_history
 from bayesmas.case.axes import Labels
 from bayesmas.case.checking.outline import Outline
-from bayesmas.case.components import Analysis, Covariate, Fleet, Names, Population, Survey
+from bayesmas.case.components import (
+    Analysis,
+    Compatibility,
+    Covariate,
+    Fleet,
+    Names,
+    Population,
+    Survey,
+)
 from bayesmas.case.components.penalties import Penalty
 from bayesmas.case.data.series import AllSeries
 from bayesmas.case.data.table import Table
@@ -19,7 +30,7 @@ from bayesmas.case.parameters.parameter import Parameter
 from bayesmas.case.parameters.priors import Correlations
 from bayesmas.case.paths import assign
 from bayesmas.case.spec import Named, Spec, default, plain
-from bayesmas.errors import InputError
+from bayesmas.errors import InputError, refuse
 
 FORMAT_VERSION = 1
 ONLY_POPULATION, ONLY_AREA, ONLY_SEASON, ONLY_SEX = "stock", "region", "year", "both"
@@ -45,6 +56,15 @@ def _bins(value: Any) -> Any:
     return value
 
 
+def _morphs(value: Any) -> Any:
+    given = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else []
+    if given and all(isinstance(name, str) for name in given):
+        return tuple(given)
+    if given and all(isinstance(share, Real) and 0 < float(share) < math.inf for share in given):
+        return tuple(map(float, given))
+    raise ValueError("give a list of shares above zero, or of names.")
+
+
 class Case(Spec):
     """An assessment: populations, observations, environment and analysis.
 
@@ -66,9 +86,13 @@ class Case(Spec):
         Named[Annotated[float, Field(gt=0)]], BeforeValidator(equal_seasons), Field(min_length=1)
     ] = default({ONLY_SEASON: 1.0})
     """Each season's share of the year, in order; or only their names, if equal."""
+    time_step: float = default(1.0, gt=0, le=1)
+    """The length of one of the case's years and ages, in calendar years: 0.25 for quarters. Natural
+    mortality and the rate of growth are for a calendar year, and all else is for a step."""
     sexes: Literal[1, 2] = 1
-    morphs: tuple[Annotated[float, Field(gt=0)], ...] = default((1.0,), min_length=1)
-    """The share of recruits in each growth morph, from smallest to largest."""
+    morphs: Annotated[tuple[float, ...] | tuple[str, ...], BeforeValidator(_morphs)] = (1.0,)
+    """The share of recruits in each growth morph, from smallest to largest. Or the names of morphs
+    that each have a biology of their own, such as growth patterns."""
     lengths: Annotated[tuple[Annotated[float, Field(ge=0)], ...], BeforeValidator(_bins)] = ()
     """The lower edges of the length bins."""
     structure: Literal["age", "size"] = "age"
@@ -91,12 +115,15 @@ class Case(Spec):
     """Terms of the log density that are neither data nor priors. Every method keeps them."""
     environment: Named[Covariate] = default({})
     analysis: Analysis = default({})
+    compatibility: Compatibility = default({})
+    """Habits of the program that the case was imported from."""
     tables: Named[Annotated[Table, PlainValidator(Table.of)]] = default({})
 
     def __init__(self, /, **fields: Any) -> None:
         biology = fields.get("biology")
         try:
             super().__init__(**_share_biology(fields))
+            refuse(life_history.problems(self))
             self.outline  # noqa: B018  (Making it checks the parts against each other.)
         except InputError as error:
             problems = (_as_written(problem, fields) for problem in error.problems)
@@ -134,18 +161,26 @@ class Case(Spec):
         """Fleets and surveys together."""
         return {**self.fleets, **self.surveys}
 
+    @property
+    def lag(self) -> int:
+        """The years from spawning until recruits enter."""
+        return self.ages[0] + self.compatibility.recruits_next_year
+
+    @property
+    def named_morphs(self) -> bool:
+        return isinstance(self.morphs[0], str)
+
     @cached_property
     def labels(self) -> dict[str, Labels]:
         """The labels along each dimension."""
+        morphs = len(self.lengths if self.structure == "size" else self.morphs)
         return {
             "year": tuple(range(self.years[0], self.years[1] + 1)),
             "season": tuple(self.seasons),
             "area": self.areas,
             "population": tuple(self.populations),
             "sex": ("female", "male") if self.sexes == 2 else (ONLY_SEX,),
-            "morph": tuple(
-                range(1, len(self.lengths if self.structure == "size" else self.morphs) + 1)
-            ),
+            "morph": self.morphs if self.named_morphs else tuple(range(1, morphs + 1)),
             "age": tuple(range(self.ages[0], self.ages[1] + 1)),
             "length": self.lengths,
             "fleet": tuple(self.gears),

@@ -1,20 +1,23 @@
 """The populations through time: the one year loop behind fits, simulations and forecasts.
 
-In each season recruits enter, fish die and spawn, and the survivors move. At the end of the
-year they age. Recruits spawned later in the season in which they enter are added once their
-parents have spawned; they must have a selectivity of zero in that season.
+In each season recruits enter, fish die and spawn, and the survivors move and may change sex. At
+the end of the year they age. Recruits spawned later in the season in which they enter are added
+once their parents have spawned; they must have a selectivity of zero in that season.
 """
 
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
+from bayesmas.case.arrays import shape_of
 from bayesmas.dynamics.area_groups import AreaGroup, Season, area_groups_of
 from bayesmas.dynamics.curve import recruitment, recruitment_adjoint
 from bayesmas.dynamics.fishing import fish, fish_adjoint
 from bayesmas.dynamics.mortality import SURVIVAL, Z
 from bayesmas.dynamics.step import (
     Spawners,
+    change_sex,
+    change_sex_adjoint,
     grow_older,
     grow_older_adjoint,
     move,
@@ -37,7 +40,7 @@ class Drivers(NamedTuple):
     initial: Annotated[Array, "R K"]
     """Numbers at the start of the first year, before its recruits."""
     past_spawners: Annotated[Array, "G U"]
-    """Spawners of the G years before the first. G is the age at recruitment."""
+    """Spawners of the G years before the first. G is the lag from spawning to entry."""
     m_at_age: Annotated[Array, "Y? S? R K"]
     """Natural mortality over the season."""
     survival_multiplier: Annotated[Array, "Y? R K"]
@@ -65,6 +68,10 @@ class Drivers(NamedTuple):
     area_index: Annotated[Array, "L < R"]
     edges: Annotated[Array, "2 E < R"]
     midseason: Annotated[Array, "1 <"]
+    sex_change: Annotated[Array, "Y? S? C R K"] = None
+    """The share of survivors that joins the other sex. C is 1, or 0 if none do."""
+    added_spawners: Annotated[Array, "1"] = None
+    """Added to the spawners that the curves see. No gradient."""
     first_fleet_areas: Annotated[Array, "Q <"] = None
     """This and the rest follow from the fleet-areas: see `area_groups_of`."""
     area_groups: Annotated[Array, "H 2 <"] = None
@@ -88,9 +95,14 @@ class History(NamedTuple):
     matrix: Annotated[Array, "F F"]
     vector: Annotated[Array, "F"]
     classes: Annotated[Array, "K"]
+    moved: Annotated[Array, "C R K"]
 
 
-def _with_area_groups(x: Drivers) -> Drivers:
+def _completed(x: Drivers) -> Drivers:
+    if x.sex_change is None:
+        x = x._replace(sex_change=np.zeros((1, 1, 0, *shape_of(x.initial))))
+    if x.added_spawners is None:
+        x = x._replace(added_spawners=np.zeros(1))
     fleet_areas = np.asarray(x.area_index, dtype=int), np.asarray(x.fishery_index, dtype=int)
     first_fleet_areas, area_groups, fishery = area_groups_of(
         *fleet_areas, x.unit.shape[1], np.shape(x.solved)[2]
@@ -183,7 +195,8 @@ def _enter(x: Drivers, out: History, y: int, s: int, stage: int) -> None:
     for u in range(U):
         if x.entry[s, u] == stage:
             curve, table, share = at(x.curve, y)[u], at(x.table, y)[u], at(x.settlement, y)[s, u]
-            factor, exponent, _ = recruitment(_parents(x, out, y)[u], curve, table)
+            spawners = _parents(x, out, y)[u] + x.added_spawners[0]
+            factor, exponent, _ = recruitment(spawners, curve, table)
             recruits = out.recruits[y, u] = factor * exp(exponent + x.deviation[y, u])
             for r in range(R):
                 for j in range(J):
@@ -207,10 +220,16 @@ def _enter_adjoint(
                     dshare[r, j] += dN[r, j * A] * recruits
             dlog *= recruits
             dx.deviation[y, u] += dlog
-            S, curve, table = _parents(x, out, y)[u], at(x.curve, y)[u], at(x.table, y)[u]
+            S = _parents(x, out, y)[u] + x.added_spawners[0]
+            curve, table = at(x.curve, y)[u], at(x.table, y)[u]
             dcurve, dtable = at(dx.curve, y)[u], at(dx.table, y)[u]
             dS = recruitment_adjoint(S, curve, table, dcurve, dtable, dlog)
             _parents(dx, dout, y)[u] += dS
+
+
+@part
+def _size_of_a_sex(x: Drivers) -> int:
+    return int(x.initial.shape[1] // (2 * x.unit.shape[2]))
 
 
 @part
@@ -236,6 +255,8 @@ def _project(x: Drivers, out: History) -> None:
             after = out.numbers[y, s + 1] if s + 1 < S else out.survivors[y]
             moves = at(at(x.moves, y), s)
             move(after, out.numbers[y, s], out.mortality[y, s, SURVIVAL], moves, x.edges)
+            if x.sex_change.shape[2]:
+                change_sex(flat(after), flat(at(at(x.sex_change, y), s)), _size_of_a_sex(x))
         following = flat(out.numbers[y + 1, 0] if y + 1 < Y else out.final)
         grow_older(following, flat(out.survivors[y]), at(x.growth, y), A)
         survival_multiplier = flat(at(x.survival_multiplier, y))
@@ -262,11 +283,17 @@ def _project_adjoint(x: Drivers, out: History, dx: Drivers, dout: History) -> No
             dfollowing[k] *= survival_multiplier[k]
         grow_older_adjoint(dfollowing, survivors, growth, scratch, at(dx.growth, y), A)
         for s in range(S - 1, -1, -1):
+            dafter = dout.numbers[y, s + 1] if s + 1 < S else dout.survivors[y]
+            survival, moves = out.mortality[y, s, SURVIVAL], at(at(x.moves, y), s)
+            if x.sex_change.shape[2]:
+                move(dout.moved[0], out.numbers[y, s], survival, moves, x.edges)
+                share, dshare = flat(at(at(x.sex_change, y), s)), flat(at(at(dx.sex_change, y), s))
+                change_sex_adjoint(flat(dout.moved), share, _size_of_a_sex(x), flat(dafter), dshare)
             move_adjoint(
-                dout.numbers[y, s + 1] if s + 1 < S else dout.survivors[y],
+                dafter,
                 out.numbers[y, s],
-                out.mortality[y, s, SURVIVAL],
-                at(at(x.moves, y), s),
+                survival,
+                moves,
                 x.edges,
                 dout.numbers[y, s],
                 dout.mortality[y, s, SURVIVAL],
@@ -285,7 +312,7 @@ def _project_adjoint(x: Drivers, out: History, dx: Drivers, dout: History) -> No
 
 
 _ONE_OF_EACH: dict[str, Any] = {"S": 1, "R": 1, "P": 1, "U": 1, "F": 1, "L": 1, "M": 1}
-_ONE_OF_EACH |= {"E": 0, "T": 0}  # No movement, and a curve without a table.
+_ONE_OF_EACH |= {"E": 0, "C": 0, "T": 0}  # No movement or sex change, and a curve without a table.
 _ONE_OF_EACH |= {
     "first_fleet_areas": [0, 1],
     "area_groups": [[0, 0], [1, 1]],
@@ -293,7 +320,5 @@ _ONE_OF_EACH |= {
 }
 """One stock and one fleet, as many cases have. Knowing that saves a third of the time."""
 
-project: Kernel[Drivers, History] = Kernel(
-    _project, _project_adjoint, _with_area_groups, _ONE_OF_EACH
-)
-"""With an age at recruitment of zero, the first age must have no fecundity."""
+project: Kernel[Drivers, History] = Kernel(_project, _project_adjoint, _completed, _ONE_OF_EACH)
+"""With a lag of zero, the first age must have no fecundity."""

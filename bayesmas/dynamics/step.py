@@ -1,4 +1,4 @@
-"""The parts of a season that are linear in numbers: spawning, moving and ageing.
+"""The parts of a season that are linear in numbers: spawning, moving, sex change and ageing.
 
 Numbers are [R, K]. Edge e takes a share moves[e, k] of the survivors in origin[e] to
 destination[e]; staying is an edge too. Without edges, nobody moves.
@@ -140,3 +140,27 @@ def _grow_adjoint(
                     arriving = dafter[new + min(a + 1, A - 1)]
                     dN[old + a] += share * arriving
                     dgrowth[group % B, m, n] += arriving * N[old + a]
+
+
+@loop
+def change_sex(N: Array, share: Array, size: int) -> None:
+    """A share of each class joins the other sex. Flat, in runs of `size` females, then males."""
+    for first in range(0, N.size, 2 * size):
+        for female in range(first, first + size):
+            male = female + size
+            net = N[female] * share[female] - N[male] * share[male]
+            N[female] -= net
+            N[male] += net
+
+
+@loop
+def change_sex_adjoint(N: Array, share: Array, size: int, dN: Array, dshare: Array) -> None:
+    """N is from before the change. dN turns from the adjoint after it into that before."""
+    for first in range(0, N.size, 2 * size):
+        for female in range(first, first + size):
+            male = female + size
+            dnet = dN[male] - dN[female]
+            dshare[female] += dnet * N[female]
+            dshare[male] -= dnet * N[male]
+            dN[female] += dnet * share[female]
+            dN[male] -= dnet * share[male]

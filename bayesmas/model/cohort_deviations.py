@@ -10,7 +10,7 @@ from bayesmas.case import arrays
 from bayesmas.case.arrays import Tensor, broadcast, pick, reshape, where
 from bayesmas.case.checking import structure
 from bayesmas.case.units import Unit
-from bayesmas.model.deviations import add_deviations, by_year, variance
+from bayesmas.model.deviations import add_deviations, by_year, start_deviations, variance
 from bayesmas.model.parameters import Parameters
 from bayesmas.model.variables import safe
 
@@ -45,6 +45,7 @@ class CohortDeviations:
         self._centred = self._specs[0].deviations.centred and parameters.allow_centred
         ramps = [(at_mode and spec.bias_ramp) or [(0, 1)] for spec in self._specs]
         self._ramp = np.transpose([np.interp(self._years, *np.transpose(ramp)) for ramp in ramps])
+        self._penalty: Any = self._case.compatibility.deviation_penalty if at_mode else None
         # A random walk starts from the first year's own level, not from an older cohort's.
         before = self._years[:, None] < self._case.years[0] + self._walks
         self._initial = before & (self._specs[0].initial_sigma is not None)
@@ -69,7 +70,7 @@ class CohortDeviations:
         scale = where(afresh, self._variance**0.5, self._sigma)
         if self._initial.any():
             scale = where(self._initial, self._each(lambda r: r.initial_sigma), scale)
-        if self._centred and (self._ramp < 1).any() and not arrays.is_fixed(scale):
+        if self._centred and self._ramp.min() < 1 and not (arrays.is_fixed(scale) or self._penalty):
             # Years that the data hardly see must not drag sigma to zero (Methot and Taylor 2011).
             pm.Potential(safe(f"{name}.ramp"), ((1 - self._ramp) * arrays.log(scale)).sum())
         phi, labels = self._phi * ~(afresh | self._initial), self._labels()
@@ -77,7 +78,22 @@ class CohortDeviations:
         scale, phi = (reshape(broadcast(array, self._shape), *shape) for array in (scale, phi))
         variables = self._parameters.variables
         d = add_deviations(variables, name, labels, scale, phi, self._lower, centred=self._centred)
-        return reshape(d, *self._shape)
+        starts = self._specs[0].deviations.start
+        start_deviations(variables, name, labels["year"], starts, scale, phi, self._lower)
+        d = reshape(d, *self._shape)
+        if self._centred and self._penalty:
+            pm.Potential(safe(f"{name}.ramp"), self._to_penalty(d, scale))
+        return d
+
+    def _to_penalty(self, deviations: Tensor, scale: Tensor) -> Tensor:
+        """What turns the log density into minus the case's `deviation_penalty`."""
+        penalty, late = self._penalty, self._years[:, None] > self._penalty.last_main_year
+        change = -penalty.sum_weight * (deviations * ~late).sum() ** 2
+        change -= 0.5 * penalty.late_weight * (deviations**2 * late / self._variance).sum()
+        if arrays.is_fixed(scale):
+            return change
+        kept = penalty.log_sigma_weight * self._ramp * arrays.log(self._variance) / 2
+        return change + arrays.log(scale).sum() - kept.sum()
 
     def correction(self) -> Tensor:
         """What is taken off so that the curve is the mean. A random walk has no steady mean."""

@@ -26,12 +26,13 @@ from bayesmas.case.units import Unit, units_of
 from bayesmas.dynamics.curve import TABLE_RANGE
 from bayesmas.dynamics.project import EARLY, LATE, NEVER
 from bayesmas.errors import InputError
-from bayesmas.model import correlation
+from bayesmas.model import correlation, settlement
 from bayesmas.model.cohort_deviations import CohortDeviations
 from bayesmas.model.parameters import Parameters
 from bayesmas.model.variables import safe
 
-TABLE_NODES = 1024
+TABLE_NODES = 1027
+"""So many that unfished spawners, where some curves have a corner, are a node."""
 
 
 class Recruits:
@@ -46,11 +47,22 @@ class Recruits:
         """For optimisers: variables, and masks of the elements of each that sum to zero."""
         self.cohorts = range(case.years[0] - (case.ages[1] - case.ages[0]), case.years[1] + 1)
         raw, correction = self._deviations()
+        raw = self._with_fixed(raw)
         self.of_cohorts = raw - correction
         """[cohort, unit]: the log of what multiplies the curve, from the oldest initial age on."""
         self._raw = raw[-len(case.labels["year"]) :]
         multiplier = arrays.log(self._each(lambda r: r.multiplier))
         self.deviation = self.of_cohorts[-len(case.labels["year"]) :] + multiplier
+
+    def _with_fixed(self, deviations: Tensor) -> Tensor:
+        specs = [self._populations[unit.population].recruitment for unit in self.units]
+        if not any(spec.fixed_deviations for spec in specs):
+            return deviations
+        columns = [
+            join([reshape(given.get(str(year), np.zeros(())), 1, 1) for year in self.cohorts], 0)
+            for given in (spec.fixed_deviations for spec in specs)
+        ]
+        return deviations + join(columns, 1)
 
     def _own(self, array: Tensor, unit: Unit) -> Tensor:
         for axis, name in ((AREA, unit.area), (SEASON, unit.season)):
@@ -114,21 +126,28 @@ class Recruits:
         curve = join([reshape(c, *arrays.shape_of(c), 1) for c in columns], 2)
         if all(r.coefficients() for r in recruitments):
             return curve, np.zeros((1, len(self.units), 0))
-        return curve, join([self._table(unit) for unit in self.units], 1)
+        per_recruit = unfished_spawners / self.unfished
+        return curve, join(
+            [self._table(u, pick(per_recruit, 1, i)) for i, u in enumerate(self.units)], 1
+        )
 
-    def _table(self, unit: Unit) -> Tensor:
-        """The log of a user's own curve, which the kernel interpolates."""
+    def _table(self, unit: Unit, spawners_per_recruit: Tensor) -> Tensor:
+        """The log of a curve that has no coefficients, which the kernel interpolates."""
         recruitment = self._populations[unit.population].recruitment
         x = along(TO, np.exp(np.linspace(*TABLE_RANGE, TABLE_NODES)))
         if recruitment.coefficients():
             return np.zeros((1, 1, TABLE_NODES))
-        at_one = self._parameters.variables.at_start(recruitment.curve(arrays.constant(1)))
+        curve = partial(
+            recruitment.scaled_curve,
+            spawners_per_recruit=reshape(spawners_per_recruit, -1, *[1] * TO),
+        )
+        at_one = self._parameters.variables.at_start(curve(arrays.constant(1)))
         if not np.allclose(at_one, 1):
             raise InputError(
                 f"populations.{unit.population}.recruitment: curve(1) is {np.mean(at_one):g}, but "
                 "unfished spawners must give unfished recruits. Divide the curve by its value at 1."
             )
-        table = arrays.log(pt.maximum(recruitment.curve(x), 1e-200) + 0 * x)
+        table = arrays.log(pt.maximum(curve(x), 1e-200) + 0 * x)
         return reshape(self._own(table, unit), -1, 1, TABLE_NODES)
 
     def membership(self) -> Any:
@@ -144,13 +163,18 @@ class Recruits:
             member[inside, list(case.populations).index(unit.population)] = u
         return member
 
-    def settlement(self, populations: dict[str, Any] | None = None) -> Tensor:
-        """[year, season, unit, area, group]"""
+    def settlement(
+        self, populations: dict[str, Any] | None = None, raised: Tensor | None = None
+    ) -> Tensor:
+        """[year, season, unit, area, group], times anything that is `raised`."""
         case, populations, parts = self.case, populations or self._populations, []
         for unit in self.units:
             homes = [self._joining(unit, name, populations) for name in populations]
             seasons = structure.entry_seasons(case, populations[unit.population]) * 1.0
-            shares = self._own(seasons, unit).swapaxes(SEASON, TO) * join(homes, POPULATION)
+            seasons = self._own(seasons, unit).swapaxes(SEASON, TO)
+            entering = [settlement.entering(case, home, seasons) for home in populations.values()]
+            shares = join(entering, POPULATION) * join(homes, POPULATION)
+            shares = shares if raised is None else shares * raised
             parts.append(reshape(shares, *arrays.shape_of(shares)[:2], 1, len(case.areas), -1))
         return join(parts, 2)
 
@@ -164,11 +188,17 @@ class Recruits:
         areas = self._own(home.recruitment.distribution, unit if is_own else Unit(name))
         female = home.female_fraction
         sexes = join([female, 1 - female], SEX) if case.sexes == 2 else 1.0
-        morphs = along(MORPH, case.morphs) / sum(case.morphs)
+        return share * areas.swapaxes(AREA, TO) * sexes * self._morphs(home)
+
+    def _morphs(self, home: Any) -> Tensor:
+        case = self.case
         if case.structure == "size":
-            morphs = home.growth.recruits(case)
-            morphs = np.nan_to_num(morphs, nan=1.0) if arrays.is_fixed(morphs) else morphs
-        return share * areas.swapaxes(AREA, TO) * sexes * morphs
+            sizes = home.growth.recruits(case)
+            return np.nan_to_num(sizes, nan=1.0) if arrays.is_fixed(sizes) else sizes
+        if home.recruitment.morphs is not None:
+            return home.recruitment.morphs.swapaxes(MORPH, TO)
+        shares = along(MORPH, np.ones(len(case.morphs)) if case.named_morphs else case.morphs)
+        return shares / shares.sum()
 
     def entry(self) -> tuple[Any, Any]:
         """When each unit's recruits enter, [season, unit]; and [season, population] if late."""
@@ -178,10 +208,8 @@ class Recruits:
         for u, unit in enumerate(self.units):
             spec = case.populations[unit.population]
             s = seasons.index(unit.season or spec.spawning_seasons(seasons)[-1])
-            waits = spec.spawning_time > 0 and not getattr(
-                spec.recruitment, "before_spawning", False
-            )
-            if case.ages[0] == 0 and waits and entry[s, u]:
+            early = getattr(spec.recruitment, "before_spawning", False)
+            if case.lag == 0 and spec.spawning_time > 0 and not early and entry[s, u]:
                 entry[s, u] = LATE
         by_population = shares.reshape(*shares.shape[:4], len(case.populations), -1)
         joins = (by_population != 0).any(axis=(0, 3, 5))

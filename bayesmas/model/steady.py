@@ -61,6 +61,32 @@ def _with_growth(x: Conditions, growth: Tensor) -> Tensor:
     return reshape(reshape(numbers, U, S, R, M, B, A).swapaxes(3, 4), U, S, R, -1)
 
 
+def _with_sex_change(x: Conditions, share: Tensor, populations: int) -> Tensor:
+    """The equilibrium numbers, with each sex as more areas. `share` is [season, area, class]."""
+    U, S, R, _ = shape_of(x.recruits)
+    edges = x.edges if x.edges.size else np.tile(np.arange(R), (2, 1))
+    moves = x.moves if x.edges.size else np.ones(shape_of(share))
+
+    def by_sex(array: Tensor) -> Tensor:
+        *leading, places, _ = shape_of(array)
+        apart = reshape(array, *leading, places, populations, 2, -1).swapaxes(-3, -2)
+        return reshape(apart, *leading, places * 2, -1)
+
+    changing = moves * pick(share, 1, edges[1])
+    origin, same, other = (
+        (2 * areas[:, None] + sexes).ravel()
+        for areas, sexes in ((edges[0], [0, 1]), (edges[1], [0, 1]), (edges[1], [1, 0]))
+    )
+    conditions = Conditions(
+        by_sex(x.recruits),
+        by_sex(x.survival),
+        arrays.join([by_sex(moves - changing), by_sex(changing)], 1),
+        np.hstack([[origin, same], [origin, other]]),
+    )
+    numbers = reshape(equilibrium(conditions).numbers, U, S, R, 2, populations, -1)
+    return reshape(numbers.swapaxes(3, 4), U, S, R, -1)
+
+
 class PerRecruit:
     """What one recruit of each unit becomes, under F [season, fishery].
 
@@ -82,10 +108,13 @@ class PerRecruit:
         self.mortality = mortality_of(seasonal(x.m_at_age), f_at_age, x.midseason)
         recruits = x.settlement[0].swapaxes(0, 1)
         conditions = Conditions(recruits, self.mortality.survival, seasonal(x.moves), x.edges)
-        by_size = shape_of(x.growth)[-1] > 1
-        self.numbers = (
-            _with_growth(conditions, x.growth[0]) if by_size else equilibrium(conditions).numbers
-        )
+        if shape_of(x.growth)[-1] > 1:
+            numbers = _with_growth(conditions, x.growth[0])
+        elif x.sex_change is not None and shape_of(x.sex_change)[2]:
+            numbers = _with_sex_change(conditions, seasonal(x.sex_change)[:, 0], P)
+        else:
+            numbers = equilibrium(conditions).numbers
+        self.numbers = numbers
         """[unit, season, area, class]"""
         time = np.repeat(np.maximum(x.spawning_time, 0), K // P, axis=1)[:, None]
         output = seasonal(x.fecundity) * (pt.exp(-time * self.mortality.z) if time.any() else 1)

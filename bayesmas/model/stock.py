@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import pymc as pm
 import pytensor.tensor as pt
 
 from bayesmas.case import arrays
@@ -15,7 +16,6 @@ from bayesmas.case.arrays import (
     POPULATION,
     SEASON,
     SEX,
-    TO,
     YEAR,
     Tensor,
     along,
@@ -29,12 +29,16 @@ from bayesmas.case.arrays import (
 from bayesmas.case.evaluation import walk
 from bayesmas.dynamics.mortality import BARANOV, SURVIVAL, Z
 from bayesmas.dynamics.project import Drivers, project
+from bayesmas.model import habits
 from bayesmas.model.crowding import Crowded
 from bayesmas.model.fisheries import Fisheries
 from bayesmas.model.initial import with_stated_numbers
 from bayesmas.model.parameters import Parameters
 from bayesmas.model.recruitment import Recruits
+from bayesmas.model.settlement import Settling
 from bayesmas.model.steady import MortalityRates, PerRecruit, mortality_of, scaled
+from bayesmas.model.transfers import Transfers
+from bayesmas.model.variables import safe
 from bayesmas.processes.gear import GearSelectivity
 from bayesmas.processes.life import Biology, Life
 
@@ -66,7 +70,11 @@ class Stock:
         self.recruitment = self.RECRUITS(parameters, self._populations, at_mode)
         self._entry, late = self.recruitment.entry()
         unborn = late.reshape(1, len(late), 1, -1, 1, 1, 1, 1, 1) & (along(AGE, labels["age"]) == 0)
-        self.unborn = unborn if late.any() else None
+        self.settling = Settling(case)
+        if self.settling.waiting is not None:
+            unborn = unborn | self.settling.waiting
+        self.unborn = unborn if unborn.any() else None
+        self._transfers = Transfers(case, self._populations, self.settling.waiting)
         self._fleets = {name: self._gears[name] for name in case.fleets}
         durations = Biology(case, []).durations
         self._catch_or_f = self.fisheries.catch_or_f(self._fleets, durations, parameters)
@@ -75,6 +83,9 @@ class Stock:
         if any(getattr(growth, "plus_group", "") == "abundance" for growth in growths):
             # Sizes in the plus group need its numbers, which hardly depend on those sizes.
             self._project(self._newcomers())
+        self._penalise_initial_recruitment()
+        if case.compatibility.starts_from_mean:
+            habits.restart_from_mean(case, self.drivers, self.recruitment, parameters.variables)
 
     def _project(self, newcomers: Tensor | None) -> None:
         lives = [
@@ -82,7 +93,9 @@ class Stock:
             for p, spec in enumerate(self._populations.values())
         ]
         self._live(lives)
-        self.m_at_age = self.biology.each(Life.natural_mortality) * self.biology.durations
+        self._yearly_m = self.biology.each(Life.natural_mortality)
+        in_season = self._yearly_m * (self.biology.durations * self.case.time_step)
+        self.m_at_age = self.settling.without_waiting(in_season)
         self.drivers = self._started(self._drivers())
         self.uncrowded = self
         """With the drivers, weights and catches at age of a density of one."""
@@ -91,7 +104,7 @@ class Stock:
             self.uncrowded = copy(self)
             self._crowd()
         self.history = project(self.drivers)
-        self.numbers = self.unflatten(self.history.numbers)
+        self.numbers = self.settling.without_waiting(self.unflatten(self.history.numbers))
         rows = Z, SURVIVAL, BARANOV
         mortality_rates = (self.unflatten(self.history.mortality[:, :, row]) for row in rows)
         self.z_at_age, self.survival, baranov = mortality_rates
@@ -127,7 +140,7 @@ class Stock:
         return reshape(whole, years, -1, sizes, sizes)
 
     def _of_the_born(self, array: Tensor) -> Tensor:
-        """Fish of age 0 are not fished in a season during which they are spawned."""
+        """Fish are not fished in a season during which they are spawned, nor while they wait."""
         return array if self.unborn is None else array * (1.0 - self.unborn)
 
     def flatten(self, array: Tensor) -> Tensor:
@@ -158,45 +171,15 @@ class Stock:
             listed += own
         return pick(join(parts, AREA), AREA, np.argsort(listed))
 
-    def _moves(self) -> tuple[Tensor, Any]:
-        """The kernel's moves and edges. An edge is a pair of areas that fish can move along."""
-        case, R = self.case, self.shape[AREA]
-        used = np.eye(R, dtype=bool)
-        shares = []
-        for name, spec in self._populations.items():
-            home = np.isin(case.areas, case.populations[name].habitat or case.areas)
-            possible = (case.outline.populations[name].movement != 0).any(
-                axis=(0, 1, *range(3, TO))
-            )
-            used |= possible & home[:, None]
-            shares.append(
-                arrays.where(
-                    along(AREA, home) > 0,
-                    spec.movement,
-                    np.eye(R).reshape(1, 1, R, 1, 1, 1, 1, 1, R),
-                )
-            )
-        edges = np.array(np.nonzero(used))
-        if edges.shape[1] == R:
-            return np.zeros((1, 1, 0, np.prod(self.shape[3:]))), edges[:, :0]
-        matrix = join(shares, POPULATION)
-        sizes = shape_of(matrix)
-        by_pair = reshape(
-            matrix.transpose(0, 1, AREA, TO, *range(3, TO)), *sizes[:2], R * R, *sizes[3:TO]
-        )
-        moves = broadcast(
-            pick(by_pair, 2, edges[0] * R + edges[1]),
-            (*sizes[:2], edges.shape[1], *self.shape[3:], 1),
-        )
-        return reshape(moves, *sizes[:2], edges.shape[1], -1), edges
-
     def _drivers(self) -> Drivers:
         """All but the initial state and the curves."""
         case, biology, U = self.case, self.biology, len(self.recruitment.units)
-        seasons, (moves, edges) = case.labels["season"], self._moves()
+        seasons, habit = case.labels["season"], case.compatibility
         time = [
             [
-                p.spawning_time if s in p.spawning_seasons(seasons) else -1
+                (habit.mortality_before_spawning or p.spawning_time)
+                if s in p.spawning_seasons(seasons)
+                else -1
                 for p in case.populations.values()
             ]
             for s in seasons
@@ -217,28 +200,58 @@ class Stock:
             )
         return Drivers(
             initial=np.zeros((self.shape[AREA], np.prod(self.shape[3:]))),
-            past_spawners=np.zeros((case.ages[0], U)),
+            past_spawners=np.zeros((case.lag, U)),
             m_at_age=self.flatten(self.m_at_age),
             survival_multiplier=self.flatten(arrays.exp(deviations))[:, 0],
             growth=self._growth(),
             selectivity=self.by_fleet_area("dead"),
             landing=self.by_fleet_area("retained", weighed=None),
             catch_or_f=self._catch_or_f[0],
-            moves=moves,
-            fecundity=self.flatten(biology.each(Life.spawning_output)),
+            moves=self._transfers.moves(habit.ageing_first),
+            sex_change=self._transfers.sex_change(habit.ageing_first),
+            added_spawners=np.array([habit.added_spawners]),
+            fecundity=self.flatten(
+                self.settling.without_waiting(biology.each(Life.spawning_output))
+            ),
             spawning_time=np.array(time, dtype=float),
             curve=None,
             table=None,
             deviation=self.recruitment.deviation,
-            settlement=self.recruitment.settlement(),
+            settlement=self.recruitment.settlement(raised=self.settling.raised(self.m_at_age)),
             entry=self._entry,
             unit=self.recruitment.membership(),
             solved=self._catch_or_f[1],
             fishery_index=self.fisheries.fishery_index,
             area_index=self.fisheries.area_index,
-            edges=edges,
+            edges=self._transfers.edges,
             midseason=[case.harvest == "midseason"],
         )
+
+    def steady(self, x: Drivers) -> Drivers:
+        """The drivers as equilibria take them."""
+        if not self.case.compatibility.ageing_first:
+            return x
+        transfers = self._transfers
+        return x._replace(moves=transfers.moves(False), sex_change=transfers.sex_change(False))
+
+    @property
+    def steady_drivers(self) -> Drivers:
+        return self.steady(self.drivers)
+
+    @cached_property
+    def settlement(self) -> Tensor:
+        """As the driver of that name, but of those that live to settle, so it sums to one."""
+        return self.recruitment.settlement()
+
+    def _penalise_initial_recruitment(self) -> None:
+        for p, (name, spec) in enumerate(self._populations.items()):
+            if spec.initial_recruitment_sigma is None:
+                continue
+            m = pick(pick(self._yearly_m, POPULATION, p), AGE, (self.shape[AGE] - 1) // 2)
+            mean_age = 1 / reshape(m, -1)[0] - 0.5
+            z = arrays.log(spec.initial_recruitment) * mean_age / spec.initial_recruitment_sigma
+            penalty = -0.5 * pt.as_tensor(z**2).sum()
+            pm.Potential(safe(f"populations.{name}.initial_recruitment.penalty"), penalty)
 
     def _started(self, x: Drivers) -> Drivers:
         """Add the curves, and the initial state, from the biology of the first year."""
@@ -246,7 +259,7 @@ class Stock:
             self.recruitment,
             [self._populations[u.population] for u in self.recruitment.units],
         )
-        state = unfished = PerRecruit(x, np.zeros(self.fisheries.shape[1:]))
+        state = unfished = PerRecruit(self.steady(x), np.zeros(self.fisheries.shape[1:]))
         recruits = pt.as_tensor(recruitment.unfished)[0]
         self._unfished = scaled(unfished.numbers[:, 0], recruits)
         self.unfished_ssb = self._by_area(scaled(unfished.ssb, recruits)[None])
@@ -258,7 +271,7 @@ class Stock:
         }
         f = self.fisheries.by_fishery(rates, 1)[0]
         if not arrays.is_fixed(f) or f.any():
-            state = PerRecruit(x, f)
+            state = PerRecruit(self.steady(x), f)
             on_curve = np.array([spec.initial_on_curve for spec in specs])
             recruits = (
                 pt.where(on_curve, state.recruits(), recruits) if on_curve.any() else recruits
@@ -267,14 +280,16 @@ class Stock:
         catch = scaled(state.catch(), recruits).sum(axis=-1)
         self.initial = Initial(catch, self._by_area(scaled(state.ssb, recruits)[None]))
 
-        x = x._replace(**state.start(recruits, recruitment.of_cohorts, self.case.ages[0]))
+        x = x._replace(**state.start(recruits, recruitment.of_cohorts, self.case.lag))
+        if self.case.compatibility.recruits_next_year:
+            return habits.by_spawning_year(x, recruits)
         return with_stated_numbers(x, state, self.case, self._populations)
 
     def _newcomers(self) -> Tensor:
         """The share of each year's plus group that has just joined it."""
-        last = self.shape[AGE] - 1
+        last, pooled = self.shape[AGE] - 1, (AREA,) if self.case.named_morphs else (AREA, MORPH)
         alive = pick(self.numbers * self.survival, SEASON, self.shape[SEASON] - 1)
-        joining, staying = (total(pick(alive, AGE, a), AREA, MORPH) for a in (last - 1, last))
+        joining, staying = (total(pick(alive, AGE, a), *pooled) for a in (last - 1, last))
         before = np.maximum(np.arange(self.shape[YEAR]) - 1, 0)
         return pick(joining / (joining + staying + 1e-300), YEAR, before)
 
@@ -311,7 +326,7 @@ class Stock:
     @cached_property
     def recruits(self) -> Tensor:
         """Those that enter each area and population."""
-        settlement = pt.as_tensor(self.drivers.settlement)
+        settlement = pt.as_tensor(self.settlement)
         shares = reshape(settlement, *shape_of(settlement)[:4], self.shape[POPULATION], -1).sum(
             axis=-1
         )

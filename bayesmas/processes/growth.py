@@ -1,6 +1,6 @@
 """Growth curves: MAS's cases 3 to 7, which are all Schnute's, and growth that ceases."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from bayesmas.case import arrays
 from bayesmas.case.arrays import (
     AGE,
     LENGTH,
+    SEASON,
     YEAR,
     Tensor,
     along,
@@ -22,12 +23,28 @@ from bayesmas.case.arrays import (
     total,
     where,
 )
-from bayesmas.case.parameters.parameter import Over, Parameter, Positive
+from bayesmas.case.parameters.parameter import NonNegative, Over, Parameter, Positive
 from bayesmas.case.spec import default
 from bayesmas.processes.spread import Spread
 
-Size = Annotated[Positive, Over("year", "area", "sex")]
-Rate = Annotated[Positive, Over("year", "area", "sex", "age")]
+Size = Annotated[Positive, Over("year", "area", "sex", "morph")]
+Rate = Annotated[Positive, Over("year", "area", "sex", "morph", "age")]
+_NO_LENGTH = 1e-8
+"""Stands for a length of zero, at which a spread in proportion to length has no finite slope."""
+
+
+def _choose(mask: Any, yes: Tensor, no: Tensor) -> Tensor:
+    if mask.all() or not mask.any():
+        chosen = yes if mask.all() else no
+        return arrays.broadcast(chosen, np.broadcast_shapes(mask.shape, shape_of(chosen)))
+    return where(mask, yes, no)
+
+
+class _Cohorts(NamedTuple):
+    """What the fish of each age and year have had since their first year."""
+
+    length_young: Tensor
+    multiplier: Tensor
 
 
 class _Schnute(Spread):
@@ -46,6 +63,10 @@ class _Schnute(Spread):
     """If given, growth is a straight line from here to `length_young`."""
     by_cohort: bool = True
     """If false, each year's lengths lie on that year's curve."""
+    seasonal_rate: Annotated[NonNegative, Over("season", "sex", "morph")] = 1.0
+    """How fast growth is in each season, relative to the others."""
+    cohort_multiplier: Size = 1.0
+    """Multiplies every step of growth beyond `length_young`, for the cohort of each year."""
     plus_group: Literal["none", "equilibrium", "abundance", "linear"] = "none"
     """How much the plus group's older members raise its mean length."""
     plus_group_start: Literal["none", "equilibrium", "linear"] = "equilibrium"
@@ -75,6 +96,10 @@ class _Schnute(Spread):
         rate = pick(self.rate, AGE, shape_of(self.rate)[AGE] - 1)  # type: ignore[attr-defined]
         return young + (old - young) / (1 - exp(-rate * (self.age_old - self.age_young)))
 
+    def longest(self) -> Tensor:
+        """The asymptotic length."""
+        return self._backward(self.asymptote())
+
     def _grown(
         self, life: Any, g: Tensor, time: Any, at: Any = None, guard: bool = False
     ) -> Tensor:
@@ -89,38 +114,68 @@ class _Schnute(Spread):
             gap = gap * sigmoid(gap / (4e-4 * abs(limit)))
         return g + gap * (1 - exp(-at(self.rate) * time))
 
-    def _on_curve(self, life: Any, age: Tensor, young: Tensor, at: Any = None) -> Tensor:
-        age = np.maximum(age, 0)
-        g = self._grown(life, self._forward(young), age - self.age_young, at)
-        if self.length_at_birth is None or self.age_young <= 0:
+    def _stretched(self, g: Tensor, grown: Tensor, multiplier: Tensor) -> Tensor:
+        if arrays.is_fixed(multiplier) and (multiplier == 1).all():
+            return grown
+        before = self._backward(g)
+        return self._forward(before + multiplier * (self._backward(grown) - before))
+
+    def _on_curve(
+        self, life: Any, age: Tensor, cohorts: _Cohorts, at: Any = None, pace: Tensor = 1.0
+    ) -> Tensor:
+        age, young = np.maximum(age, 0), cohorts.length_young
+        straight = self.length_at_birth is not None and self.age_young > 0
+        # Where the line applies, the curve is left at its start, so that its slope stays finite.
+        time = np.maximum(age - self.age_young, 0) if straight else age - self.age_young
+        start = young
+        if life.case.compatibility.plain_richards:
+            start = where(time > 0, at(self.length_young) if at else self.length_young, young)
+        g = self._forward(start)
+        g = self._stretched(g, self._grown(life, g, time * pace, at), cohorts.multiplier)
+        if not straight:
             return g
         line = self.length_at_birth + (young - self.length_at_birth) * age / self.age_young
-        return where(age < self.age_young, self._forward(line + 1e-300), g)
+        return where(age < self.age_young, self._forward(line + _NO_LENGTH), g)
 
     def _varies(self, axis: int) -> bool:
-        names = ("length_young", "length_old", "rate", "shape")
+        names = ("length_young", "length_old", "rate", "shape", "cohort_multiplier")
         return any(shape_of(getattr(self, name, arrays.constant(0)))[axis] > 1 for name in names)
 
-    def _start_of_year(self, life: Any) -> tuple[Tensor, Tensor, bool]:
-        """g on the first day of each year, each cohort's `length_young`, and whether to guard."""
-        ages, years = life.ages - self.birth_time, np.arange(len(life.case.labels["year"]))
+    def _joins_curve(self, life: Any, age: Tensor, season: int) -> Tensor:
+        """Whether fish of this age, as a season starts, have not been sized past `age_young`."""
+        since = life.durations.flat[season - 1] / self.subseasons if self.subseasons else 0.0
+        return age - since <= self.age_young + 1e-9
+
+    def _start_of_year(self, life: Any) -> tuple[Tensor, _Cohorts, bool]:
+        """g on the first day of each year, its cohorts, and whether to guard against shrinking."""
+        ages, years = life.grown_ages, np.arange(len(life.case.labels["year"]))
         carried = self.by_cohort and self._varies(YEAR)
-        if not carried and not self._varies(AGE):
-            return self._on_curve(life, ages, self.length_young), self.length_young, False
+        cohorts = [_Cohorts(self.length_young, self.cohort_multiplier)]
+        if not carried and not self._varies(AGE) and np.all(self.cohort_multiplier == 1):
+            return self._on_curve(life, ages, cohorts[0]), cohorts[0], False
         before = np.maximum(years - 1, 0) if carried else years
-        young = [self.length_young]
-        columns = [self._on_curve(life, ages.flat[0], young[0], lambda p: pick(p, AGE, 0))]
-        for a in range(1, ages.size):
+        columns = [self._on_curve(life, pick(ages, AGE, 0), cohorts[0], lambda p: pick(p, AGE, 0))]
+        for a in range(1, life.ages.size):
 
-            def at(parameter: Tensor, a: int = a) -> Tensor:
-                return pick(pick(parameter, AGE, a - 1), YEAR, before)
+            def younger(parameter: Tensor, a: int = a) -> Tensor:
+                return pick(parameter, AGE, a - 1)
 
-            young.append(at(young[-1]))
-            if ages.flat[a - 1] < self.age_young:
-                columns.append(self._on_curve(life, ages.flat[a], young[-1], at))
-            else:
-                columns.append(self._grown(life, at(columns[-1]), 1.0, at, carried))
-        return join(columns, AGE), join(young, AGE), carried
+            def at(parameter: Tensor, younger: Any = younger) -> Tensor:
+                return pick(younger(parameter), YEAR, before)
+
+            young, multiplier = map(at, cohorts[-1])
+            if shape_of(multiplier)[YEAR] > 1:  # Cohorts from before the first year have none.
+                multiplier = where(along(YEAR, years) < a, 1.0, multiplier)
+            cohorts.append(own := _Cohorts(young, multiplier))
+            age, last = pick(ages, AGE, a), at(columns[-1])
+            g = self._stretched(last, self._grown(life, last, 1.0, at, carried), multiplier)
+            if (young_then := age - 1 <= self.age_young).any():
+                g = _choose(young_then, self._on_curve(life, age, own, at), g)
+            if (joining := self._joins_curve(life, age, 0)).any():
+                g = _choose(joining, self._on_curve(life, age, own, younger), g)
+            columns.append(g)
+        lengths, multipliers = zip(*cohorts, strict=True)
+        return join(columns, AGE), _Cohorts(join(lengths, AGE), join(multipliers, AGE)), carried
 
     @property
     def _plus_rule(self) -> str:
@@ -136,7 +191,12 @@ class _Schnute(Spread):
         oldest = {"none": A, "linear": 2 * A}.get(self._plus_rule, self.oldest_age or 3 * A)
         extra = along(LENGTH, range(oldest - A + 1))
         weights = exp(-self.plus_group_mortality * extra)
-        if self._plus_rule == "linear":
+        if life.case.compatibility.plain_richards:
+            length, limit = self._backward(g), self.longest()
+            rate = last(self.rate)  # type: ignore[attr-defined]
+            gone = extra / A if self._plus_rule == "linear" else 1 - exp(-rate * extra)
+            lengths = length + (limit - length) * gone
+        elif self._plus_rule == "linear":
             lengths = self._backward(g + (self.asymptote() - g) * extra / A)
         else:
             lengths = self._backward(self._grown(life, g, extra, last, guard))
@@ -144,7 +204,11 @@ class _Schnute(Spread):
         if self.plus_group != "abundance" or life.newcomers is None:
             return self._forward(mean)
         means = [pick(mean, YEAR, 0)]
-        for y in range(1, len(life.case.labels["year"])):
+        follows_from = life.case.compatibility.plus_group_from or life.case.years[0]
+        for y, year in enumerate(life.case.labels["year"][1:], 1):
+            if year <= follows_from:
+                means.append(means[0])
+                continue
 
             def at(parameter: Tensor, y: int = y) -> Tensor:
                 return pick(last(parameter), YEAR, y - 1)
@@ -154,21 +218,45 @@ class _Schnute(Spread):
             means.append(stayers + pick(life.newcomers, YEAR, y) * (joiners - stayers))
         return self._forward(join(means, YEAR))
 
-    def _year_start(self, life: Any) -> tuple[Tensor, Tensor, bool]:
-        g, young, guard = self._start_of_year(life)
+    def _year_start(self, life: Any) -> tuple[Tensor, _Cohorts, bool]:
+        g, cohorts, guard = self._start_of_year(life)
         if self.plus_group != "none":
             last = life.ages.size - 1
             plus = self._plus_group(life, pick(g, AGE, last), guard)
             g = join([pick(g, AGE, range(last)), plus], AGE, [last, 1])
-        return g, young, guard
+        return g, cohorts, guard
 
     def mean(self, life: Any, elapsed: Tensor) -> Tensor:
-        g, young, guard = life.remember("year start", lambda: self._year_start(life))
-        ages = life.ages - self.birth_time
+        if shape_of(self.seasonal_rate)[SEASON] > 1:
+            return self._backward(self._by_season(life, elapsed))
+        g, cohorts, guard = life.remember("year start", lambda: self._year_start(life))
         if elapsed.any():
-            on_curve = self._on_curve(life, ages + elapsed, young)
-            g = where(ages < self.age_young, on_curve, self._grown(life, g, elapsed, guard=guard))
+            ages = life.grown_ages
+            grown = self._stretched(
+                g, self._grown(life, g, elapsed, guard=guard), cohorts.multiplier
+            )
+            g = _choose(
+                ages <= self.age_young, self._on_curve(life, ages + elapsed, cohorts), grown
+            )
         return self._backward(g)
+
+    def _by_season(self, life: Any, elapsed: Tensor) -> Tensor:
+        """Each season grows on from the one before, at its own pace."""
+        g, cohorts, guard = life.remember("year start", lambda: self._year_start(life))
+        paces = self.seasonal_rate / total(self.seasonal_rate * life.durations, SEASON)
+        found = []
+        for s, start in enumerate(life.elapsed(0.0).flat):
+            ages, pace = life.grown_ages + start, pick(paces, SEASON, s)
+            joining, later = self._joins_curve(life, ages, s), []
+            for time in (elapsed.flat[s] - start, life.durations.flat[s]):
+                grown = self._grown(life, g, time * pace, guard=guard)
+                on_curve = self._on_curve(life, ages + time, cohorts, pace=pace)
+                later.append(
+                    _choose(joining, on_curve, self._stretched(g, grown, cohorts.multiplier))
+                )
+            found.append(later[0])
+            g = later[1]
+        return join(found, SEASON)
 
     def check(self, case: Any, owner: Any) -> list[str]:
         if self.age_old is not None and self.age_old <= self.age_young:
@@ -191,7 +279,7 @@ class VonBertalanffy(_Schnute):
 
 
 class _Powered(_Schnute):
-    shape: Annotated[Parameter, Over("area", "sex")]
+    shape: Annotated[Parameter, Over("area", "sex", "morph")]
 
     def _forward(self, length: Tensor) -> Tensor:
         return length**self.shape
@@ -261,7 +349,7 @@ class Cessation(Spread):
         )
 
     def mean(self, life: Any, elapsed: Tensor) -> Tensor:
-        start = life.ages - self.birth_time
+        start = life.grown_ages
         if not self.stepwise:
             return self._at(start + elapsed)
         return self._at(start) + elapsed * (

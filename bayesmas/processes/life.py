@@ -1,7 +1,7 @@
 """The size, mortality and spawning output of the fish of each population."""
 
 from collections.abc import Callable, Hashable
-from functools import reduce
+from functools import cached_property, reduce
 from operator import mul
 from typing import Any
 
@@ -11,6 +11,7 @@ from bayesmas.case import arrays
 from bayesmas.case.arrays import AGE, LENGTH, POPULATION, SEASON, SEX, Tensor, along, join, shape_of
 from bayesmas.case.axes import midpoints
 from bayesmas.case.components import Fecundity, Mortality, Weight
+from bayesmas.case.life_history import settlement_time
 from bayesmas.processes import curves
 
 
@@ -50,7 +51,16 @@ class Life(_Sized):
 
     def __init__(self, case: Any, spec: Any, newcomers: Tensor | None = None) -> None:
         super().__init__(case)
+        if case.time_step != 1 and hasattr(spec.growth, "rate"):
+            growth = spec.growth.model_copy(update={"rate": spec.growth.rate * case.time_step})
+            spec = spec.model_copy(update={"growth": growth})
         self.spec, self.newcomers = spec, newcomers
+
+    @cached_property
+    def grown_ages(self) -> Tensor:
+        """The ages that count for growth, as the year starts."""
+        settled = settlement_time(self.case, self.spec)
+        return self.ages - (self.spec.growth.birth_time if settled is None else settled)
 
     def elapsed(self, timing: float) -> Tensor:
         """The fraction of the year gone."""
@@ -88,10 +98,14 @@ class Life(_Sized):
         )
 
     def output(self) -> Tensor:
-        """What one fish of either sex adds to spawning, mature or not. Age 0 adds nothing."""
+        """What one fish of either sex adds to spawning, mature or not."""
         mean = self.average(self.spec.spawning_time, *self.maturity(), self.fecundity())
-        present = getattr(self.spec.recruitment, "before_spawning", False)
-        return mean * ((self.ages > 0) | present)
+        return mean * self._born_before_spawning
+
+    @property
+    def _born_before_spawning(self) -> Tensor:
+        early = getattr(self.spec.recruitment, "before_spawning", False)
+        return (self.ages > 0) | (self.case.lag > 0 or early)
 
     def spawning_output(self) -> Tensor:
         """What one fish adds to the spawning biomass in each season."""
@@ -99,7 +113,11 @@ class Life(_Sized):
         shares = self.spec.spawning or {seasons[0]: 1.0}
         share = along(SEASON, [shares.get(name, 0) / sum(shares.values()) for name in seasons])
         counted = [1, self.spec.spawners == "both"][: self.case.sexes]
-        return self.output() * (share * along(SEX, counted))
+        output = self.output() * (share * along(SEX, counted))
+        if not self.spec.male_share:
+            return output
+        males = share * along(SEX, [0, self.spec.male_share]) * self._born_before_spawning
+        return output + males * self.average(0.0, self.weight(0.0))
 
 
 class Biology(_Sized):

@@ -2,9 +2,11 @@
 
 from typing import Annotated, Any, Literal
 
-from bayesmas.case.arrays import Tensor, constant, log
+import numpy as np
+
+from bayesmas.case.arrays import Tensor, constant, exp, library, log
 from bayesmas.case.components import Recruitment
-from bayesmas.case.parameters.parameter import Domain, Parameter, Positive
+from bayesmas.case.parameters.parameter import Domain, Parameter, Positive, Proportion
 from bayesmas.case.spec import default
 
 _ZERO, _ONE = constant(0), constant(1)
@@ -64,3 +66,66 @@ class MeanRecruitment(Recruitment):
 
     def coefficients(self) -> tuple[Tensor, Tensor, Tensor]:
         return _ZERO, _ZERO, _ONE
+
+
+class FlatTopped(BevertonHolt):
+    """Beverton-Holt, with no more than unfished recruitment however many spawners there are."""
+
+    kind: Literal["flat_topped"] = "flat_topped"  # type: ignore[assignment]
+
+    def coefficients(self) -> None:  # type: ignore[override]
+        return None
+
+    def curve(self, x: Tensor) -> Tensor:
+        x, h = np.minimum(x, 1), self.steepness
+        return 4 * h * x / (1 - h + (5 * h - 1) * x)
+
+
+class HockeyStick(Recruitment):
+    """Recruitment rises in a straight line until spawners are `breakpoint` times unfished.
+
+    It starts from `least`, as a share of unfished recruitment.
+    """
+
+    kind: Literal["hockey_stick"] = "hockey_stick"
+    breakpoint: Annotated[Parameter, Domain(0, 1, (False, True))] = default(
+        {"prior": "beta", "mean": 0.25, "sigma": 0.15}
+    )
+    least: Proportion = 0.0
+
+    def curve(self, x: Tensor) -> Tensor:
+        risen = x / self.breakpoint
+        return self.least + (1 - self.least) * library(risen).minimum(risen, 1)
+
+
+class RickerPower(Recruitment):
+    """A Ricker curve whose crowding has a `power`, and is level past unfished.
+
+    `steepness` is as for Ricker.
+    """
+
+    kind: Literal["ricker_power"] = "ricker_power"
+    steepness: Annotated[Parameter, Domain(0.2, closed=(False, True))] = default(
+        {"prior": "lognormal", "median": 0.8, "sigma": 0.4}
+    )
+    power: Positive = default({"prior": "lognormal", "median": 1, "sigma": 0.3})
+
+    def curve(self, x: Tensor) -> Tensor:
+        x = np.minimum(x, 1)
+        room = np.maximum(1 - x, 1e-300) / 0.8
+        return x * exp(log(5 * self.steepness) * room**self.power)
+
+
+class Survival(Recruitment):
+    """For fish with few young, whose spawning output is counted in young.
+
+    Their mortality before recruitment falls by the share `reduction` as the stock goes from
+    unfished to empty. With a `shape` above one, most of that fall is near the unfished end.
+    """
+
+    kind: Literal["survival"] = "survival"
+    reduction: Proportion = default({"prior": "beta", "mean": 0.5, "sigma": 0.2})
+    shape: Positive = 1.0
+
+    def scaled_curve(self, x: Tensor, spawners_per_recruit: Tensor) -> Tensor:
+        return x * exp(self.reduction * log(spawners_per_recruit) * (1 - x**self.shape))

@@ -6,9 +6,21 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from bayesmas.case import arrays
-from bayesmas.case.arrays import AGE, LENGTH, MORPH, Tensor, along, join, log, pick, total, where
+from bayesmas.case.arrays import (
+    AGE,
+    LENGTH,
+    MORPH,
+    YEAR,
+    Tensor,
+    along,
+    join,
+    log,
+    pick,
+    total,
+    where,
+)
 from bayesmas.case.components import Growth
-from bayesmas.case.parameters.parameter import NonNegative, Over, Positive
+from bayesmas.case.parameters.parameter import NonNegative, Over, Parameter, Positive
 from bayesmas.case.spec import default
 
 
@@ -23,6 +35,9 @@ class Spread(Growth):
     added_sd: float = default(0.0, ge=0)
     morph_ratio: Positive = 0.7
     """The standard deviation within a morph, over that between neighbouring morphs."""
+    morph_offset: Annotated[Parameter | None, Over("morph")] = None
+    """Each morph's distance from the mean, in standard deviations between morphs. By default,
+    morphs without names are one apart, and each named morph has the whole spread."""
     birth_time: float = default(0.0, ge=0)
     """The time of year, as a fraction, from which age counts for growth."""
     subseasons: int | None = default(None, ge=1)
@@ -36,39 +51,43 @@ class Spread(Growth):
         """The ages, and then the lengths, of young and old fish."""
         raise NotImplementedError
 
-    def _held(self, timing: float) -> float:
+    def held(self, timing: float) -> float:
+        """The fraction of the season at which the sizes of this one were taken."""
         count = self.subseasons
         return math.floor(timing * count + 1e-6) / count if count else timing
 
     def overall(self, life: Any, timing: float) -> tuple[Tensor, Tensor]:
         """The mean and standard deviation over all morphs."""
-        elapsed = life.elapsed(self._held(timing))
+        elapsed = life.elapsed(self.held(timing))
         mean, spread = self.mean(life, elapsed), self.spread_young
         if self.spread_old is not None:
-            age = life.ages + elapsed - self.birth_time
+            age = life.grown_ages + elapsed
             young, old, small, large = self.anchors(life)
             if self.spread_follows == "age":
                 share = (age - young) / (old - young)
             else:
                 share = (mean - small) / (large - small)
+                share = pick(share, YEAR, 0) if life.case.compatibility.first_spread else share
             share = where(age < young, 0.0, where(age >= old, 1.0, share))
             spread = spread + share * (self.spread_old - spread)
         return mean, (spread * mean if self.spread_is == "cv" else spread) + self.added_sd
 
     def size(self, life: Any, timing: float) -> tuple[Tensor, Tensor]:
         mean, sd = self.overall(life, timing)
-        count = len(life.case.morphs)
-        if count == 1:
-            return mean, sd
+        count, steps = len(life.case.morphs), self.morph_offset
+        if steps is None:
+            if count == 1 or life.case.named_morphs:
+                return mean, sd
+            steps = along(MORPH, np.arange(count) - (count - 1) / 2)
         between = sd / (1 + self.morph_ratio**2) ** 0.5
-        offset = along(MORPH, np.arange(count) - (count - 1) / 2) * between
+        offset = steps * between
         shifted = mean * arrays.exp(offset) if self.spread_is == "log_sd" else mean + offset
         return shifted, between * self.morph_ratio
 
     def key(self, life: Any, timing: float) -> Tensor:
         """The first and last bins take the tails."""
-        if self._held(timing) != timing:
-            return life.key(self._held(timing))
+        if self.held(timing) != timing:
+            return life.key(self.held(timing))
         (mean, sd), inner = life.size(timing), along(LENGTH, life.case.lengths[1:])
         if self.spread_is == "log_sd":
             inner, mean = log(inner), log(mean) - sd**2 / 2

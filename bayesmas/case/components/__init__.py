@@ -1,6 +1,7 @@
 """The parts of a case: populations, fleets, surveys and covariates, and their formulas' bases."""
 
 from bayesmas.case.components.analysis import Analysis
+from bayesmas.case.components.compatibility import Compatibility
 from bayesmas.case.components.environment import Covariate
 from bayesmas.case.components.formulas import (
     AT_AGE,
@@ -22,6 +23,7 @@ __all__ = [
     "AT_AGE",
     "AT_LENGTH",
     "Analysis",
+    "Compatibility",
     "Covariate",
     "Crowding",
     "Curve",

@@ -14,16 +14,25 @@ from bayesmas.case.parameters.parameter import (
     Deviations,
     NonNegative,
     Over,
+    Parameter,
     Positive,
     Proportion,
     Shares,
 )
-from bayesmas.case.spec import Kind, default
+from bayesmas.case.spec import Kind, Named, default
 
 Names = Annotated[tuple[str, ...], BeforeValidator(lambda x: [x] if isinstance(x, str) else x)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
-AT_AGE = Over("year", "season", "area", "population", "sex", "age")
-AT_LENGTH = Over("year", "season", "area", "population", "sex", "length")
+AT_AGE = Over("year", "season", "area", "population", "sex", "morph", "age")
+AT_LENGTH = Over("year", "season", "area", "population", "sex", "morph", "length")
+
+
+def _by_year(values: Any) -> Any:
+    if not isinstance(values, Mapping):
+        return values
+    if not all(str(year).removeprefix("-").isdecimal() for year in values):
+        raise ValueError("give a value for each of some years, as { 1990 = 0.3 }.")
+    return {str(int(year)): value for year, value in values.items()}
 
 
 class Curve(Kind):
@@ -91,6 +100,8 @@ class Recruitment(Kind):
         {"sigma": {"prior": "lognormal", "median": 0.6, "sigma": 0.4}, "centred": True}
     )
     """By default for every cohort, which gives deviations in the initial numbers too."""
+    fixed_deviations: Annotated[Named[Parameter], BeforeValidator(_by_year), Over()] = default({})
+    """Added to the log of the recruits of these years, which may be before the first."""
     initial_sigma: Positive | None = None
     """Gives the cohorts before the first year independent deviations of this size instead."""
     initial_numbers: Annotated[Positive | None, Over("age")] = None
@@ -99,7 +110,7 @@ class Recruitment(Kind):
     They are spread over areas and sexes as in the equilibrium, and are the parents of the first
     recruits.
     """
-    bias_correction: Proportion = 1.0
+    bias_correction: NonNegative = 1.0
     """How much of half the variance is taken off, so that the curve is the mean."""
     bias_ramp: tuple[tuple[float, Fraction], ...] = ()
     """For `map` and `mle` only: (year, bias correction) points, joined by lines."""
@@ -109,6 +120,8 @@ class Recruitment(Kind):
     """Where recruits settle. By default they stay if each area has a curve, or it is estimated."""
     seasons: Annotated[Proportion | None, Shares("season"), Over("year")] = None
     """When recruits enter. By default, the first season in which they can."""
+    morphs: Annotated[Proportion | None, Shares("morph"), Over("year", "area")] = None
+    """The share of the recruits to an area that is of each named morph. By default, equal."""
     exchange: Annotated[Proportion | None, Shares("population"), Over("year")] = None
     """The populations that this one's recruits join. By default, its own."""
     curves: Literal["population", "area", "season"] = "population"
@@ -143,6 +156,10 @@ class Recruitment(Kind):
     def curve(self, x: Tensor) -> Tensor:
         """Recruits as a share of unfished, given spawners x as a share of unfished."""
         raise NotImplementedError
+
+    def scaled_curve(self, x: Tensor, spawners_per_recruit: Tensor) -> Tensor:
+        """`curve`, for those that also depend on the spawners per recruit when unfished."""
+        return self.curve(x)
 
 
 class Fishing(Kind):

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import PlainValidator, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
 from bayesmas.case.components.formulas import (
     AT_LENGTH,
@@ -27,6 +27,8 @@ from bayesmas.case.parameters.parameter import (
     either,
 )
 from bayesmas.case.spec import Named, Spec, default
+
+Elapsed = Annotated[float, Field(ge=0)]
 
 
 class Crowding(Spec):
@@ -71,11 +73,23 @@ class Population(Spec):
     """Where spawners count towards recruitment. By default, the whole habitat."""
     spawners: Literal["females", "both"] = "females"
     """Whose output is the spawning biomass, in a case with two sexes."""
-    female_fraction: Annotated[Proportion, Over("year")] = 0.5
+    male_share: Fraction = 0.0
+    """This share of the weight of all males, as the spawning season starts, counts as spawners."""
+    female_fraction: Annotated[Proportion, Over("year", "morph")] = 0.5
+    sex_change: Annotated[Proportion, either(Curve)] | None = None
+    """The share of the survivors of `first_sex` that changes sex as each season ends."""
+    first_sex: Literal["female", "male"] = "female"
+    settlement_time: Elapsed | Named[Elapsed] | None = None
+    """When recruits are counted and start to grow, in years from the start of their first year:
+    one number, or one for each named morph. By default, as the season in which they enter starts.
+    """
     survival_deviations: Annotated[Deviations | None, Over("year", "area", "sex", "age")] = None
     """Process error in the log of the numbers that reach each age."""
     initial_recruitment: Annotated[Positive, Over()] = 1.0
     """Multiplies the recruitment behind the initial equilibrium."""
+    initial_recruitment_sigma: Annotated[Positive | None, Over()] = None
+    """Penalises the log of `initial_recruitment` as a normal, whose standard deviation is this over
+    the mean age, 1 / M - 0.5, with the first year's M at the middle age."""
     initial_on_curve: bool = True
     """Whether fishing before the first year has lowered recruitment along the curve."""
 

@@ -1,0 +1,43 @@
+"""Habits of other programs, which an import needs in order to give its source's numbers."""
+
+from pydantic import Field
+
+from bayesmas.case.spec import Spec
+
+
+class DeviationPenalty(Spec):
+    """For `map` and `mle`: recruitment deviations have a penalty in place of their density."""
+
+    log_sigma_weight: float = Field(1.0, ge=0)
+    """Multiplies the sum over years of bias ramp × log sigma, the only term that is constant in
+    the deviations."""
+    last_main_year: int
+    sum_weight: float = Field(0.0, ge=0)
+    """Multiplies the square of the sum of the deviations up to `last_main_year`."""
+    late_weight: float = Field(0.0, ge=0)
+    """Later deviations are penalised again with this weight, as if independent."""
+
+
+class Compatibility(Spec):
+    """None of this is biology. A case written by hand should leave it out."""
+
+    added_spawners: float = Field(0.0, ge=0)
+    """Added to spawning biomass in the stock-recruit curve, but not in equilibria."""
+    mortality_before_spawning: float | None = Field(None, ge=0)
+    """How many times the season's mortality precedes spawning, in place of `spawning_time`."""
+    ageing_first: bool = False
+    """Except in equilibria, fish move by the age at which they will start the next season. They
+    change sex by the age before that one, and never in the plus group."""
+    recruits_next_year: bool = False
+    """Recruits enter at age 0 a year after spawning, and have the deviation of their year of
+    spawning. The first year's are those of the initial equilibrium."""
+    starts_from_mean: tuple[int, int] | None = None
+    """In these years, the starts of recruitment deviations are from unfished recruitment."""
+    deviation_penalty: DeviationPenalty | None = None
+    first_spread: bool = False
+    """The spread of length at each age stays as it is in the first year."""
+    plus_group_from: int | None = None
+    """The plus group's length follows its abundance only after this year."""
+    plain_richards: bool = False
+    """The first plus group grows as by von Bertalanffy, and a cohort joins a Schnute curve at the
+    year's `length_young`, not its own."""
