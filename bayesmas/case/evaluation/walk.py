@@ -32,7 +32,8 @@ def path_of(case: Any, gear: str) -> str:
 
 
 def everywhere(case: Any) -> Scope:
-    return Scope({d: v for d, v in case.labels.items() if d != "fleet"}, _BIOLOGY | {"population"})
+    free = _BIOLOGY | {"population"} | ({"morph"} if case.named_morphs else set())
+    return Scope({d: v for d, v in case.labels.items() if d != "fleet"}, free)
 
 
 def gear_scope(case: Any, name: str) -> Scope:
@@ -42,7 +43,8 @@ def gear_scope(case: Any, name: str) -> Scope:
 
 def population_scope(case: Any, name: str) -> Scope:
     habitat = case.populations[name].habitat or case.areas
-    scope = everywhere(case).over(*_BIOLOGY)
+    scope = everywhere(case)
+    scope = scope.over(*scope.free - {"population"})
     return scope.only(population=[name], area=[a for a in case.areas if a in habitat])
 
 
