@@ -1,6 +1,7 @@
 """A case with other rows of data: some withheld, or all drawn anew."""
 
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,10 @@ import numpy as np
 from bayesmas.case.case import Case
 from bayesmas.case.data.rows import JOINER, Frame
 from bayesmas.case.evaluation.walk import Source
+from bayesmas.case.spec import plain
+from bayesmas.errors import InputError
+
+_UNUSED = re.compile(r"(parameters|environment|tables)\.(.+?): nothing (?:uses|reads) this")
 
 
 def as_collected(case: Case) -> Case:
@@ -34,19 +39,48 @@ def withhold(case: Case, chosen: Callable[[Source], Any]) -> Case:
 
 def with_rows(case: Case, rows: Mapping[str, Frame]) -> Case:
     """The case with these rows for the named series. The other series keep theirs."""
+    sources = case.outline.sources
+    changed = {source.series.table_name for source in sources if source.name in rows}
+    own = [(s, rows.get(s.name, s.rows)) for s in sources if s.series.table_name in changed]
+    return without_unused(plain(case) | {"tables": case.tables | tables_with(own)})
+
+
+def tables_with(rows: Iterable[tuple[Source, Frame]]) -> dict[str, Frame]:
+    """The tables that hold these rows of these series."""
     import pandas as pd
 
     parts: dict[str, list[Frame]] = {}
-    changed = {s.series.table_name for s in case.outline.sources if s.name in rows}
-    for source in (s for s in case.outline.sources if s.series.table_name in changed):
-        own = rows.get(source.name, source.rows)
+    for source, own in rows:
         columns = [column for column in source.series.LAYOUT.columns if column in own]
         parts.setdefault(source.series.table_name, []).append(own[columns])
-    tables = {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
-    return case.replace({f"tables.{name}": as_written(table) for name, table in tables.items()})
+    return {name: as_written(pd.concat(own, ignore_index=True)) for name, own in parts.items()}
 
 
 def as_written(rows: Frame) -> Frame:
     """Read rows as a table would state them, without columns that are blank throughout."""
     rows = rows.map(lambda c: c.replace(JOINER, "+") or None if isinstance(c, str) else c)
     return rows.dropna(axis=1, how="all") if len(rows) else rows
+
+
+def locate(data: Any, path: str) -> tuple[dict[str, Any], str]:
+    """The table of keys that holds a dotted path, and its key there. Names may hold dots."""
+    keys = data if isinstance(data, dict) else {}
+    if path in keys:
+        return data, path
+    if not (inside := [key for key in keys if path.startswith(f"{key}.")]):
+        raise KeyError(path)
+    key = max(inside, key=len)
+    return locate(data[key], path[len(key) + 1 :])
+
+
+def without_unused(data: dict[str, Any]) -> Case:
+    """The case, less any shared parameter, covariate or table that a change left with no use."""
+    try:
+        return Case(**data)
+    except InputError as error:
+        unused = [found.groups() for line in error.problems if (found := _UNUSED.match(line))]
+        if not unused:
+            raise
+    for group, name in unused:
+        data = data | {group: {key: item for key, item in data[group].items() if key != name}}
+    return without_unused(data)

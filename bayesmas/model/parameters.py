@@ -219,6 +219,14 @@ class Parameters(Evaluator):
 
         return self._once(f"latent {name}", make)
 
+    def report_latent(self, name: str) -> None:
+        """Keep such a covariate among the model's results."""
+        latent = self.latent(name)[0]
+        sizes = dict(zip(AXES, shape_of(latent), strict=True))
+        labels = {"year": self.case.outline.covariate_scope(name).labels["year"]}
+        labels |= {d: self.case.labels[d] for d in ("season", "area") if sizes[d] > 1}
+        self.variables.report(f"environment.{name}", latent, labels)
+
     def covariate(self, name: str, years: Any) -> Tensor:
         if self.case.environment[name].process is None:
             return self.case.outline.covariate(name, years)

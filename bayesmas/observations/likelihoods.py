@@ -126,9 +126,12 @@ class LogisticNormalLikelihood(_Correlated):
     """Normal noise on the log proportions, of sd `sigma` in a sample of the mean size."""
 
     kind: Literal["logistic_normal"] = "logistic_normal"
+    reference_size: float | None = default(None, gt=0)
+    """The size of a sample whose sd is `sigma`. By default, the mean size."""
 
     def _sd(self, sample: Sampling) -> Tensor:
-        return sample.places.vector(self.sigma) * np.sqrt(sample.sizes.mean() / sample.sizes)
+        reference = self.reference_size or sample.sizes.mean()
+        return sample.places.vector(self.sigma) * np.sqrt(reference / sample.sizes)
 
     def error(self, sample: Sampling) -> tuple[Error, tuple[Tensor, ...]]:
         arguments = self._sd(sample), sample.places.vector(self.correlation)
