@@ -11,7 +11,11 @@ EXAMPLES = {
     "fit": ["fit one_stock", "fit mine --method map --out results/mine"],
     "extend": ["extend results/mine --draws 2000 --out results/longer"],
     "diagnose": ["diagnose results/mine --peels 5 --method map"],
-    "report": ["report results/mine --overwrite"],
+    "report": [
+        "report results/mine --overwrite",
+        "report results/mine --out review.html --peels 5 --profile depletion --tables tables",
+    ],
+    "sensitivity": ["sensitivity results/base results/low_m results/high_m --out sensitivity"],
     "refpoints": ["refpoints results/mine --out advice --also spr30"],
     "forecast": [
         "forecast results/mine --out advice --years 5 --f spr40",

@@ -6,28 +6,29 @@ from typing import Any
 from bayesmas.advice.forecasts import Forecast
 from bayesmas.case.checking.structure import TOTAL
 from bayesmas.inference.fit import Fit
-from bayesmas.report import contents, plot, tables
-from bayesmas.report.contents import INTERVALS, YEARLY
+from bayesmas.report import plot, tables
 from bayesmas.report.figures.yearly import cases_of, parts, units_of
 from bayesmas.report.page import Page
+from bayesmas.report.sections import stock, summary
+from bayesmas.report.sections.data import model_in_words
+from bayesmas.report.sections.summary import INTERVALS, Standing
 
 
 def _convergence(page: Page, source: Any) -> None:
     if isinstance(source, Fit):
-        contents.convergence(page, source)
+        summary.verdict(page, source)
         return
     for name, fit in source.fits.items():
-        page.say(f"{name}: {fit.verdict()}", "good" if fit.converged else "bad")
-        page.notes(f"{name}: {warning}" for warning in fit.warnings)
-    page.notes(source.warnings)
+        summary.verdict(page, fit, name)
+    page.doubt(source.warnings)
 
 
 def _models(page: Page, source: Any) -> None:
     if isinstance(source, Fit):
-        contents.model_in_words(page, source.case)
+        model_in_words(page, source.case)
         return
     for name, fit in source.fits.items():
-        contents.model_in_words(page, fit.case, f"{name}: ")
+        model_in_words(page, fit.case, f"{name}: ")
 
 
 def _populations(results: Any) -> list[str]:
@@ -35,25 +36,26 @@ def _populations(results: Any) -> list[str]:
     return names if names[1:] else []
 
 
-def ensemble_page(models: Any, point: str, limit: float, draws: int) -> Page:
+def ensemble_page(standing: Standing) -> Page:
+    models = standing.source
     page = Page("Ensemble", f"Weights: {models.weighting.replace('_', ' ')}.")
-    with page.section("Convergence"):
+    page.gather_doubts()
+    with page.section("Summary"):
         _convergence(page, models)
-    with page.section("Stock status"):
-        contents.stock_status(page, models, point, limit, draws)
+        summary.stock_status(page, standing)
+        summary.what_to_distrust(page, checked=False)
     with page.section("The models"):
         page.table("Weights", models.table.reset_index)
         _models(page, models)
     with page.section("The stock through time"):
-        caption = "Each model with its weight, and the mixture with its 90% interval."
-        page.figure("The whole stock", lambda: plot.ensemble(models), caption)
-        page.table(
-            "The mixture by year",
-            lambda: tables.by_year(models, YEARLY, units_of(models)),
-            INTERVALS,
+        caption = (
+            "Each model's estimate, with its weight, over the mixture and its 90% interval. Lines "
+            "that lie far apart mean that the choice of model matters."
         )
+        page.figure("The whole stock", partial(plot.ensemble, models), caption)
+        stock.yearly_table(page, standing, "The mixture by year")
     with page.section("Reference points"):
-        contents.equilibria(page, models, point, draws)
+        stock.equilibria(page, standing)
     return page
 
 
@@ -66,14 +68,16 @@ def forecast_page(result: Forecast, fit: Any, limit: float) -> Page:
             _convergence(page, fit)
         page.notes(result.notices)
     with page.section("Stock status"):
-        rule = contents.judged_by(result.point, limit, result.draws.sizes["draw"])
-        page.table(
-            f"In {years[-1]}", lambda: tables.status(result, limit, units, result), INTERVALS
-        )
+        rule = summary.judged_by(result.point, limit, result.draws.sizes["draw"], fit)
+        last = partial(tables.status, result, limit, units, result)
+        page.table(f"Stock status in {years[-1]}", last, f"{INTERVALS} {rule}")
         page.table("Risks to the whole stock", lambda: tables.risks(result, limit), rule)
     with page.section("The forecast"):
-        caption = "The fans hold 50% and 90% of the draws."
-        page.figure("The whole stock", lambda: plot.forecast(result, fit), caption)
+        caption = (
+            "The line is the median, and the fans hold 50% and 90% of the draws. They widen as "
+            "fish that are not yet born come to make up the stock."
+        )
+        page.figure("The whole stock", partial(plot.forecast, result, fit), caption)
         for population in _populations(result.draws):
             draw = partial(plot.forecast, result, fit, ("ssb", "catch"), population=population)
             page.figure(f"Population {population}", draw, caption)
@@ -93,13 +97,16 @@ def mse_page(experiment: Any, fit: Any, limit: float) -> Page:
         _replicates(page, experiment.status)
     with page.section("Stock status and performance"):
         caption = (
-            "Means over replicates, ± their Monte Carlo standard errors. The limit is "
+            "Means over replicates, each followed by its Monte Carlo standard error. The limit is "
             f"{limit:g} of the unfished spawning biomass."
         )
         for model, own in experiment.performance(limit).groupby("operating_model", sort=False):
             page.table(f"Operating model {model}", partial(tables.performance, own, units), caption)
     with page.section("Trade-offs"):
-        caption = "Means, with two Monte Carlo standard errors. Catch is that of the whole stock."
+        caption = (
+            "Marks are means, and bars are two Monte Carlo standard errors. Catch is that of the "
+            "whole stock. A strategy is beaten if another has both more catch and a safer stock."
+        )
         for y, title in (("ever_below_limit", "risk"), ("final_depletion", "what is left")):
             draw = partial(plot.trade_offs, experiment, y=y, depletion_limit=limit, units=units)
             page.figure(f"Catch against {title}", draw, caption)
@@ -107,7 +114,8 @@ def mse_page(experiment: Any, fit: Any, limit: float) -> Page:
         for name in (TOTAL, *_populations(experiment.draws)):
             draw = partial(plot.strategies, experiment, population=name, units=units)
             title = "The whole stock" if name == TOTAL else f"Population {name}"
-            page.figure(title, draw, "The median, and 90% of the replicates.")
+            caption = "What was true under each strategy: the median, and 90% of the replicates."
+            page.figure(title, draw, caption)
     return page
 
 

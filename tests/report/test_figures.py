@@ -2,15 +2,18 @@ import io
 
 import matplotlib
 import numpy as np
+import pandas as pd
 import pytest
 import tagging
 from known_stock import fleet, lognormal, small
 from made_fits import made_fit
 from matplotlib import pyplot
 from matplotlib.text import Text
+from scipy import stats
 
 import bayesmas as bm
 from bayesmas.report import plot
+from bayesmas.report.figures.sheet import Sheet, band
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesmas.errors.FitWarning")
 
@@ -98,6 +101,65 @@ def test_a_stock_structured_by_size_has_its_curves_at_length():
     np.testing.assert_allclose(plot.growth(sized).axes[0].lines[0].get_ydata(), 1e-5 * x**3)
 
 
+def test_the_standard_panels_hold_the_catch_and_mark_the_limit(fit):
+    status = bm.status(fit, "msy", draws=2)
+    catch, _, _, ssb = plot.overview(fit, status=status, limit=0.25).axes
+    tops = [path.vertices[:, 1].max() for path in catch.collections[0].get_paths()]
+    assert tops == pytest.approx([500] * 10, rel=1e-4)
+    assert line(ssb, "Limit")[0, 1] == pytest.approx(line(ssb, "SSB_MSY")[0, 1] / 4)
+
+
+def test_a_recruitment_deviation_is_the_log_of_recruits_over_the_curve(fit):
+    (axes,) = plot.recruitment_deviations(fit).axes
+    whole = fit.estimate[["ssb", "recruitment", "unfished_ssb"]].sum(("population", "area"))
+    r0 = fit.estimate["populations.stock.recruitment.unfished_recruitment"].item()
+    spawners = whole.ssb[:-1].to_numpy()
+    curve = 2.8 * r0 * spawners / (0.3 * whole.unfished_ssb.item() + 2.5 * spawners)
+    expected = np.log(whole.recruitment[1:] / curve) + 0.3**2 / 2
+    np.testing.assert_allclose(line(axes, "Estimate")[1:, 1], expected)
+
+
+def test_a_vast_interval_does_not_flatten_the_estimates():
+    sheet = Sheet()
+    band(axes := sheet.panel(), [1, 2, 3], [5, 6, 7], [1, 1, 1], [9, 9, 1e21])
+    assert "Interval cut off" in texts(sheet.figure()) and 7 < axes.get_ylim()[1] < 30
+
+
+def test_a_qq_plot_has_the_residuals_in_order(fit):
+    z = bm.residuals(fit).query("series == 'acoustic.index'").one_step
+    x, y = line(plot.qq(fit, "acoustic.index").axes[0], "Residuals").T
+    np.testing.assert_allclose(y, np.sort(z))
+    np.testing.assert_allclose(stats.norm.cdf(x), np.arange(0.05, 1, 0.1))
+
+
+def test_each_sex_has_its_own_panel_and_unsexed_samples_are_not_counted_as_females(fit):
+    counts = {
+        (2002, "female"): [4, 3, 2, 1],
+        (2002, "male"): [5, 5, 10, 10],
+        (2004, ""): [9, 0, 0, 1],
+    }
+    rows = [
+        {"fleet": "acoustic", "year": year, "sex": sex, "age": age, "proportion": count}
+        for (year, sex), own in counts.items()
+        for age, count in enumerate(own, 1)
+    ]
+    case = fit.case.replace({"sexes": 2, "tables.age_compositions": pd.DataFrame(rows)})
+    sexed = bm.fit(case, method="map", draws=10, seed=1, progress=False)
+    shown = {
+        axes.get_title("left").split()[-1]: line(axes, "Observed")[:, 1].tolist()
+        for axes in plot.compositions(sexed).axes
+        if axes.get_ylabel() == "Proportion"
+    }
+    assert shown["female"] == pytest.approx([0.1, 0.075, 0.05, 0.025])
+    assert shown["male"] == pytest.approx([0.125, 0.125, 0.25, 0.25])
+    assert shown["unsexed"] == pytest.approx([0.9, 0, 0, 0.1])
+    assert len(plot.bubbles(sexed).axes) == 3
+    joint, _ = plot.compositions_by_year(sexed, "acoustic.age_compositions").axes
+    females, males = (path.vertices[:5, 1] for path in joint.collections[0].get_paths())
+    heights = np.r_[females[1:] - females[0], males[1:] - males[0]]
+    np.testing.assert_allclose(heights / heights[3], [4, 3, 2, 1, -5, -5, -10, -10])
+
+
 def test_the_movement_graph_has_the_shares_that_stay_and_leave(fit):
     (axes,) = plot.movement(fit).axes
     assert "west\n80% stay" in texts(axes)
@@ -148,9 +210,11 @@ def test_every_panel_of_tags_counts_every_recovery_once():
     recoveries = tagging.recover(np.random.default_rng(1))
     mortality = {"natural_mortality": {"prior": "lognormal", "median": 0.25, "sigma": 0.2}}
     case = tagging.tag_case(recoveries, biology=mortality, mixing=0)
-    figure = plot.tags(bm.fit(case, method="map", draws=20, seed=1, progress=False))
+    figure = plot.tags(tagged := bm.fit(case, method="map", draws=20, seed=1, progress=False))
     totals = [line(axes, "Observed")[:, 1].sum() for axes in figure.axes]
     assert totals == [recoveries.recovered.sum()] * 3
+    by_origin = [line(axes, "Observed")[:, 1].sum() for axes in plot.tag_areas(tagged).axes]
+    assert len(by_origin) > 1 and sum(by_origin) == recoveries.recovered.sum()
 
 
 def test_names_stay_plain_text_and_are_all_in_the_legend(fit, name):
@@ -177,6 +241,8 @@ def test_drawing_leaves_pyplot_and_its_settings_alone(fit):
         (plot.timeseries, {"by": "fleet"}, "by: give"),
         (plot.fits, {"series": "acoustic.indx"}, 'Did you mean "acoustic.index"'),
         (plot.tags, {}, "no data"),
+        (plot.traces, {}, "no chains"),
+        (plot.retention, {}, "keeps all"),
         (plot.selectivity, {"year": 1900}, "from 2001 to 2010"),
         (plot.bubbles, {"kind": "raw"}, "not known"),
         (plot.priors, {"names": "nothing"}, "there is no"),

@@ -29,6 +29,7 @@ from bayesmas.report.figures.sheet import (
 from bayesmas.report.figures.yearly import (
     Quantities,
     Units,
+    at_point,
     chosen,
     columns,
     few_draws,
@@ -36,6 +37,7 @@ from bayesmas.report.figures.yearly import (
     listed,
     named,
     parts,
+    relative,
     units_of,
     yearly,
 )
@@ -55,9 +57,8 @@ def kobe(fit: Any, *, by: str | None = None, limit: float = 0.5) -> Figure:
     tracks, clouds = (parts(each, None) | parts(each, by) for each in (estimate, last))
     sheet = Sheet(height=3.4 if len(tracks) < 3 else 2.3)
     for name, draws in clouds.items():
-        axes = sheet.panel(
-            name or "All" * bool(by), f"Spawning biomass / that at {point}", f"F / F at {point}"
-        )
+        title = name or ("Whole stock" if by else "")
+        axes = sheet.panel(title, relative("ssb", point), relative("f", point))
         (x, y), years = (tracks[name][n].to_numpy() for n in names), tracks[name].year.to_numpy()
         cloud = [draws[n].to_numpy()[:: 1 + draws.sizes["draw"] // 1001] for n in names]
         right, top = (_reach(*pair) for pair in zip((x, y), cloud, strict=True))
@@ -72,8 +73,9 @@ def kobe(fit: Any, *, by: str | None = None, limit: float = 0.5) -> Figure:
 
 
 def _reach(track: Any, cloud: Any) -> float:
-    shown = np.r_[track, 1.2 * interval(cloud)[2], 1.8]
-    return 1.1 * float(shown[np.isfinite(shown)].max())
+    """The whole track, and as much of the cloud as does not squeeze the track into a corner."""
+    needed = float(np.max(track[np.isfinite(track)], initial=1.8))
+    return 1.1 * float(np.clip(np.nan_to_num(1.2 * interval(cloud)[2]), needed, 2 * needed))
 
 
 def _quadrants(axes: Axes, right: float, top: float, limit: float) -> None:
@@ -101,7 +103,7 @@ def yield_curves(
     curves = fit if isinstance(fit, Draws) else reference.yield_curves(fit, draws=few_draws(fit))
     sheet, units = Sheet(height=2.2), units_of(fit, units)
     for quantity in listed(quantities):
-        axes = sheet.panel("", f"Overall {named('f', units)}", named(quantity, units))
+        axes = sheet.panel("", named("f", units), named(quantity, units))
         results = limits(curves, quantity)
         if by:
             band(axes, *columns(parts(results, None)[""], "overall_f"), color=INK, label="All")
@@ -133,7 +135,7 @@ def forecast(
         axes.fill_between(years, *inner, color=BLUE, alpha=0.25, linewidth=0)
         if quantity in result.reference:
             level = interval(chosen(result.reference[quantity], **place))[0]
-            axes.axhline(level, c=RED, ls="--", lw=1, label=f"Median at {result.point}")
+            axes.axhline(level, c=RED, ls="--", lw=1, label=at_point(quantity, result.point))
     return sheet.figure()
 
 

@@ -1,11 +1,10 @@
-"""Selectivity, growth, stock and recruitment, and movement."""
+"""Curves at age and at length: selectivity, retention, growth, maturity and mortality."""
 
 import itertools
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayesmas.advice.members import Member, members_of
@@ -13,11 +12,10 @@ from bayesmas.case import arrays
 from bayesmas.case.arrays import AGE, AXES, LENGTH, MORPH, Tensor
 from bayesmas.case.axes import midpoints
 from bayesmas.case.case import Case
-from bayesmas.dynamics.curve import plain_recruits
 from bayesmas.errors import InputError
 from bayesmas.inference.fit import Fit
 from bayesmas.processes.life import Life
-from bayesmas.report.figures.sheet import GREY, INK, ORANGE, Sheet, band, interval, style
+from bayesmas.report.figures.sheet import GREY, INK, Sheet, band, interval, style
 from bayesmas.report.figures.yearly import few_draws, named, units_of
 
 _AGE = "Age (years)"
@@ -95,6 +93,26 @@ def selectivity(fit: Fit, *, year: int | None = None) -> Figure:
     return _curves(fit, curves, year)
 
 
+def retention(fit: Fit, *, year: int | None = None) -> Figure:
+    """The share of its catch that each fleet keeps, at length or age. By default, last year's."""
+    curves = {}
+    for name, gear in fit.model.assessment.stock.selectivities.items():
+        if fit.case.gears[name].retains_all:
+            continue
+        kept = [share for share in gear.factors("retained")[2:] if _varies(share)]
+        if len(kept) == 1:
+            curves[name, "Share retained"] = kept[0]
+        else:
+            curves[name, "Share retained"] = gear.at_age("retained") / gear.at_age("whole")
+    if not curves:
+        raise InputError("Every fleet of this fit keeps all that it catches.")
+    return _curves(fit, curves, year)
+
+
+def _varies(share: Tensor) -> bool:
+    return not (arrays.is_fixed(share) and (share == 1).all())
+
+
 def growth(fit: Fit, *, year: int | None = None) -> Figure:
     """Mean length and weight at the start of a season, maturity and natural mortality, by age."""
     biology, units = fit.model.assessment.stock.biology, units_of(fit)
@@ -110,40 +128,7 @@ def growth(fit: Fit, *, year: int | None = None) -> Figure:
     if any(life.spec.fecundity is not None for life in biology.lives):
         if all(arrays.is_fixed(m) and (m == 1).all() for x in biology.lives for m in x.maturity()):
             del curves["Maturity (share)"]  # It is then part of the fecundity.
-        curves[f"Output of a fish ({units['ssb']})"] = biology.each(Life.output)
+        curves["Spawning output of a fish"] = biology.each(Life.output)
     if fit.case.structure == "age" and all(life.spec.growth is not None for life in biology.lives):
         curves = {named("length", units): biology.each(lambda life: life.size(0.0)[0])} | curves
     return _curves(fit, {("", name): tensor for name, tensor in curves.items()}, year)
-
-
-def stock_recruit(fit: Fit) -> Figure:
-    """Each year's recruits against their parents, and the last year's curve, with 90% intervals."""
-    member, units, years = thinned(fit), units_of(fit), fit.case.labels["year"]
-    x, history = member.stock.drivers, member.stock.history
-    found = member.evaluate(
-        {
-            "parents": arrays.join([x.past_spawners, history.spawners], 0)[: len(years)],
-            "recruits": history.recruits,
-            "curve": x.curve[-1],
-            "table": x.table[-1],
-        }
-    )
-    sheet = Sheet(height=2.2)
-    for u, unit in enumerate(member.stock.recruitment.units):
-        title = str(unit) if member.stock.recruitment.units[1:] else ""
-        axes = sheet.panel(title, named("ssb", units), named("recruitment", units))
-        parents = limits_of(member, found["parents"][..., u])[0]
-        grid = 1.1 * parents.max() * np.linspace(0.01, 1, 30) ** 2
-        pairs = zip(found["curve"][:, u], found["table"][:, u], strict=True)
-        expected = np.array([plain_recruits(grid, *pair) for pair in pairs])
-        band(axes, grid, *limits_of(member, expected), label="Curve")
-        _cohorts(axes, parents, limits_of(member, found["recruits"][..., u]), years[-1])
-    return sheet.figure()
-
-
-def _cohorts(axes: Axes, parents: Any, limits: Any, last: int) -> None:
-    recruits, lower, upper = limits
-    axes.vlines(parents, lower, upper, color=GREY, linewidth=0.6)
-    axes.plot(parents, recruits, "o", color=INK, markersize=3, label="Year classes")
-    axes.plot(parents[-1], recruits[-1], "D", mec=INK, mfc=ORANGE, label=f"Recruited in {last}")
-    axes.set_xlim(left=0)

@@ -1,51 +1,83 @@
-"""Compositions by age, length, sex or stock: their fit, and their residuals."""
+"""The fit to compositions by age, length, sex or stock."""
 
-from typing import Any
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
-from bayesmas.diagnostics import residuals as diagnostics
-from bayesmas.errors import InputError, suggest
+from bayesmas.engine.tape import Floats
+from bayesmas.errors import InputError
 from bayesmas.inference.fit import Fit
 from bayesmas.model.variables import row_labels
-from bayesmas.report.figures.data import Compared, Names, against, selected, strata
-from bayesmas.report.figures.sheet import BLUE, RED, YEAR, Sheet, name_ticks, reach
+from bayesmas.report.figures.compared import Compared, Names, against, selected, strata, totals
+from bayesmas.report.figures.sheet import BLUE, INK, YEAR, Sheet, name_ticks
 from bayesmas.report.figures.yearly import named, units_of
 
-RESIDUALS = ("pearson", "one_step", "standardised")
 MOST_SAMPLES = 60
-SUMMED_APART = ("area", "part")
-_APART = ("season", "area", "population", "sex", "part")
-_BUBBLE = 22.0
-"""The area, in square points, of a residual of one."""
+_SEXES = ("female", "male")
+_GRID_COLUMNS = 8
 
 
-def _bin_name(each: Compared, units: dict[str, str]) -> str:
+class Group(NamedTuple):
+    """Samples of one series that can be summed: alike in area, part and how they were sexed."""
+
+    title: str
+    rows: list[int]
+    cells: dict[str, list[int]]
+    """The positions among the series' bins of each sex's, or of all under ""."""
+    bins: list[str]
+
+    @property
+    def values(self) -> Floats | None:
+        """The bins as numbers, or None if they are names."""
+        numbers = np.asarray(pd.to_numeric(self.bins, errors="coerce"), dtype=float)
+        return None if np.isnan(numbers).any() else numbers
+
+    def title_for(self, sex: str) -> str:
+        return f"{self.title}, {sex}" if sex else self.title
+
+
+def groups_of(each: Compared) -> Iterator[Group]:
+    """Where any sample holds both sexes, the others have their fish in the bins of females."""
+    names = [str(name) for name in each.bins]
+    half = len(names) // 2
+    joint = names[0].startswith("female ") and names[half].startswith("male ")
+    bins = [name.removeprefix("female ") for name in names[:half]] if joint else names
+    sexes = each.rows.get("sex", pd.Series(index=each.rows.index, dtype=object))
+    both = (sexes == "joint").to_numpy()
+    apart = each.rows.assign(sex=sexes.mask(both).fillna("unsexed").mask(both))
+    for title, rows in strata(each.name, apart, ("area", "part", "sex")).items():
+        cells = {"": list(range(len(bins)))}
+        if joint and both[rows[0]]:
+            cells = {sex: list(range(i * half, (i + 1) * half)) for i, sex in enumerate(_SEXES)}
+        yield Group(title, rows, cells, bins)
+
+
+def bin_name(each: Compared, units: dict[str, str]) -> str:
     name = getattr(each.series, "BINS", "") or "class"
     return "Age (years)" if name == "age" else named(name, units)
 
 
-def _ordered(bins: Any) -> Any:
-    """The bins as numbers, or None if they are names. The sexes are not told apart."""
-    numbers = pd.to_numeric([str(name).rpartition(" ")[2] for name in bins], errors="coerce")
-    return None if np.isnan(numbers).any() else numbers
+def _shares(counts: Floats) -> Floats:
+    shares: Floats = counts / np.maximum(counts.sum(axis=-1, keepdims=True), 1e-300)
+    return shares
 
 
-def _shares(counts: Any) -> Any:
-    return counts / np.maximum(counts.sum(axis=-1, keepdims=True), 1e-300)
-
-
-def _by_bin(sheet: Sheet, title: str, each: Compared, rows: Any, name: str) -> None:
-    axes, values = sheet.panel(title, name, "Proportion"), _ordered(each.bins)
-    shares = [_shares(a[..., rows, :].sum(axis=-2)) for a in (each.observed, each.predicted)]
-    if values is not None and (np.diff(values) > 0).all():
-        against(axes, values, *shares)
-    else:
-        against(axes, range(len(each.bins)), *shares, joined=values is not None)
-        name_ticks(axes.xaxis, each.bins, 4)
+def _by_bin(sheet: Sheet, group: Group, counts: Floats, name: str) -> None:
+    """A panel for each sex, from stacked counts. The sexes sum to one together."""
+    for sex, cells in group.cells.items():
+        axes, shares = sheet.panel(group.title_for(sex), name, "Proportion"), _shares(counts)
+        if group.values is None:
+            against(axes, range(len(cells)), shares[:, cells], joined=False)
+            name_ticks(axes.xaxis, group.bins, 4)
+        else:
+            against(axes, group.values, shares[:, cells])
 
 
 def compositions(fit: Fit, series: Names = None) -> Figure:
@@ -53,20 +85,23 @@ def compositions(fit: Fit, series: Names = None) -> Figure:
 
     Where the classes have no order, the share of the first stands for the mean.
     """
-    sheet, units = Sheet(columns=2, height=1.6), units_of(fit)
-    for each in selected(fit, "compositions", series):
-        name, values = _bin_name(each, units), _ordered(each.bins)
-        mean = f"Share of {each.bins[0]}" if values is None else f"Mean {name[0].lower()}{name[1:]}"
-        scores = np.arange(len(each.bins)) == 0 if values is None else values
-        for title, own in strata(each.name, each.rows, SUMMED_APART).items():
-            _by_bin(sheet, title, each, own, name)
-            years = each.rows.year.iloc[own].to_numpy()
-            member = np.equal.outer(distinct := np.unique(years), years).astype(float)
-            means = (
-                _shares(member @ a[..., own, :]) @ scores for a in (each.observed, each.predicted)
-            )
-            reach(axes := sheet.panel(title, YEAR, mean, zero=False), *fit.case.years)
-            against(axes, distinct, *means)
+    chosen, units = selected(fit, "compositions", series), units_of(fit)
+    sexed = any(len(group.cells) > 1 for each in chosen for group in groups_of(each))
+    sheet = Sheet(columns=3 if sexed else 2, height=1.5)
+    for each in chosen:
+        name, stacked = bin_name(each, units), each.stacked
+        for group in groups_of(each):
+            counts = stacked[:, group.rows]
+            _by_bin(sheet, group, counts.sum(axis=1), name)
+            if group.values is None:
+                mean, scores = f"Share of {group.bins[0]}", np.arange(len(group.bins)) == 0
+            else:
+                mean, scores = f"Mean {name[0].lower()}{name[1:]}", group.values
+            of_both = sum(counts[..., cells] for cells in group.cells.values())
+            years, yearly = totals(each.rows.year.iloc[group.rows], np.swapaxes(of_both, 1, 2))
+            axes = sheet.panel(group.title, YEAR, mean, zero=False)
+            against(axes, years, _shares(yearly.swapaxes(1, 2)) @ scores)
+            sheet.end_row()
     return sheet.figure()
 
 
@@ -76,44 +111,59 @@ def samples(fit: Fit, series: str, *, years: tuple[int, int] | None = None) -> F
     rows = np.flatnonzero(each.rows.year.between(*years or fit.case.years))
     if not 0 < len(rows) <= MOST_SAMPLES:
         raise InputError(f"years: {len(rows)} samples lie within. Choose 1 to {MOST_SAMPLES}.")
-    sheet, titles = Sheet(columns=4, height=1.1), row_labels(each.rows)
+    sheet, titles, stacked = Sheet(columns=4, height=1.1), row_labels(each.rows), each.stacked
+    groups = {row: group for group in groups_of(each) for row in group.rows}
     for row in rows:
-        _by_bin(sheet, titles[row], each, [row], _bin_name(each, units_of(fit)))
+        group = groups[row]._replace(title=titles[row])
+        _by_bin(sheet, group, stacked[:, row], bin_name(each, units_of(fit)))
     return sheet.figure()
 
 
-def bubbles(
-    fit: Fit,
-    series: Names = None,
-    *,
-    kind: str = "pearson",
-    residuals: pd.DataFrame | None = None,
-) -> Figure:
-    """The residuals of compositions, by area of bubble. Give `residuals` if you have them."""
-    if kind not in RESIDUALS:
-        raise InputError(f'kind: "{kind}" is not known. {suggest(kind, RESIDUALS)}')
-    shown, sheet = selected(fit, "compositions", series), Sheet(columns=2, height=2.3)
-    table = diagnostics.residuals(fit) if residuals is None else residuals
-    for each in shown:
-        cells = table[table.series == each.name]
-        places = {name: position for position, name in enumerate(each.bins)}
-        for title, own in strata(each.name, cells, _APART).items():
-            rows = cells.iloc[own]
-            in_time = not rows.duplicated(["year", "bin"]).any()
-            along = YEAR if in_time else "Sample, in the order of the table"
-            axes = sheet.panel(title, along, _bin_name(each, units_of(fit)), zero=False)
-            x = rows.year.to_numpy() if in_time else 1 + pd.factorize(rows.row)[0]
-            reach(axes, *fit.case.years if in_time else ())
-            _bubbles(axes, x, rows.bin.map(places).to_numpy(), rows[kind].to_numpy())
-            name_ticks(axes.yaxis, each.bins)
-            axes.set_ylim(-0.8, len(each.bins) - 0.2)
-    return sheet.figure(f"{name}____" for each in shown for name in each.bins)
+def compositions_by_year(fit: Fit, series: str) -> Figure:
+    """One composition in each year, summed over that year's samples. Males hang below the line."""
+    (each,) = selected(fit, "compositions", series)
+    expected = each.predicted.mean(axis=0) if each.expected is None else each.expected
+    sheet = Sheet(columns=1)
+    for group in groups_of(each):
+        counts = np.stack([each.observed, expected])[:, group.rows].swapaxes(1, 2)
+        years, yearly = totals(each.rows.year.iloc[group.rows], counts)
+        order, sexed = np.argsort(years), len(group.cells) > 1
+        height = math.ceil(len(years) / _GRID_COLUMNS) * (0.8 if sexed else 0.62)
+        y = "Females above, males below" if sexed and height > 2 else ""
+        axes = sheet.panel(group.title, bin_name(each, units_of(fit)), y, zero=False, height=height)
+        _grid(axes, group, years[order], yearly.swapaxes(1, 2)[:, order])
+    return sheet.figure()
 
 
-def _bubbles(axes: Axes, x: Any, y: Any, residuals: Any) -> None:
-    for sign, face, edge, words in ((1, BLUE, BLUE, "more"), (-1, "none", RED, "fewer")):
-        own = sign * residuals > 0
-        marks: Any = {"facecolors": face, "edgecolors": edge, "alpha": 0.7}
-        sizes = _BUBBLE * np.minimum(abs(residuals[own]), 25)
-        axes.scatter(x[own], y[own], sizes, linewidths=0.7, rasterized=own.sum() > 1500, **marks)
-        axes.scatter([], [], 2 * _BUBBLE, label=f"{2 * sign:+d}: {words} than expected", **marks)
+def _grid(axes: Axes, group: Group, years: Any, counts: Floats) -> None:
+    """Small plots on one pair of axes, which is many times quicker than axes for each.
+
+    `counts` are [observed and expected, year, cell]. Each plot fills a unit square.
+    """
+    values = np.arange(len(group.bins)) if group.values is None else group.values
+    span = max(np.ptp(values), 1)
+    x, shares = 0.04 + 0.88 * (values - values[0]) / span, _shares(counts)
+    sexed = len(group.cells) > 1
+    base, room = (0.44, 0.4) if sexed else (0.04, 0.76)
+    filled, lines = [], []
+    for position, year in enumerate(years):
+        row, column = divmod(position, _GRID_COLUMNS)
+        zero, scale = base - row, room / max(shares[:, position].max(), 1e-9)
+        for sign, cells in zip((1, -1), group.cells.values(), strict=False):
+            observed, expected = zero + sign * scale * shares[:, position, cells]
+            filled.append(np.c_[column + np.r_[x[0], x, x[-1]], np.r_[zero, observed, zero]])
+            lines.append(np.c_[column + x, expected])
+        label = f"{year:.0f}  n={counts[0, position].sum():,.0f}"
+        axes.text(column + 0.92, 0.97 - row, label, size=7.5, ha="right", va="top", color=INK)
+    axes.add_collection(PolyCollection(filled, color="#c4c4c4", linewidth=0.4, label="Observed"))
+    axes.add_collection(LineCollection(lines, color=BLUE, linewidth=1.1, label="Predicted"))
+    ticks, names = values, group.bins
+    if group.values is not None:
+        ticks = MaxNLocator(3, integer=span > 3).tick_values(values[0], values[-1])
+        ticks = ticks[(ticks >= values[0]) & (ticks <= values[-1])]
+        names = [f"{tick:g}" for tick in ticks]
+    columns = np.arange(min(len(years), _GRID_COLUMNS))
+    places = np.add.outer(columns, 0.04 + 0.88 * (ticks - values[0]) / span)
+    axes.set_xticks(places.ravel(), names * len(columns), size=7.5)
+    axes.set(xlim=(0, _GRID_COLUMNS), ylim=(-((len(years) - 1) // _GRID_COLUMNS), 1), yticks=[])
+    axes.spines["left"].set_visible(False)

@@ -1,177 +1,134 @@
-"""The data, and how they compare with what the fit predicts."""
+"""Which data there are, and the fit to series of single numbers."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayesmas.case.case import Case
-from bayesmas.case.data.table import label
 from bayesmas.case.rewriting import as_written
-from bayesmas.diagnostics.residuals import STRATA
-from bayesmas.errors import InputError, refuse, suggest
+from bayesmas.errors import InputError
 from bayesmas.inference.fit import Fit
-from bayesmas.model.variables import safe
-from bayesmas.report.figures.sheet import BLUE, INK, YEAR, Sheet, band, interval, name_ticks, reach
-from bayesmas.report.figures.yearly import listed, named, units_of
+from bayesmas.report.figures.compared import (
+    Compared,
+    Names,
+    against,
+    selected,
+    strata,
+    title_of,
+    totals,
+)
+from bayesmas.report.figures.sheet import COLOURS, GREY, YEAR, Sheet, interval, name_ticks, reach
+from bayesmas.report.figures.yearly import named, units_of, with_unit
 
 MOST_PANELS = 15
 """A series with more strata than this goes in one panel."""
-_MOST_DRAWS = 1000
-_PREDICTED = "Predicted, with 90% interval"
-
-type Names = str | Sequence[str] | None
+_LARGEST_DOT = 60.0
 
 
-@dataclass(frozen=True)
-class Compared:
-    """A series, and draws [draw, row, (bin)] of what the fit predicts for it."""
-
-    name: str
-    rows: pd.DataFrame
-    observed: Any
-    predicted: Any
-    bins: tuple[Any, ...]
-    series: Any
-    """Its options. A covariate, or a series that a user added to the model, has none."""
-
-    @property
-    def form(self) -> str:
-        """The figure that shows it."""
-        return "tags" if "cohort" in self.rows else "compositions" if self.bins else "fits"
-
-
-def compared(fit: Fit, names: Any = None) -> list[Compared]:
-    """Every series that has predictions, or those of them that are named."""
-    if "posterior_predictive" not in fit.tree:
-        return []
-    found, own = [], fit.model.assessment.observations
-    options = {safe(source.name): source.series for source in fit.case.outline.sources}
-    for name, values in fit.tree["posterior_predictive"].data_vars.items():
-        if names is not None and name not in names:
-            continue
-        draws = values.to_numpy().reshape(values.shape[0] * values.shape[1], -1)
-        draws, observed = draws[:: 1 + len(draws) // (_MOST_DRAWS + 1)], fit.tree["observed_data"]
-        if name in own:
-            rows, bins = as_written(own[name].rows.reset_index(drop=True)), own[name].bins
-        else:
-            rows, bins = pd.DataFrame(index=range(draws.shape[1])), ()
-        shape = (len(rows), len(bins)) if bins else (len(rows),)
-        seen, draws = observed[name].to_numpy().reshape(shape), draws.reshape(-1, *shape)
-        found.append(Compared(name, rows, seen, draws, bins, options.get(name)))
-    return found
-
-
-def selected(fit: Fit, form: str, series: Names) -> list[Compared]:
-    """The series that one figure shows, or those of them that are named."""
-    names = None if series is None else [safe(name) for name in listed(series)]
-    found = {each.name: each for each in compared(fit, names) if each.form == form}
-    if unknown := [name for name in names or () if name not in found]:
-        known = [each.name for each in compared(fit) if each.form == form]
-        refuse(f'series: there is no "{name}" here. {suggest(name, known)}' for name in unknown)
-    if not found:
-        raise InputError(f"This fit has no data that the figure of {form} shows.")
-    return list(found.values())
-
-
-def strata(name: str, rows: pd.DataFrame, keys: Any = STRATA) -> dict[str, Any]:
-    """By title, the positions of the rows that are alike in those keys."""
-    keys = [key for key in keys if key in rows and rows[key].nunique(dropna=False) > 1]
-    found: dict[str, list[int]] = {}
-    for position, cells in enumerate(rows[keys].to_numpy(dtype=object)):
-        words = [
-            cell if isinstance(cell, str) else f"{key} {label(cell)}"
-            for key, cell in zip(keys, cells, strict=True)
-            if pd.notna(cell)
-        ]
-        found.setdefault(", ".join([name, *words]), []).append(position)
-    return found
-
-
-def against(axes: Axes, x: Any, observed: Any, draws: Any, *, joined: bool = True) -> None:
-    """Observations, over the median and 90% interval of their predictions."""
-    order = np.argsort(x := np.asarray(x, dtype=float), kind="stable")
-    x, (middle, lower, upper) = x[order], interval(draws)[:, order]
-    if joined and len(x) > 2:
-        band(axes, x, middle, lower, upper, label=_PREDICTED)
-    else:
-        axes.vlines(x, lower, upper, color=BLUE, alpha=0.3, linewidth=4 if len(x) < 40 else 1)
-        axes.plot(x, middle, "_", color=BLUE, label=_PREDICTED)
-    axes.plot(x, observed[order], "o", color=INK, markersize=3, label="Observed")
-
-
-def totals(keys: Any, *arrays: Any) -> list[Any]:
-    """The distinct keys, and the sum of each array's last axis for each of them."""
-    codes, distinct = pd.factorize(np.asarray(keys))
-    member = np.equal.outer(codes, np.arange(len(distinct))).astype(float)
-    return [distinct, *(array @ member for array in arrays)]
+class _Line(NamedTuple):
+    kind: str
+    title: str
+    amounts: pd.Series
+    """By year, how much the series holds."""
+    fitted: bool
 
 
 def coverage(case: Case | Fit) -> Figure:
-    """The years that each series covers in each area. Open marks are not fitted."""
+    """The years that each series covers in each area. Open marks are not fitted.
+
+    Within a line, the area of a mark follows the catch, the sample size or the precision.
+    """
     case = case.case if isinstance(case, Fit) else case
-    lines = dict(_covered(case))
+    lines = list(_covered(case))
     if not lines:
         raise InputError("This case has no data to show.")
-    sheet = Sheet(columns=1, height=0.3 + 0.22 * len(lines))
+    kinds = list(dict.fromkeys(line.kind for line in lines))
+    lines.sort(key=lambda line: kinds.index(line.kind))
+    sheet = Sheet(columns=1, height=0.3 + 0.19 * len(lines))
     axes = sheet.panel("", YEAR, zero=False)
-    for position, (years, fitted) in enumerate(lines.values()):
-        marks: Any = {"mfc": BLUE} if fitted else {"mfc": "white", "label": "Not fitted"}
-        axes.plot(years, [position] * len(years), "o", color=BLUE, markersize=5, **marks)
-    name_ticks(axes.yaxis, lines, len(lines))
+    largest = _LARGEST_DOT * min(1.0, 70 / len(case.labels["year"]))
+    for position, (kind, _, amounts, fitted) in enumerate(lines):
+        colour = COLOURS[kinds.index(kind) % len(COLOURS)]
+        marks: Any = {"facecolors": colour, "linewidths": 0}
+        if not fitted:
+            marks = {"facecolors": "white", "edgecolors": GREY, "label": "Not fitted"}
+        sizes = 3 + largest * amounts / amounts.max()
+        axes.scatter(amounts.index, np.full(len(amounts), position), sizes, zorder=2, **marks)
+    titles = [line.title for line in lines]
+    name_ticks(axes.yaxis, titles, len(titles))
     reach(axes, *case.years)
     axes.set_ylim(len(lines) - 0.4, -0.6)
     axes.grid(axis="y", color="#eeeeee")
-    return sheet.figure(lines)
+    return sheet.figure(titles)
 
 
-def _covered(case: Case) -> Iterator[tuple[str, tuple[Any, bool]]]:
+def _covered(case: Case) -> Iterator[_Line]:
     for source in case.outline.sources:
-        rows = as_written(
-            source.rows[source.rows.columns.intersection(["area", "year", "birth_year"])]
-        )
+        kind, prepared = source.series.kind, getattr(source.prepared, "rows", source.prepared)
+        rows = prepared if isinstance(prepared, pd.DataFrame) else source.rows
         years = rows.get("year", rows.get("birth_year"))
         if years is None:
-            yield f"{source.name} (undated)", ([], source.fitted)
+            yield _Line(kind, f"{title_of(source.name)} (undated)", pd.Series(), source.fitted)
             continue
-        for title, own in strata(source.name, rows, ["area"]).items():
-            yield title, (years.iloc[own].dropna().unique(), source.fitted)
+        amounts, areas = _amounts(rows), as_written(rows[rows.columns.intersection(["area"])])
+        for title, own in strata(source.name, areas, ["area"]).items():
+            yearly = amounts.iloc[own].groupby(years.iloc[own].to_numpy()).sum()
+            yield _Line(kind, title, yearly[yearly > 0], source.fitted)
+
+
+def _amounts(rows: pd.DataFrame) -> pd.Series:
+    for column in ("catch", "sample_size", "recovered"):
+        if column in rows and rows[column].notna().all():
+            return rows[column]
+    if "se" in rows and (rows.se > 0).all():
+        return 1 / rows.se
+    return pd.Series(1.0, rows.index)
 
 
 def fits(fit: Fit, series: Names = None) -> Figure:
     """Indices, catches and all other single numbers, with 90% predictive intervals."""
     sheet, units = Sheet(), units_of(fit)
     for each in selected(fit, "fits", series):
-        rows, value = each.rows, _value(each, units)
-        groups, years = strata(each.name, rows), rows.get("year", pd.Series(np.nan, rows.index))
-        in_time = years.notna().all() and all(years.iloc[g].is_unique for g in groups.values())
+        rows, value, stacked = each.rows, _value(each, units), each.stacked
         if "birth_year" in rows:
-            axes = sheet.panel(each.name, "Birth year", value)
-            against(axes, *totals(rows.birth_year, each.observed, each.predicted))
-        elif in_time and len(groups) <= MOST_PANELS:
+            axes = sheet.panel(title_of(each.name), "Birth year", value)
+            against(axes, *totals(rows.birth_year, stacked))
+        elif groups := in_time(each):
             for title, own in groups.items():
                 axes = sheet.panel(title, YEAR, value)
-                reach(axes, *fit.case.years)
-                against(axes, years.iloc[own], each.observed[own], each.predicted[:, own])
+                against(axes, rows.year.iloc[own], stacked[:, own])
         else:
             name, x = _predictor(each, units)
-            axes = sheet.panel(each.name, name, value)
-            against(axes, x, each.observed, each.predicted, joined=False)
+            against(sheet.panel(title_of(each.name), name, value), x, stacked, joined=False)
     return sheet.figure()
 
 
+def in_time(each: Compared) -> dict[str, list[int]]:
+    """The strata of a series, if they are few and each has one row a year."""
+    groups, years = strata(each.name, each.rows), each.rows.get("year")
+    if years is None or years.isna().any() or len(groups) > MOST_PANELS:
+        return {}
+    return groups if all(years.iloc[own].is_unique for own in groups.values()) else {}
+
+
 def _value(each: Compared, units: dict[str, str]) -> str:
+    """The label of the vertical axis."""
     if each.series is None:
-        return "Value (as in the data)"
-    column, unit = each.series.LAYOUT.value, getattr(each.series, "units", "as in the data")
-    if column in ("catch", "discards") and not getattr(each.series, "fraction", False):
-        unit = {"weight": units["biomass"], "numbers": units["recruitment"]}.get(unit, unit)
-    unit = {"index": "relative", "pairs": "number", "mature": "number"}.get(column, unit)
-    return f"{column.capitalize()} ({units.get(column, unit)})"
+        return "Value"
+    column, unit = each.series.LAYOUT.value, getattr(each.series, "units", "")
+    if getattr(each.series, "fraction", False):
+        return "Share discarded"
+    if column == "index":
+        return with_unit("Index", units.get("index") or f"of {unit}".replace("ssb", "spawners"))
+    if column == "mean":
+        size = "weight" if unit == "weight" else "length"
+        return with_unit(f"Mean {size}", units[size])
+    if column in ("catch", "discards"):
+        unit = units["recruitment"] or "numbers" if unit == "numbers" else units["biomass"]
+    return with_unit(column.capitalize(), units.get(column, unit))
 
 
 def _predictor(each: Compared, units: dict[str, str]) -> tuple[str, Any]:
@@ -180,28 +137,4 @@ def _predictor(each: Compared, units: dict[str, str]) -> tuple[str, Any]:
         known = column in each.rows and each.rows[column].notna().all()
         if known and column != getattr(getattr(each.series, "LAYOUT", None), "value", column):
             return name, each.rows[column]
-    return "Predicted", interval(each.predicted)[0]
-
-
-def tags(fit: Fit, series: Names = None) -> Figure:
-    """Recoveries by year of release, by time at liberty, and by where they were made."""
-    sheet, value = Sheet(columns=2, height=2.2), "Tags recovered (number)"
-    for each in selected(fit, "tags", series):
-        # A bin is "+2 place" after two seasons at liberty, or a place where rows have a liberty.
-        rows, kept = each.rows, [i for i, name in enumerate(each.bins) if name != "never"]
-        bins = [each.bins[i] for i in kept]
-        by_row = [array[..., kept].sum(axis=-1) for array in (each.observed, each.predicted)]
-        by_bin = [array[..., kept].sum(axis=-2) for array in (each.observed, each.predicted)]
-        if "liberty" not in rows:
-            spans, _, bins = map(list, zip(*(name.partition(" ") for name in bins), strict=True))
-            against(sheet.panel(each.name, "Release year", value), *totals(rows.year, *by_row))
-            unit = "years" if len(fit.case.seasons) == 1 else "seasons"
-            axes = sheet.panel(each.name, f"Time at liberty ({unit})", value)
-            against(axes, *totals([int(span) for span in spans], *by_bin))
-        places, *counts = totals(bins, *by_bin)
-        if len(places) > 1 or "liberty" in rows:
-            axes = sheet.panel(each.name, "Recovered in", value)
-            reach(axes, -0.4, len(places) - 0.6)
-            against(axes, range(len(places)), *counts, joined=False)
-            name_ticks(axes.xaxis, places, max(1, 48 // (1 + max(map(len, places)))))
-    return sheet.figure()
+    return "Predicted", interval(each.predicted)[0] if each.expected is None else each.expected

@@ -2,14 +2,12 @@
 
 from typing import Any
 
-import numpy as np
-from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from bayesmas.advice.draws import Draws
 from bayesmas.case.checking.structure import TOTAL
-from bayesmas.diagnostics.retrospective import Retrospective
-from bayesmas.report.figures.sheet import GREY, INK, YEAR, Sheet, band, remark, style
+from bayesmas.errors import InputError
+from bayesmas.report.figures.sheet import GREY, YEAR, Sheet, band, style
 from bayesmas.report.figures.yearly import (
     Quantities,
     Units,
@@ -42,45 +40,27 @@ def timeseries(
     for quantity in listed(quantities):
         axes = sheet.panel("", YEAR, named(quantity, units))
         for position, (name, own) in enumerate(parts(yearly(fit, quantity), by).items()):
-            band(axes, *columns(own), **style(position, name))
+            if not by or (own.upper > 0).any():
+                band(axes, *columns(own), **style(position, name))
     return sheet.figure()
 
 
 def places(fit: Any, quantity: str = "biomass", *, units: Units = None) -> Figure:
-    """One result in a panel for each area, with a line for each population that is there."""
+    """One result in a panel for each area, with a line for each population that is there.
+
+    An area that has none of it, as a mixing area may when the year starts, has no panel.
+    """
     results, sheet = yearly(fit, quantity), Sheet()
-    for area in parts(results, "area"):
+    for area, whole in parts(results, "area").items():
+        if not (whole.upper > 0).any():
+            continue
         axes = sheet.panel(area, YEAR, named(quantity, units_of(fit, units)))
         for position, population in enumerate(parts(results, "population")):
             own = chosen(results, population=population, area=area)
             if (own.upper > 0).any():
                 band(axes, *columns(own), **style(position, population))
-        if not axes.lines:
-            remark(axes, "None here at that time")
-            axes.set(xlim=results.year[[0, -1]], yticks=[])
-    return sheet.figure()
-
-
-def retrospective(
-    peels: Retrospective,
-    quantities: Quantities = ("ssb", "recruitment", "harvest_rate"),
-    *,
-    population: str = TOTAL,
-    area: str = TOTAL,
-    units: Units = None,
-) -> Figure:
-    """Each peel that converged, over the 90% interval from all the data, with Mohn's rho."""
-    sheet, (last, *earlier) = Sheet(height=2.2), peels.status.index
-    for quantity in listed(quantities):
-        place = {"quantity": quantity, "population": population, "area": area}
-        results, rho = chosen(peels.timeseries, **place), float(chosen(peels.rho, **place))
-        axes = sheet.panel(f"Mohn's ρ = {rho:.2f}", YEAR, named(quantity, units_of(None, units)))
-        band(axes, *columns(results.sel(refit=last)), color=INK, label=f"To {last}")
-        for year, shade in zip(earlier, np.linspace(0.2, 0.85, len(earlier)), strict=True):
-            if peels.status.converged[year]:
-                own = results.estimate.sel(refit=year, year=slice(year))
-                marks: Any = {"marker": "o", "markersize": 4, "markevery": [-1], "linewidth": 1.2}
-                axes.plot(own.year, own, c=colormaps["viridis"](shade), label=f"To {year}", **marks)
+    if not len(sheet):
+        raise InputError(f"quantity: no area has any {quantity}.")
     return sheet.figure()
 
 

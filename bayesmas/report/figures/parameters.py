@@ -9,16 +9,18 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator
 from scipy.ndimage import gaussian_filter1d
 
-from bayesmas.diagnostics.profile import Profile
+from bayesmas.diagnostics.point import is_sampled
 from bayesmas.errors import InputError, refuse, suggest
 from bayesmas.inference.fit import Fit
 from bayesmas.inference.summaries import flat_names, flattened
-from bayesmas.report.figures.sheet import BLUE, GREY, INK, Sheet, style
+from bayesmas.report.figures.sheet import BLUE, COLOURS, GREY, INK, Sheet
 from bayesmas.report.figures.yearly import listed
 
 MOST_PARAMETERS = 16
-_LEAST_CHANGE = 0.01
-"""A component of a profile that changes by less than this share of the total's is not drawn."""
+_TRACES = 6
+_MOST_TRACED = 500
+_WIDEST = 5
+"""An axis reaches this many of the posterior's widths beyond it, however vague the prior is."""
 
 
 def with_priors(fit: Fit) -> list[str]:
@@ -39,7 +41,7 @@ def priors(fit: Fit, names: str | Sequence[str] | None = None) -> Figure:
     for name, (variable, column) in _elements(fit, names).items():
         draws = flattened(posterior, [variable], 2)[..., column].ravel()
         before = flattened(prior, [variable], 2)[0, :, column] if variable in prior else draws[:0]
-        axes = sheet.panel(_brief(name), y="Density")
+        axes = sheet.panel(_brief(name))
         _densities(axes, before[np.isfinite(before)], draws[np.isfinite(draws)], after)
     return sheet.figure()
 
@@ -80,9 +82,8 @@ def _smoothed(draws: Any) -> tuple[Any, Any]:
 
 def _densities(axes: Axes, prior: Any, posterior: Any, name: str) -> None:
     ends = np.concatenate([np.quantile(x, [0.005, 0.995]) for x in (prior, posterior) if x.size])
-    logged = (
-        min(prior.min(initial=1), posterior.min(initial=1)) > 0 and ends.max() > 100 * ends.min()
-    )
+    positive = min(prior.min(initial=1), posterior.min(initial=1)) > 0
+    logged = positive and ends.max() > 100 * ends.min()
     for draws, colour, label in ((prior, GREY, "Prior"), (posterior, BLUE, name)):
         if draws.size and np.ptp(draws := np.log(draws) if logged else draws) > 0:
             grid, height = _smoothed(draws)
@@ -91,7 +92,11 @@ def _densities(axes: Axes, prior: Any, posterior: Any, name: str) -> None:
                 x, height / height.max(), color=colour, alpha=0.55, lw=0.8, label=label
             )
     axes.set_yticks([])
-    if logged:
+    scaled = np.log(ends) if logged else ends
+    if prior.size and (width := _WIDEST * (scaled[-1] - scaled[-2])) > 0:
+        window = max(scaled.min(), scaled[-2] - width), min(scaled.max(), scaled[-1] + width)
+        axes.set_xlim(*(np.exp(window) if logged else window))
+    if logged and np.ptp(np.log10(axes.get_xlim())) > 1.5:
         axes.set_xscale("log")
         axes.xaxis.set(major_locator=LogLocator(numticks=4), minor_locator=NullLocator())
         axes.xaxis.set_major_formatter(
@@ -99,16 +104,32 @@ def _densities(axes: Axes, prior: Any, posterior: Any, name: str) -> None:
         )
 
 
-def profile(result: Profile, name: str = "Value") -> Figure:
-    """How the objective and each part of it change. `name` labels the quantity, with its units."""
-    change, sheet = result.change, Sheet(columns=1, height=3.4)
-    if change.empty:
-        raise InputError("No point of this profile converged.")
-    axes = sheet.panel("", name, "Change in minus the log density")
-    axes.plot(change.index, change.total, "o-", color=INK, linewidth=2.2, label="Total")
-    components = change.drop(columns="total")
-    moving = components.columns[components.max() > _LEAST_CHANGE * change.total.max()]
-    for position, component in enumerate(moving):
-        axes.plot(change.index, change[component], **style(position, component))
-    axes.axhline(1.92, color=GREY, linewidth=0.8, label="95% interval")
+def traces(fit: Fit, names: str | Sequence[str] | None = None) -> Figure:
+    """Each chain's draws in order. By default, of the parameters with the worst R-hat and ESS."""
+    if not is_sampled(fit):
+        raise InputError("An optimiser's fit has no chains to trace.")
+    table = fit.parameters().set_index("name")
+    if names is None:
+        by_r_hat, by_ess = table.r_hat.nlargest(_TRACES), table.ess_bulk.nsmallest(_TRACES)
+        in_turn = [
+            name for pair in zip(by_r_hat.index, by_ess.index, strict=False) for name in pair
+        ]
+        names = list(dict.fromkeys(in_turn))[:_TRACES]
+    statistics = fit.tree["sample_stats"]
+    divergent = (
+        statistics["diverging"].to_numpy() if "diverging" in statistics else np.zeros((1, 1))
+    )
+    sheet = Sheet(columns=2, height=1.2)
+    for name, (variable, column) in _elements(fit, names).items():
+        chains, title = flattened(fit.posterior, [variable], 2)[..., column], _brief(name)
+        if name in table.index:
+            title += f" (R-hat {table.r_hat[name]:.3f}, ESS {table.ess_bulk[name]:.0f})"
+        axes = sheet.panel(title, "Draw", zero=False)
+        shown = np.arange(0, chains.shape[1], 1 + chains.shape[1] // (_MOST_TRACED + 1))
+        for chain, draws in enumerate(chains):
+            colour = COLOURS[chain % len(COLOURS)]
+            axes.plot(shown, draws[shown], color=colour, lw=0.5, label=f"Chain {chain + 1}")
+        if divergent.any():
+            chain, draw = np.nonzero(divergent)
+            axes.plot(draw, chains[chain, draw], "x", color=INK, markersize=4, label="Divergent")
     return sheet.figure()

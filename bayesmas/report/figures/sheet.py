@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter, MaxNLocator
 
@@ -22,6 +23,8 @@ YEAR = "Year"
 
 _DASHES = ("-", "--", "-.", ":")
 _WIDTH, _LEFT, _RIGHT, _BELOW, _LINE, _LETTER = 10.0, 0.9, 0.15, 0.6, 0.19, 0.08
+_TALLEST = 3.0
+"""An axis reaches at most this many times the largest estimate or observation on it."""
 _SUFFIXES = ((1e15, "P"), (1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k"))
 
 
@@ -41,7 +44,7 @@ class _Short(Formatter):
 
     def format_ticks(self, values: Any) -> list[str]:
         largest = max(map(abs, values), default=0)
-        size, suffix = next((pair for pair in _SUFFIXES if largest >= 5 * pair[0]), (1, ""))
+        size, suffix = next((p for p in _SUFFIXES if largest >= max(2 * p[0], 5000)), (1, ""))
         return [f"{round(x / size, 12) + 0:g}{suffix if x else ''}" for x in values]
 
 
@@ -73,6 +76,14 @@ def band(axes: Axes, x: Any, middle: Any, lower: Any, upper: Any, **line: Any) -
     axes.plot(x, middle, **line)
 
 
+def bars(axes: Axes, years: Any, below: Any, above: Any, **look: Any) -> None:
+    """A bar for each year, as one collection, which is much quicker to draw than many patches."""
+    left, right, below, above = np.broadcast_arrays(years - 0.42, years + 0.42, below, above)
+    corners = np.array([[left, below], [left, above], [right, above], [right, below]])
+    axes.add_collection(PolyCollection(list(corners.transpose(2, 0, 1)), linewidth=0, **look))
+    axes.autoscale_view()
+
+
 def reach(axes: Axes, *xs: float) -> None:
     """Let the horizontal axis cover these, whatever is drawn."""
     axes.update_datalim([(x, 0) for x in xs], updatey=False)
@@ -95,9 +106,13 @@ class Sheet:
     def __init__(self, columns: int = 3, height: float = 1.9) -> None:
         self._figure, self._columns, self._height = Picture(), columns, height
         self._titles: dict[Axes, str] = {}
+        self._heights: dict[Axes, float] = {}
         self._from_zero: list[Axes] = []
+        self._row_ends: set[int] = set()
 
-    def panel(self, title: str = "", x: str = "", y: str = "", *, zero: bool = True) -> Axes:
+    def panel(
+        self, title: str = "", x: str = "", y: str = "", *, zero: bool = True, height: float = 0.0
+    ) -> Axes:
         """With `zero`, the vertical axis starts there unless something lies below it."""
         axes = self._figure.add_axes((0, 0, 1, 1))
         axes.spines[["top", "right"]].set_visible(False)
@@ -107,38 +122,53 @@ class Sheet:
             axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=whole))
             axis.set_major_formatter("{x:g}" if whole else _Short())
         axes.set_xlabel(literal(x), fontsize=9.5)
-        long = _LETTER * len(y) > self._height + 0.2
+        long = _LETTER * len(y) > (height or self._height) + 0.2
         axes.set_ylabel(literal(y.replace(" (", "\n(", 1) if long else y), fontsize=9.5)
-        self._titles[axes] = title
-        self._from_zero += [axes] * zero
+        self._titles[axes], self._heights[axes] = title, height or self._height
+        if zero:
+            self._from_zero.append(axes)
         return axes
+
+    def end_row(self) -> None:
+        """Put the next panel at the start of a row."""
+        self._row_ends.add(len(self))
 
     def __len__(self) -> int:
         return len(self._titles)
 
     def figure(self, names: Any = ()) -> Figure:
         """Lay out the panels under one legend. `names` need room on the left of each panel."""
-        columns = 2 if len(self) == 4 and self._columns == 3 else min(self._columns, len(self))
-        rows, cell = math.ceil(len(self) / columns), _WIDTH / max(columns, min(self._columns, 2))
+        square = len(self) == 4 and self._columns == 3 and not self._row_ends
+        columns = 2 if square else min(self._columns, len(self))
+        cell, rows = _WIDTH / max(columns, min(self._columns, 2)), self._rows(columns)
         left = max(_LEFT, 0.25 + _LETTER * max((len(str(name)) for name in names), default=0))
-        left = min(left, 0.6 * cell)
+        left, width = min(left, 0.6 * cell), cell * columns
         titles = {axes: _wrapped(text, cell - left) for axes, text in self._titles.items()}
-        lines = max(len(title.splitlines()) for title in titles.values())
-        step, width = _BELOW + self._height + 0.15 + _LINE * lines, cell * columns
-        height = rows * step + self._legend(width)
+        steps = []
+        for row in rows:
+            lines = max(len(titles[axes].splitlines()) for axes in row)
+            steps.append(_BELOW + max(self._heights[axes] for axes in row) + 0.15 + _LINE * lines)
+        height = sum(steps) + self._legend(width)
         self._figure.set_size_inches(width, height)
-        for position, (axes, title) in enumerate(titles.items()):
-            row, column = divmod(position, columns)
-            x, y = column * cell + left, (rows - 1 - row) * step + _BELOW
-            size = (cell - left - _RIGHT) / width, self._height / height
-            axes.set_position((x / width, y / height, *size))
-            if isinstance(locator := axes.xaxis.get_major_locator(), MaxNLocator):
-                locator.set_params(nbins=max(3, int(1.9 * (cell - left))))
-            axes.set_title(literal(title), fontsize=10, loc="left", y=1)
+        for number, row in enumerate(rows):
+            y = sum(steps[number + 1 :]) + _BELOW
+            for column, axes in enumerate(row):
+                size = (cell - left - _RIGHT) / width, self._heights[axes] / height
+                axes.set_position(((column * cell + left) / width, y / height, *size))
+                if isinstance(locator := axes.xaxis.get_major_locator(), MaxNLocator):
+                    locator.set_params(nbins=max(3, int(1.9 * (cell - left))))
+                axes.set_title(literal(titles[axes]), fontsize=10, loc="left", y=1)
         for axes in self._from_zero:
-            if axes.dataLim.y0 >= 0 and axes.dataLim.y1 > 0 and axes.get_autoscaley_on():
-                axes.set_ylim(0, 1.06 * axes.dataLim.y1)
+            _limit(axes)
         return self._figure
+
+    def _rows(self, columns: int) -> list[list[Axes]]:
+        rows: list[list[Axes]] = []
+        for position, axes in enumerate(self._titles):
+            if not rows or len(rows[-1]) == columns or position in self._row_ends:
+                rows.append([])
+            rows[-1].append(axes)
+        return rows
 
     def _legend(self, width: float) -> float:
         """Add it, and return its height."""
@@ -152,6 +182,20 @@ class Sheet:
         options: Any = {"loc": "upper center", "ncols": columns, "frameon": False, "fontsize": 9.5}
         self._figure.legend(entries.values(), entries, **options)
         return 0.12 + 0.21 * math.ceil(len(entries) / columns)
+
+
+def _limit(axes: Axes) -> None:
+    """Start at zero, and do not let a vast interval flatten the estimates."""
+    if not (axes.dataLim.y0 >= 0 and axes.dataLim.y1 > 0 and axes.get_autoscaley_on()):
+        return
+    drawn = np.concatenate([[0.0], *(np.ravel(line.get_ydata()) for line in axes.lines)])
+    top, highest = axes.dataLim.y1, _TALLEST * drawn[np.isfinite(drawn)].max()
+    if 0 < highest < top:
+        top = highest
+        axes.text(
+            1, 1, "Interval cut off", size=7.5, ha="right", va="top", transform=axes.transAxes
+        )
+    axes.set_ylim(0, 1.06 * top)
 
 
 def _wrapped(text: str, inches: float) -> str:

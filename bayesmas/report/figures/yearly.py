@@ -1,5 +1,6 @@
 """The names, units and intervals of yearly results."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -25,9 +26,10 @@ _QUANTITIES = {
     "ssb": ("Spawning biomass", "ssb"),
     "biomass": ("Total biomass", "biomass"),
     "recruitment": ("Recruitment", "recruitment"),
+    "numbers": ("Numbers", "recruitment"),
     "catch": ("Catch", "biomass"),
     "yield": ("Equilibrium yield", "biomass"),
-    "f": ("F", "f"),
+    "f": ("Fully selected F", "f"),
     "harvest_rate": ("Harvest rate", "share of biomass"),
     "depletion": ("Depletion", "share of unfished"),
     "final_depletion": ("Final depletion", "share of unfished"),
@@ -43,8 +45,8 @@ _QUANTITIES = {
     "length": ("Length", "length"),
     "weight": ("Weight", "weight"),
 }
-_UNSTATED = {"biomass": "weight", "recruitment": "numbers", "f": "per year"}
-_UNSTATED |= {"length": "as in the data", "weight": "as in the data"}
+_UNSTATED = {"biomass": "", "recruitment": "", "length": "", "weight": "", "f": "per year"}
+"""A unit that the case does not state is left out, and not guessed."""
 
 
 def listed(names: str | Sequence[str]) -> list[str]:
@@ -53,12 +55,13 @@ def listed(names: str | Sequence[str]) -> list[str]:
     return [names] if isinstance(names, str) else list(names)
 
 
+def fits_of(source: Any) -> list[Fit]:
+    """Of a fit or an ensemble. Other results have none."""
+    return [source] if isinstance(source, Fit) else list(getattr(source, "fits", {}).values())
+
+
 def cases_of(source: Any) -> list[Case]:
-    """Of a case, a fit or an ensemble. Other results have none."""
-    if isinstance(source, Case):
-        return [source]
-    fits = [source] if isinstance(source, Fit) else getattr(source, "fits", {}).values()
-    return [fit.case for fit in fits]
+    return [source] if isinstance(source, Case) else [fit.case for fit in fits_of(source)]
 
 
 def units_of(source: Any, units: Units = None) -> dict[str, str]:
@@ -67,8 +70,10 @@ def units_of(source: Any, units: Units = None) -> dict[str, str]:
         if case.harvest == "midseason":
             found["f"] = "harvest rate"
         if any(population.fecundity is not None for population in case.populations.values()):
-            found["ssb"] = "fecundity units"
+            found |= {"ssb_name": "Spawning output", "ssb": ""}
         found |= case.units
+        if case.units.get("ssb") == case.units.get("biomass", ""):
+            found.pop("ssb_name", None)
     found |= units or {}
     return {"ssb": found["biomass"]} | found
 
@@ -76,12 +81,34 @@ def units_of(source: Any, units: Units = None) -> dict[str, str]:
 def named(quantity: str, units: Mapping[str, str]) -> str:
     """Such as "Catch (t)"."""
     name, unit = _QUANTITIES.get(quantity, (quantity.replace("_", " ").capitalize(), ""))
-    return f"{name} ({units.get(unit, unit)})" if unit else name
+    if quantity == "ssb":
+        name = units.get("ssb_name", name)
+    return with_unit(name, units.get(unit, unit))
+
+
+def at_point(quantity: str, point: str) -> str:
+    """The usual symbol for "f" or "ssb" at a reference point, such as F_MSY or SSB_40%SPR."""
+    names = {"msy": "MSY", "fmax": "max", "f0.1": "0.1", "fmed": "med", "unfished": "0"}
+    if share := re.fullmatch(r"(spr|b|dynamic|virgin)([\d.]+)", point):
+        of = {"spr": "SPR", "dynamic": "SPR (dynamic)"}.get(share[1], "B0")
+        point = f"{share[2]}%{of}"
+    elif quantity == "ssb" and point in ("fmax", "f0.1", "fmed"):
+        return f"SSB_F{names[point]}"
+    return f"{quantity.upper()}_{names.get(point, point)}"
+
+
+def relative(quantity: str, point: str) -> str:
+    """Such as SSB/SSB_MSY."""
+    return f"{quantity.upper()}/{at_point(quantity, point)}"
+
+
+def with_unit(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name
 
 
 def few_draws(source: Any, most: int = DRAWS) -> int:
-    fits = [source] if isinstance(source, Fit) else source.fits.values()
-    return min(most, sum(f.posterior.sizes["chain"] * f.posterior.sizes["draw"] for f in fits))
+    sizes = [fit.posterior.sizes for fit in fits_of(source)]
+    return min(most, sum(own["chain"] * own["draw"] for own in sizes))
 
 
 def chosen(results: Any, **labels: Any) -> Any:

@@ -1,0 +1,162 @@
+"""The sections on the stock through time, and on its reference points."""
+
+from functools import partial
+from typing import Any
+
+from bayesmas.advice.draws import Draws
+from bayesmas.advice.reference import reference_points, yield_curves
+from bayesmas.advice.results import results
+from bayesmas.case.checking.structure import TOTAL
+from bayesmas.inference.fit import Fit
+from bayesmas.report import plot, tables
+from bayesmas.report.figures.recruitment import deviation_names
+from bayesmas.report.figures.yearly import cases_of, few_draws, named, units_of
+from bayesmas.report.page import Page
+from bayesmas.report.sections.summary import INTERVALS, Standing, has_unfished_level
+
+BANDS = "Lines are estimates, and bands are 90% intervals."
+_POINTS = ("unfished", "msy", "spr40", "b40", "f0.1")
+_CURVE_DRAWS = 100
+
+
+def divisions(source: Any) -> list[str]:
+    """Those of "population" and "area" that divide every model, each in its own way."""
+    cases = cases_of(source)
+    homes = ([own.habitat or c.areas for own in c.populations.values()] for c in cases)
+    if all(own[1:] and len(set(own)) == len(own) == sum(map(len, own)) for own in homes):
+        return ["population"]
+    return [by for by in ("population", "area") if all(c.labels[by][1:] for c in cases)]
+
+
+def yearly_table(page: Page, standing: Standing, title: str = "Results by year") -> None:
+    source = standing.source
+    table = partial(tables.by_year, source, standing.quantities, units_of(source))
+    page.table(title, table, INTERVALS)
+
+
+def history(page: Page, standing: Standing) -> None:
+    fit = standing.source
+    _biomass(page, standing)
+    _recruitment(page, fit)
+    with page.guarded("Results by fleet and age"):
+        found = results(fit, by_age=True, draws=few_draws(fit, _CURVE_DRAWS))
+        if standing.fished:
+            _fishing(page, fit, found)
+        _ages(page, fit, found)
+    yearly_table(page, standing)
+
+
+def _biomass(page: Page, standing: Standing) -> None:
+    fit, quantities = standing.source, ["biomass"]
+    if has_unfished_level(fit):
+        quantities.append("depletion")
+    if standing.fished:
+        quantities.append("harvest_rate")
+    page.figure(
+        "Biomass",
+        partial(plot.timeseries, fit, quantities),
+        f"{BANDS} Total biomass is at the start of the year. Depletion is spawning biomass over "
+        "its unfished value, and the harvest rate is catch over total biomass.",
+    )
+    quantities = ["ssb", "recruitment", "f" if standing.fished else "biomass"]
+    for by in divisions(fit):
+        caption = f"{BANDS} Look for a {by} whose trend differs from that of the whole."
+        page.figure(f"By {by}", partial(plot.timeseries, fit, quantities, by=by), caption)
+    if len(divisions(fit)) == 2:
+        caption = "at the start of the year. An area that has no fish then is not shown."
+        page.figure("Where the fish are", partial(plot.places, fit), f"Biomass {caption} {BANDS}")
+        if standing.fished:
+            caption = f"Each area's catch, by the population that it came from. {BANDS}"
+            page.figure("Whose fish are caught", partial(plot.places, fit, "catch"), caption)
+
+
+def _recruitment(page: Page, fit: Fit) -> None:
+    if deviation_names(fit):
+        page.figure(
+            "Recruitment deviations",
+            partial(plot.recruitment_deviations, fit),
+            "A year class at 0.7 is twice as large as one at zero. Where the data say little, the "
+            "estimates return to zero and the intervals widen. Unless it is a random walk, "
+            "a long run on one side suggests a change in productivity, or a fault in the model.",
+        )
+    page.figure(
+        "Stock and recruitment",
+        partial(plot.stock_recruit, fit),
+        "Each point is a year class against the spawners that produced it, with its 90% interval. "
+        "The curve is expected recruitment, and is flat if the model has no stock-recruit "
+        "relationship. Only points at low spawning biomass say much about steepness.",
+    )
+
+
+def _whole(found: Draws, quantity: str) -> Any:
+    estimate = Draws(found.draws[[quantity]], found.mode).estimate[quantity]
+    return estimate.sel(population=TOTAL, area=TOTAL)
+
+
+def _fishing(page: Page, fit: Fit, found: Draws) -> None:
+    units = units_of(fit)
+    if len(fit.case.fleets) > 1:
+        page.figure(
+            "Catch and F by fleet",
+            partial(plot.fleets, found, units=units),
+            "Catches are stacked. A fleet's F is that on the fish that it selects fully, so the F "
+            "of fleets with different selectivities are not alike in their effect.",
+        )
+        for quantity in ("catch", "f"):
+            table = partial(tables.wide, _whole(found, quantity), "fleet")
+            page.table(f"{named(quantity, units)} by fleet", table, folded=True)
+
+
+def _ages(page: Page, fit: Fit, found: Draws) -> None:
+    units = units_of(fit)
+    page.figure(
+        "Numbers at age",
+        partial(plot.numbers_at_age, found, units=units),
+        "The area of a bubble is the number of fish at the start of the year. A strong year class "
+        "runs up a diagonal, and the top row is the plus group. Heavy fishing lowers the mean age.",
+    )
+    table = partial(tables.wide, _whole(found, "numbers"), "age", "Age {}")
+    page.table(f"{named('numbers', units)} at age", table, folded=True)
+
+
+def equilibria(page: Page, standing: Standing) -> None:
+    if not standing.fished or standing.failure:
+        return
+    source, units, by = standing.source, units_of(standing.source), divisions(standing.source)
+    with page.guarded("The table of reference points"):
+        points = reference_points(source, [*_POINTS, standing.point], draws=standing.draws)
+        page.table(
+            "Reference points of the whole stock",
+            partial(tables.reference_points, points, units),
+            f"Each row is the equilibrium under a constant F. {INTERVALS} F_40%SPR leaves 40% of "
+            "the unfished spawning per recruit, and F_40%B0 leaves 40% of the unfished spawning "
+            "biomass.",
+        )
+        for name in cases_of(source)[0].populations if "population" in by else ():
+            page.table(
+                f"Reference points of the population {name}",
+                partial(tables.reference_points, points, units, name),
+                "Each is where this population alone meets the definition, so the rows of several "
+                "populations do not add up to those of the whole.",
+            )
+    with page.guarded("Kobe plot"):
+        page.figure(
+            "Kobe plot",
+            partial(
+                plot.kobe,
+                standing.status,
+                by="population" if "population" in by else None,
+                limit=standing.limit,
+            ),
+            "The line joins each year's estimate, and the grey dots show the uncertainty of the "
+            "last. Above the horizontal line there is overfishing. Left of the dashed line the "
+            "stock is overfished.",
+        )
+    with page.guarded("Yield curves"):
+        curves = yield_curves(source, draws=min(standing.draws, _CURVE_DRAWS))
+        page.figure(
+            "Yield curves",
+            partial(plot.yield_curves, curves, by=next(iter(by), None), units=units),
+            f"Where the stock would settle under each constant F. {BANDS} If the top of the yield "
+            "curve is flat, a lower F gives nearly the same catch from a much larger stock.",
+        )
