@@ -78,6 +78,8 @@ def assemble(
         for name in (name for name, spec in case.environment.items() if spec.process):
             observations[f"{name}.observed"] = observation = _covariate(name, parameters)
             _observe(variables, f"{name}.observed", observation, 1.0)
+        for name, penalty in case.penalties.items():
+            pm.Potential(safe(f"penalties.{name}"), -penalty.cost(stock))
     names = frozenset(model.named_vars)
     model.assessment = Assessment(case, method, stock, variables.unknowns, observations, names)
     return model
