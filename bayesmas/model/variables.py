@@ -19,7 +19,8 @@ from bayesmas.engine.tape import fold
 _IDENTIFYING = (
     *("cohort", "relationship", "population", "year", "season", "area", "sex", "part"),
     *("birth_year", "older_birth_year", "sampling_year", "age", "length_from", "sample"),
-    *("liberty", "bin", "cell"),
+    *("older_age", "older_length", "juvenile_sampling_year", "juvenile_age", "juvenile_length"),
+    *("fish_id", "liberty", "bin", "cell"),
 )
 
 
