@@ -54,7 +54,7 @@ _PUBLIC = {
     "simulation.strategies": "Evidence IndexRule Shortcut Strategy",
     "simulation.evaluation": "mse",
     "widgets": "sheet",
-    "report.writing": "write_report",
+    "report.writing": "sensitivity write_report",
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names.split()}
 _MODULES = {"plot": "report.plot"}

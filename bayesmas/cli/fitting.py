@@ -8,7 +8,7 @@ import typer
 
 import bayesmas as bm
 from bayesmas.cli.app import NOT_CONVERGED, CaseArgument, Data, Overwrite, Seed, app, tell
-from bayesmas.cli.reporting import REPORT, add_report
+from bayesmas.cli.reporting import REPORT, conclude
 
 
 @app.command()
@@ -55,6 +55,6 @@ def deliver(run: Callable[[], Any], out: Path, overwrite: bool) -> None:
     result.write(out, overwrite=overwrite)
     tell("Notice", result.run["notices"])
     typer.echo(f"{result.verdict()}\nResults are in {out}.")
-    add_report(result, out / REPORT)
+    conclude(result, out)
     if not result.converged:
         raise typer.Exit(NOT_CONVERGED)
