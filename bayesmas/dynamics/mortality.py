@@ -80,8 +80,8 @@ def set_mortality_adjoint(
 ) -> tuple[float, float]:
     """The adjoints of m and φ in the span k, from those of Z and s in `d`, and that of h."""
     dz = d.z[k] - d.survival[k] * mortality.survival[k]
-    dm = dz + dh * (-0.5 * mortality.baranov[k] if midseason else mortality.slope[k])
-    return dm, dz * mortality.gain[k] + dh * mortality.slope[k]
+    dphi = dz * mortality.gain[k] + dh * mortality.slope[k]
+    return dz - 0.5 * dh * mortality.baranov[k] if midseason else dphi, dphi
 
 
 class Rates(NamedTuple):

@@ -34,6 +34,8 @@ from bayesmas.engine.views import at, flat, flat_rows, square, unsigned, window
 
 NEVER, EARLY, LATE = 0, 1, 2
 """When in a season recruits enter: before the fishing is solved, or after."""
+REMNANT = 1e-30
+"""The share of the initial numbers that is added each year, so that none can underflow."""
 
 
 class Drivers(NamedTuple):
@@ -261,7 +263,7 @@ def _project(x: Drivers, out: History) -> None:
         grow_older(following, flat(out.survivors[y]), at(x.growth, y), A)
         survival_multiplier = flat(at(x.survival_multiplier, y))
         for k in spans(size):
-            following[k] *= survival_multiplier[k]
+            following[k] = following[k] * survival_multiplier[k] + REMNANT * flat(x.initial)[k]
 
 
 @part
@@ -280,6 +282,7 @@ def _project_adjoint(x: Drivers, out: History, dx: Drivers, dout: History) -> No
         grow_older(scratch, survivors, growth, A)
         for k in spans(size):
             dmultiplier[k] += dfollowing[k] * scratch[k]
+            flat(dx.initial)[k] += REMNANT * dfollowing[k]
             dfollowing[k] *= survival_multiplier[k]
         grow_older_adjoint(dfollowing, survivors, growth, scratch, at(dx.growth, y), A)
         for s in range(S - 1, -1, -1):
