@@ -123,6 +123,10 @@ class Checker(Evaluator):
         labels = {d: scope.labels[d] for d in ("fleet", *AXES) if d in (*spec.by, *own)}
         if isinstance(spec, Deviations):
             labels["year"] = tuple(range(labels["year"][0], labels["year"][-1] + 1))
+            if not {*spec.age_groups} <= {*self.case.labels["age"]}:
+                raise InputError(f"{path}.age_groups: give ages within {list(self.case.ages)}.")
+            if spec.age_groups:
+                labels["age"] = spec.age_groups
         self.sites[path] = site = Site(spec, labels, domain, scope)
         inner = site.of_arguments
         fleets = inner.labels.get("fleet", ())

@@ -63,6 +63,7 @@ class Outline(Checker):
         for name, population in case.populations.items():
             self._note_cohorts(population.recruitment, f"populations.{name}.recruitment", scope)
         self._attempt(None, self.field, case, "recruitment_correlation", "", scope)
+        self._attempt(None, self.field, case, "penalties", "", scope)
         for source in self.sources:
             fitted = dict(self.sites)
             self._attempt(case.gears.get(source.gear), walk.series, self, source)

@@ -143,7 +143,7 @@ def _other_forms(case: Any, path: str, population: Any) -> Iterator[str]:
 
 def cohorts(case: Any, recruitment: Any) -> tuple[int, int]:
     """The first and last year of recruitment that have a deviation."""
-    oldest = case.years[0] - (case.ages[1] - case.ages[0])
+    oldest = case.years[0] - (case.ages[1] - case.ages[0]) * (recruitment.initial_numbers is None)
     first, last = recruitment.deviations.years or (oldest, case.years[1])
     return first, min(last, case.years[1])
 
