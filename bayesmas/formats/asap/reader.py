@@ -1,9 +1,11 @@
 """The input file of ASAP 3, read by position. Matrices are years by ages, from age 1."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from bayesmas.errors import InputError
 from bayesmas.formats.text import read_text
 from bayesmas.formats.tokens import LARGEST_COUNT, Code, Matrix, Number, Row, Tokens, Vector
 
@@ -211,8 +213,22 @@ class _Columns[T]:
 
 def read_file(path: str | Path) -> AsapFile:
     """Read an ASAP 3 `.dat` file, with its values as written."""
-    text = read_text(path)
-    tokens = Tokens(text, Path(path).name)
+    text, name = read_text(path), Path(path).name
+    try:
+        return _read(text, Tokens(text, name))
+    except InputError:
+        version = re.search(
+            r"^\s*#.*?\bASAP\s*(?:VERSION|V)?\s*((\d)[\d.]*)", text[:500], re.I | re.M
+        )
+        if version is None or version[2] == "3":
+            raise
+    raise InputError(
+        f"{name}: its heading says that this is a file of ASAP {version[1]}, and only ASAP 3 is "
+        "read. Enter the model in ASAP 3, or write it as a case."
+    )
+
+
+def _read(text: str, tokens: Tokens) -> AsapFile:
     years = tokens.count("years", 1)
     first_year = tokens.code("the first year")
     ages = tokens.count("ages", 1, 1000)

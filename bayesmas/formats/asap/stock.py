@@ -3,8 +3,9 @@
 import math
 import re
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -19,14 +20,27 @@ UNPENALISED = 10.0
 """The standard deviation, on the log scale, of steps that ASAP leaves free."""
 
 
+class Weighted(Protocol):
+    """What ASAP calls a lambda, and the CV that goes with it."""
+
+    @property
+    def weight(self) -> float: ...
+
+    @property
+    def cv(self) -> float: ...
+
+
 @dataclass
 class Draft:
     """What the stocks of a case add to together."""
 
     parameters: Keys = field(default_factory=dict)
+    penalties: Keys = field(default_factory=dict)
     tables: dict[str, list[Keys]] = field(default_factory=lambda: defaultdict(list))
     notices: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
+    starts: Mapping[int, float] = field(default_factory=dict)
+    """Where to start parameters, each known by the `id` of its own lambda and CV."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +82,33 @@ class Stock:
         self.draft.parameters[self._identifier(part)] = parameter
         return self._identifier(part)
 
+    def penalise(self, part: str, penalty: Keys) -> None:
+        self.draft.penalties[self._identifier(part)] = penalty
+
+    def fixed(self, guess: float, middle: float) -> float:
+        """What is not estimated stays in the `middle` of its bounds, if the guesses are ignored."""
+        return middle if self.asap.guesses.ignored else float(guess)
+
+    def estimate(
+        self,
+        guess: float,
+        phase: int,
+        penalty: Weighted,
+        free: Keys,
+        middle: float,
+        **bounds: float,
+    ) -> Any:
+        """A positive number: fixed, penalised about its guess, or else with the prior `free`."""
+        if phase <= 0:
+            return self.fixed(guess, middle)
+        prior = free
+        if penalty.weight > 0 and guess > 0:
+            prior = weak(float(guess), log_sd(penalty.cv, penalty.weight), penalty=True, **bounds)
+        if (start := self.draft.starts.get(id(penalty))) is None:
+            return prior
+        lowest, highest = prior.get("lower", 0) + 1e-100, prior.get("upper", math.inf)
+        return prior | {"start": float(np.clip(start, lowest * (1 + 1e-9), highest * (1 - 1e-9)))}
+
     def at_age(self, part: str, matrix: Any) -> Any:
         """A number, a list by age or a table by year and age, whichever says it most briefly."""
         values = np.array(matrix, dtype=float)
@@ -82,8 +123,14 @@ class Stock:
         numbers = range(1, len(self.asap.weights) + 1)
         return self.asap.weights[self.choice(pointer, "the weight matrix", numbers) - 1]
 
-    def weight_at_age(self, pointer: Code) -> Any:
-        return self.at_age(f"weights {pointer}", self.weights(pointer))
+    def weight_at_age(self, pointer: Code, counted: Any = True, part: str = "") -> Any:
+        """Zero outside the cells that are `counted`. `part` names the table if any are."""
+        weights = np.array(self.weights(pointer))
+        used = np.where(counted, weights, 0.0)
+        if (used < 0).any():
+            row = self.weights(pointer)[np.argwhere(used < 0)[0, 0]]
+            self.refuse(row, f"a weight at age in matrix {pointer} is below zero.")
+        return self.at_age(f"weights {pointer if (used == weights).all() else part}", used)
 
 
 def in_blocks(years: Any, values: list[Any]) -> Any:
@@ -102,28 +149,22 @@ def log_sd(cv: float, weight: float) -> float:
     return math.sqrt(math.log1p(filled(cv) ** 2) / weight) if weight > 0 else UNPENALISED
 
 
-def estimate(guess: float, phase: int, penalty: Any, unpenalised: Keys, **bounds: float) -> Any:
-    """A positive number: fixed, penalised about its guess, or else with the prior given."""
-    if phase <= 0:
-        return float(guess)
-    if penalty.weight <= 0 or guess <= 0:
-        return unpenalised
-    # ASAP's penalty has no Jacobian, so the guess is the lognormal's mode, not its median.
-    sigma = min(log_sd(penalty.cv, penalty.weight), UNPENALISED)
-    start = {"start": float(guess)} if guess < bounds.get("upper", math.inf) else {}
-    return (
-        {"prior": "lognormal", "median": guess * math.exp(sigma**2), "sigma": sigma}
-        | start
-        | bounds
-    )
+def weak(median: float | str, sigma: float, **options: Any) -> Keys:
+    """A prior for what ASAP leaves free. On the log scale, many of them add up to little pull."""
+    return {"prior": "lognormal", "median": median, "sigma": sigma, "log_scale": True, **options}
 
 
-def walking(base: Any, years: list[int], phase: int, penalty: Any) -> Any:
-    """A random walk in the log from `base`, with one step from each of `years` to the next."""
+def walking(base: Any, years: list[int], phase: int, penalty: Weighted) -> Any:
+    """A random walk in the log from `base`, with one step from each of `years` to the next.
+
+    It goes on after the last of them, a step a year.
+    """
     if phase <= 0 or len(years) < 2:
         return base
     gaps = np.repeat(np.diff(years), np.diff(years))
-    sigma = (log_sd(penalty.cv, penalty.weight) / np.sqrt(gaps)).tolist()
-    steps = range(years[0] + 1, years[-1] + 1)
-    deviations = {"kind": "random_walk", "sigma": in_blocks(steps, sigma), "centred": True}
-    return {"base": base, "deviations": deviations | {"years": [steps[0], steps[-1]], "hold": True}}
+    sigma = log_sd(penalty.cv, penalty.weight) / np.sqrt([*gaps, 1])
+    steps = range(years[0] + 1, years[-1] + 2)
+    deviations = {"kind": "random_walk", "sigma": in_blocks(steps, sigma.tolist()), "centred": True}
+    if penalty.weight <= 0:
+        deviations |= {"sigma": UNPENALISED, "free": True}
+    return {"base": base, "deviations": deviations | {"years": [steps[0]]}}
