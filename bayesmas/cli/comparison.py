@@ -12,8 +12,9 @@ from bayesmas.errors import InputError
 
 FILES = ("weights.csv", "timeseries.csv", "averages.csv")
 _WEIGHTS = (
-    "equal, aic, aicc, bic, dic, waic, loo, stacking, bridge, laplace, cross_validation, or one "
-    "for each fit: 2,1,1. By default, stacking for samplers' fits, and otherwise aic."
+    "equal, aic, aicc, bic, haic, dic, waic, loo, wbic, stacking, bridge, laplace, "
+    "cross_validation, or one for each fit: 2,1,1. By default, stacking for samplers' fits, and "
+    "otherwise aic."
 )
 _SCREEN = "diagnostics, a check that must pass, or none to keep fits that did not converge."
 

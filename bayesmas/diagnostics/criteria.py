@@ -5,7 +5,9 @@ One observation is one row of a series: an index value, a composition sample, a 
 
 import math
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,12 +16,16 @@ from arviz_stats.base import array_stats
 from scipy.special import logsumexp
 
 from bayesmas.diagnostics.point import is_sampled, log_densities, point_of
+from bayesmas.diagnostics.refit import Additions
+from bayesmas.diagnostics.tempering import tempered
 from bayesmas.engine.tape import Floats
 from bayesmas.errors import FitWarning, InputError, listed, suggest
 from bayesmas.inference.density import unknowns_of
-from bayesmas.inference.fit import Fit, whole_model
+from bayesmas.inference.evaluation import unconstrained
+from bayesmas.inference.fit import Fit, as_fitted, whole_model
 
-AT_MODE, FROM_DRAWS = ("aic", "aicc", "bic"), ("dic", "waic", "loo")
+AT_MODE, FROM_DRAWS = ("aic", "aicc", "bic", "haic"), ("dic", "waic", "loo")
+CRITERIA = (*AT_MODE, *FROM_DRAWS, "wbic")
 LARGEST_WAIC_VARIANCE = 0.4
 LEAST_DRAWS = 100
 
@@ -29,10 +35,11 @@ class Criterion:
     name: str
     value: float
     parameters: float
-    """Counted for AIC, AICc and BIC; effective for the others."""
+    """Counted for the criteria at a mode; effective for the others."""
     pointwise: pd.DataFrame
     """By series and row: `elpd`, the log predictive density; `parameters`; and for LOO,
-    `pareto_k`. For AIC, AICc and BIC, `elpd` is the log-likelihood, without any penalty."""
+    `pareto_k`. At a mode, `elpd` is the log-likelihood without any penalty, and for WBIC it is
+    the tempered mean of that."""
     warnings: tuple[str, ...] = ()
 
     @property
@@ -43,26 +50,48 @@ class Criterion:
 
     @property
     def by_series(self) -> pd.Series:
-        """For AIC, AICc and BIC it is the deviance, as their penalty belongs to no one series."""
+        """At a mode it is the deviance, as the penalty belongs to no one series."""
         return -2 * self.pointwise.elpd.groupby("series", sort=False).sum().rename(self.name)
 
 
-def criterion(fit: Fit, name: str = "loo") -> Criterion:
-    """One of aic, aicc and bic, for an optimiser's fit; or dic, waic and loo (PSIS-LOO)."""
-    if name not in (known := AT_MODE + FROM_DRAWS):
-        raise InputError(f'The criterion "{name}" is not known. {suggest(name, known)}')
+def criterion(
+    fit: Fit,
+    name: str = "loo",
+    *,
+    additions: Additions | None = None,
+    seed: int | None = None,
+    progress: bool = True,
+) -> Criterion:
+    """One of aic, aicc, bic and haic, for an optimiser's fit; or dic, waic, loo and wbic.
+
+    The keywords are for wbic, which samples the case again by NUTS whatever made the fit.
+    `additions` is as for `retrospective`.
+    """
+    if name not in CRITERIA:
+        raise InputError(f'The criterion "{name}" is not known. {suggest(name, CRITERIA)}')
     if name in AT_MODE and is_sampled(fit):
         raise InputError(f'{name} needs a maximum. Use "loo", or fit with method="map".')
     index, draws = log_likelihoods(fit)
-    result = _at_mode(fit, name, index) if name in AT_MODE else _from_draws(fit, name, index, draws)
+    with as_fitted(fit):
+        if name == "wbic":
+            result = _wbic(fit, index, additions, seed, progress)
+        elif name in AT_MODE:
+            result = _at_mode(fit, name, index)
+        else:
+            result = _from_draws(fit, name, index, draws)
     for warning in result.warnings:
         warnings.warn(warning, FitWarning, stacklevel=2)
     return result
 
 
-def information_criteria(fit: Fit) -> pd.DataFrame:
-    """The criteria that suit the fit's method: in total, and then with a column for each series."""
-    found = [criterion(fit, name) for name in (FROM_DRAWS if is_sampled(fit) else AT_MODE)]
+def information_criteria(fit: Fit, names: Sequence[str] | None = None) -> pd.DataFrame:
+    """Criteria in total, and then with a column for each series.
+
+    By default they are dic, waic and loo for a sampler's fit, and otherwise aic, aicc and bic.
+    """
+    if names is None:
+        names = FROM_DRAWS if is_sampled(fit) else ("aic", "aicc", "bic")
+    found = [criterion(fit, name) for name in ([names] if isinstance(names, str) else names)]
     rows = [
         {"total": c.value, "se": c.se, "parameters": c.parameters, **c.by_series} for c in found
     ]
@@ -87,41 +116,85 @@ def _at_point(fit: Fit, index: pd.MultiIndex) -> Floats:
     return np.concatenate([term.ravel() for term in terms.values()])
 
 
+def _marginal_log_likelihood(fit: Fit, index: pd.MultiIndex) -> float:
+    """What the fit maximised, less the priors and the terms that are not data.
+
+    Those are any potentials, and the constraint that each catch be taken.
+    """
+    model, data = fit.model, set(index.unique("series"))
+    others = [term for term in model.observed_RVs + model.potentials if term.name not in data]
+    not_data = sum(term.sum() for term in log_densities(model, others, point_of(fit)).values())
+    return float(fit.run["log_density"] - fit.run["log_prior"] - not_data)
+
+
+def _size_penalty(fit: Fit, names: list[str]) -> float:
+    """What Demidenko's healthy AIC adds: k (log(|θ|² / k) - 1), with θ on its unbounded scale."""
+    if not names:
+        return 0.0
+    unbounded = unconstrained(fit.model, point_of(fit))
+    theta = np.concatenate([unbounded[name].ravel() for name in names])
+    with np.errstate(divide="ignore"):
+        return float(theta.size * (np.log(np.mean(theta**2)) - 1))
+
+
 def _at_mode(fit: Fit, name: str, index: pd.MultiIndex) -> Criterion:
     model, pointwise, n = fit.model, _at_point(fit, index), len(index)
-    unknowns, likelihood = unknowns_of(model).values(), pointwise.sum()
-    sources = fit.case.outline.sources
-    k = fit.run["n_parameters"] + sum(
-        s.fitted and getattr(s.series, "analytic", 0) for s in sources
-    )
-    effects = sum(unknown.start.size for unknown in unknowns if unknown.role == "process")
+    unknowns, doubts = unknowns_of(model), _unsettled(fit)
+    effects = {name: u.start.size for name, u in unknowns.items() if u.role == "process"}
+    analytic = (s.fitted and getattr(s.series, "analytic", 0) for s in fit.case.outline.sources)
+    k = fit.run["n_parameters"] + sum(analytic)
     if fit.method == "marginal":
-        likelihood, k = fit.run["log_density"] - fit.run["log_prior"], k - effects
+        likelihood, k = _marginal_log_likelihood(fit, index), k - sum(effects.values())
+        counted = [name for name in unknowns if name not in effects]
     else:
+        likelihood, counted = pointwise.sum(), list(unknowns)
         k -= len(model.assessment.stock.recruitment.zero_sums)
-    doubts = [
-        f"AIC, AICc and BIC count each of {effects} random effects as a whole parameter. To "
-        'compare models that differ in them, use method="marginal", or LOO.'
-    ] * bool(effects and fit.method != "marginal")
-    small_sample = 2 * k * n / (n - k - 1) if n > k + 1 else math.inf
-    penalty = {"aic": 2 * k, "aicc": small_sample, "bic": k * math.log(n)}[name]
-    if math.isinf(penalty):
+        if effects:
+            doubts.append(
+                f"AIC, AICc and BIC count each of {sum(effects.values())} random effects as a "
+                'whole parameter. To compare models that differ in them, use method="marginal", '
+                "or LOO."
+            )
+    penalty = k * math.log(n) if name == "bic" else 2.0 * k
+    if name == "haic":
+        penalty += _size_penalty(fit, counted)
+    elif name == "aicc" and n > k + 1:
+        penalty *= n / (n - k - 1)
+    elif name == "aicc":
+        penalty = math.inf
         doubts.append(f"AICc needs more observations ({n}) than parameters ({k}) plus one.")
     table = pd.DataFrame({"elpd": pointwise}, index)
-    return Criterion(name, float(penalty - 2 * likelihood), k, table, (*doubts, *_unsettled(fit)))
+    return Criterion(name, float(penalty - 2 * likelihood), k, table, tuple(doubts))
 
 
 def _unsettled(fit: Fit) -> list[str]:
-    return ["This fit did not converge, so its criteria mean little."] * (not fit.converged)
+    return [] if fit.converged else ["This fit did not converge, so its criteria mean little."]
+
+
+def _wbic(
+    fit: Fit, index: pd.MultiIndex, additions: Additions | None, seed: int | None, progress: bool
+) -> Criterion:
+    """The mean deviance with the likelihood raised to β = 1 / log n (Watanabe 2013).
+
+    The effective number of parameters is 2 β² times the variance of the log-likelihood.
+    """
+    if len(index) < 3:
+        raise InputError(f"WBIC needs three observations or more, not {len(index)}.")
+    power = 1 / math.log(len(index))
+    sampled = tempered(fit, power, additions, seed, progress)
+    flat = log_likelihoods(sampled)[1].reshape(-1, len(index))
+    table, totals = pd.DataFrame({"elpd": flat.mean(axis=0)}, index), flat.sum(axis=1)
+    doubts = [] if sampled.converged else [f"WBIC's tempered draws: {w}" for w in sampled.warnings]
+    effective = 2 * power**2 * totals.var(ddof=1)
+    return Criterion("wbic", -2 * totals.mean(), effective, table, tuple(doubts))
 
 
 def _from_draws(fit: Fit, name: str, index: pd.MultiIndex, draws: Floats) -> Criterion:
     flat, doubts, extra = draws.reshape(-1, len(index)), _unsettled(fit), {}
-    if not is_sampled(fit):
+    if fit.converged and fit.doubt_about_draws:
         doubts.append(
-            f"{name.upper()} rests here on draws from a normal approximation, which can fit the "
-            "data far worse than the posterior does, and so favour the wrong model. "
-            'Use method="nuts", or AIC.'
+            f"{name.upper()} rests here on doubtful draws, and so can favour the wrong model. "
+            + fit.doubt_about_draws
         )
     fitted = logsumexp(flat, axis=0) - math.log(len(flat))
     if name == "dic":
@@ -145,6 +218,20 @@ def _from_draws(fit: Fit, name: str, index: pd.MultiIndex, draws: Floats) -> Cri
     return Criterion(name, -2 * elpd.sum(), (fitted - elpd).sum(), table, tuple(doubts))
 
 
+@cache
+def _sign_for(psislw: Any) -> int:
+    """ArviZ's array function negates its input, but does not promise to. So it is tried."""
+    rising = np.linspace(-1, 0, 200)
+    weights, _ = psislw(rising)
+    return 1 if weights[-1] > weights[0] else -1
+
+
+def smoothed(log_ratios: Floats, efficiency: float = 1.0) -> tuple[Floats, float]:
+    """Pareto-smoothed log weights that sum to one, from log importance ratios; and their k."""
+    weights, k = array_stats.psislw(_sign_for(array_stats.psislw) * log_ratios, r_eff=efficiency)
+    return weights, float(k)
+
+
 def leave_one_out_weights(draws: Floats) -> tuple[Floats, Floats]:
     """Pareto-smoothed log weights [draw, observation] that sum to one, and each one's k."""
     count = draws.shape[0] * draws.shape[1]
@@ -156,7 +243,7 @@ def leave_one_out_weights(draws: Floats) -> tuple[Floats, Floats]:
         try:
             with np.errstate(all="ignore"):
                 efficiency = array_stats.ess(np.exp(own - own.max()), method="mean", relative=True)
-                weights[:, i], k[i] = array_stats.psislw(own.ravel(), r_eff=float(efficiency))
+                weights[:, i], k[i] = smoothed(-own.ravel(), float(efficiency))
         except ValueError:  # The tail is one repeated draw, or is not finite.
             weights[:, i], k[i] = -own.ravel() - logsumexp(-own), np.inf
     return weights, np.where(np.isnan(k), np.inf, k)

@@ -1,4 +1,4 @@
-"""Model-averaged estimates, and the split of their variance (MAS 104 and 105)."""
+"""Model-averaged estimates, and the split of their variance."""
 
 from collections.abc import Mapping
 
@@ -18,8 +18,8 @@ def along_models(parts: Mapping[str, xr.DataArray]) -> xr.DataArray:
 def averaged(estimates: xr.DataArray, variances: xr.DataArray, weights: xr.DataArray) -> xr.Dataset:
     """Over `model`. A cell that some model lacks is NaN.
 
-    `mean` is MAS 104, and `sd` the root of MAS 105. `within` and `between` sum to the variance of
-    the mixture, which is never less than `sd` squared.
+    `mean` is Σ w Y, and `sd` is Σ w √(V + (Y - mean)²). `within` and `between` sum to the variance
+    of the mixture, which is never less than `sd` squared.
     """
 
     def over_models(values: xr.DataArray) -> xr.DataArray:

@@ -1,4 +1,4 @@
-"""One point forecast from several (MAS 106 to 114)."""
+"""One point forecast from several."""
 
 import warnings
 from collections.abc import Mapping
@@ -25,8 +25,9 @@ _LARGEST_CONDITION = 1e10
 class Combination:
     estimate: xr.DataArray
     sd: xr.DataArray
-    """MAS 106, from each forecast's sd and the correlations of their past errors. Without those
-    the correlations are one, since models that share data are far from independent."""
+    """Of the weighted sum, from each forecast's sd and the correlations of their past errors.
+    Without those the correlations are one, since models that share data are far from independent.
+    """
     weights: xr.DataArray
     """By model, for each cell."""
 
@@ -76,7 +77,7 @@ def combine_forecasts(
 
 
 def _second_moments(errors: Any, names: list[str]) -> Floats:
-    """About zero, not about the mean, so that bias counts against a forecast (MAS 109)."""
+    """About zero, not about the mean, so that bias counts against a forecast."""
     table = pd.DataFrame(errors).reindex(columns=names).apply(pd.to_numeric, errors="coerce")
     past = table.to_numpy(dtype=float)
     if not (np.isfinite(past).all() and past.any(axis=0).all()):
@@ -90,13 +91,13 @@ def _weights(
     method: str, values: Floats, spreads: Floats, moments: Floats | None, trim: float
 ) -> Floats:
     count = len(values)
-    if method in ("median", "trimmed_mean"):  # MAS 113 and 114
+    if method in ("median", "trimmed_mean"):
         cut = (count - 1) // 2 if method == "median" else int(trim * count + 1e-9)
         if method == "trimmed_mean" and trim and not cut:
             warnings.warn(f"A trim of {trim:g} drops none of {count} forecasts.", FitWarning, 3)
         ranks = values.argsort(axis=0).argsort(axis=0)
         return np.asarray(((ranks >= cut) & (ranks < count - cut)) / (count - 2 * cut))
-    if method == "inverse_variance":  # MAS 108 and 112
+    if method == "inverse_variance":
         own = inverse_weights(spreads**2 if moments is None else moments.diagonal())
     else:
         own = np.full(count, 1 / count) if method == "equal" else _least_error(moments)
@@ -104,7 +105,7 @@ def _weights(
 
 
 def _least_error(moments: Floats | None) -> Floats:
-    """MAS 107 and 110."""
+    """Σ⁻¹1 / 1ᵀΣ⁻¹1, the weights with the least mean squared error."""
     if moments is None:
         raise InputError('The method "covariance" needs errors=, as from cross_validation.')
     if np.linalg.cond(moments) > _LARGEST_CONDITION:

@@ -79,7 +79,7 @@ class Ensemble:
         return summaries.tidy(statistics.to_dataset("statistic"))
 
     def averages(self) -> pd.DataFrame:
-        """`mean` and `sd` by MAS 104 and 105, and the variance `within` and `between` models.
+        """The weighted `mean`, its unconditional `sd`, and the variance `within` and `between`.
 
         Each fit gives its posterior mean and variance, or an optimiser's estimate and its own.
         """
@@ -111,8 +111,9 @@ def ensemble(
     """Screen fits, given by name or as a fitted model set, and weight those that pass.
 
     `weights` is "equal"; your own by name; "cross_validation" of a common `series`; or, for fits to
-    the same data, "stacking", a criterion ("aic", "aicc", "bic", "dic", "waic", "loo") or the
-    marginal likelihood ("bridge", "laplace"). `prior` probabilities multiply the last two kinds.
+    the same data, "stacking", a criterion ("aic", "aicc", "bic", "haic", "dic", "waic", "loo",
+    "wbic") or the marginal likelihood ("bridge", "laplace"). `prior` probabilities multiply the
+    last two kinds.
 
     `screen` leaves out fits that did not converge. It may also be "diagnostics", to leave out those
     that fail any check of `diagnose`; names of checks that must pass; a function of a fit that
@@ -150,7 +151,8 @@ def _weighted(
 ) -> tuple[pd.DataFrame, list[str]]:
     """A table with the column `weight`, and what is doubtful about it."""
     if weighting in BY_LIKELIHOOD:
-        return by_likelihood(fits, weighting, shares, refits["seed"])
+        sampling = {option: refits[option] for option in ("seed", "additions", "progress")}
+        return by_likelihood(fits, weighting, shares, **sampling)
     if weighting != "cross_validation":
         return shares.to_frame("weight"), []
     with warnings.catch_warnings(action="ignore", category=FitWarning):

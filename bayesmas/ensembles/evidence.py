@@ -21,7 +21,7 @@ from bayesmas.engine.tape import Floats
 from bayesmas.errors import FitWarning, InputError, refuse, suggest
 from bayesmas.inference.density import Density
 from bayesmas.inference.evaluation import unconstrained
-from bayesmas.inference.fit import Fit, whole_model
+from bayesmas.inference.fit import Fit, as_fitted, whole_model
 from bayesmas.inference.fitting import starting_point
 from bayesmas.inference.optimise import optimise
 from bayesmas.inference.summaries import flattened
@@ -52,10 +52,11 @@ def marginal_likelihood(
         raise InputError('Bridge sampling needs posterior draws. Use "laplace", or fit by "nuts".')
     refuse(f'{reason} Use "loo" or "stacking" instead.' for reason in _obstacles(fit))
     model = build(fit.case) if _is_ramped(fit) else fit.model
-    if method == "bridge":
-        value, se, doubts = _by_bridge(fit, Density(model, "nuts"), generator(fit, seed))
-    else:
-        value, se, doubts = _by_laplace(fit, _Nested(model))
+    with as_fitted(fit):
+        if method == "bridge":
+            value, se, doubts = _by_bridge(fit, Density(model, "nuts"), generator(fit, seed))
+        else:
+            value, se, doubts = _by_laplace(fit, _Nested(model))
     for doubt in doubts:
         warnings.warn(doubt, FitWarning, stacklevel=2)
     return MarginalLikelihood(value - _height_of_constraints(model), se, tuple(doubts))

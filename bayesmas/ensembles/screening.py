@@ -1,4 +1,4 @@
-"""Which candidates are credible: those that converge, and pass the checks asked for (MAS 5.2.1)."""
+"""Which candidates are credible: those that converge, and pass the checks asked for."""
 
 from collections.abc import Callable, Sequence
 from typing import Any

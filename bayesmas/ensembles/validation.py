@@ -75,7 +75,7 @@ def cross_validation(
     executor: Executor = None,
     progress: bool = True,
 ) -> CrossValidation:
-    """Refit each model without each year of `series`, and predict that year (MAS 5.2.2.3).
+    """Refit each model without each year of `series`, and predict that year.
 
     The models may differ in all their other data. By default the series is their one common index.
     With `folds`, years that far apart are left out together. `method` is by default the fit's, or

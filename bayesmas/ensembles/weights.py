@@ -16,15 +16,19 @@ from bayesmas.ensembles.comparable import likelihood_weights, require_same_data
 from bayesmas.errors import FitWarning, InputError, listed
 from bayesmas.inference.fit import Fit
 
-WITH_PRIOR = (*criteria.AT_MODE, *criteria.FROM_DRAWS, *evidence.METHODS)
+WITH_PRIOR = (*criteria.CRITERIA, *evidence.METHODS)
 BY_LIKELIHOOD = (*WITH_PRIOR, "stacking")
 
 
 def by_likelihood(
-    fits: Mapping[str, Fit], weighting: str, prior: pd.Series, seed: int | None
+    fits: Mapping[str, Fit], weighting: str, prior: pd.Series, **sampling: Any
 ) -> tuple[pd.DataFrame, list[str]]:
-    """Each model's `weight` and `score`, on the scale of a deviance; and what is doubtful."""
+    """Each model's `weight` and `score`, on the scale of a deviance; and what is doubtful.
+
+    `sampling` are the keywords of `criterion`.
+    """
     require_same_data(fits, weighting)
+    seed = sampling["seed"]
     if weighting in evidence.METHODS:
         found = _each(fits, lambda fit: evidence.marginal_likelihood(fit, weighting, seed=seed))
         table = pd.DataFrame(
@@ -33,7 +37,7 @@ def by_likelihood(
     else:
         _require_same_likelihood(fits, weighting)
         name = "loo" if weighting == "stacking" else weighting
-        found = _each(fits, lambda fit: _criterion(fit, name))
+        found = _each(fits, lambda fit: _criterion(fit, name, sampling))
         pointwise = pd.DataFrame({model: own.pointwise.elpd for model, own in found.items()})
         table = _of_criteria(found, pointwise, name)
     doubts = [f'"{model}": {doubt}' for model, own in found.items() for doubt in own.warnings]
@@ -43,7 +47,7 @@ def by_likelihood(
     if weighting == "stacking":
         weights = stacking(pointwise.to_numpy())
     else:
-        with np.errstate(divide="ignore"):  # MAS 103
+        with np.errstate(divide="ignore"):
             weights = softmax((np.log(prior) - table.difference / 2)[table.index].to_numpy())
     return table.assign(weight=weights), [*doubts, *_tempered(next(iter(fits.values())))]
 
@@ -60,9 +64,9 @@ def _each(fits: Mapping[str, Fit], measure: Callable[[Fit], Any]) -> dict[str, A
     return found
 
 
-def _criterion(fit: Fit, name: str) -> criteria.Criterion:
+def _criterion(fit: Fit, name: str, sampling: Mapping[str, Any]) -> criteria.Criterion:
     """DIC rewards a model whose posterior is so curved that its mean fits the data badly."""
-    found = criteria.criterion(fit, name)
+    found = criteria.criterion(fit, name, **sampling)
     if name == "dic" and found.parameters < 0 and found.warnings:
         raise InputError(*found.warnings)
     return found
@@ -83,7 +87,7 @@ def _of_criteria(
     """`se` is that of the difference from the best, over the observations."""
     score = pd.Series({model: own.value for model, own in found.items()})
     table = pd.DataFrame({"score": score})
-    if name in criteria.FROM_DRAWS:
+    if name not in criteria.AT_MODE:
         gaps = pointwise.sub(pointwise.iloc[:, np.argmin(score.to_numpy())], axis=0)
         table["se"] = 2 * np.sqrt(len(gaps) * gaps.var())
     return table.assign(parameters=[own.parameters for own in found.values()])
