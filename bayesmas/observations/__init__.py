@@ -1,6 +1,7 @@
 """One module for each kind of data: its table, its options, its prediction and its error."""
 
 from bayesmas.observations import (
+    assignment,
     catch,
     compositions,
     discards,
@@ -13,6 +14,7 @@ from bayesmas.observations import (
 )
 
 __all__ = [
+    "assignment",
     "catch",
     "compositions",
     "discards",

@@ -37,7 +37,7 @@ class _Cells(Error):
 
 
 class Multinomial(_Cells):
-    """Expected counts, and the sample size (MAS 71)."""
+    """Expected counts, and the sample size."""
 
     SIGNATURE = "(k),()->(k)"
 
@@ -60,7 +60,7 @@ class Multinomial(_Cells):
 
 
 class DirichletMultinomial(Multinomial):
-    """Expected counts, the sample size, and the total concentration (MAS appendix 6)."""
+    """Expected counts, the sample size, and the total concentration."""
 
     SIGNATURE = "(k),(),()->(k)"
 
@@ -78,7 +78,7 @@ class DirichletMultinomial(Multinomial):
 
 
 class RobustNormal(Multinomial):
-    """MAS 72, whose variances come from the observations. It draws as a multinomial."""
+    """Fournier's robust normal, with variances from the observations. It draws as a multinomial."""
 
     def logp(self, value: Tensor, expected: Tensor, *arguments: Tensor) -> Tensor:
         n = arguments[0][self.row]
