@@ -117,14 +117,14 @@ def _batched(
     joins = own * step.shape[1] + start[releases.cohort] - first[own]
     joining = np.zeros((step.size, K), dtype=bool)
     joining[joins, releases.kind] = True
-    place = np.ravel_multi_index((releases.kind, releases.area, lane[releases.cohort]), (K, R, BATCH))
+    place = np.ravel_multi_index(
+        (releases.kind, releases.area, lane[releases.cohort]), (K, R, BATCH)
+    )
 
     moves, edges = rates.moves, rates.edges
     if not edges.size:
         moves, edges = np.ones((1, 1, R, K)), np.tile(np.arange(R), (2, 1))
-    by_step, by_end, by_area = (
-        np.argsort(a, kind="stable") for a in (joins, edges[1], rates.area)
-    )
+    by_step, by_end, by_area = (np.argsort(a, kind="stable") for a in (joins, edges[1], rates.area))
     return Batches(
         marked=_reordered(releases.number, 0, by_step),
         survival=rates.survival,

@@ -69,7 +69,7 @@ def follow_cohorts(
     `chances` gives survival [step, area, class] and recapture [step, stratum, class]. `area` is
     that of each stratum, and `pool` the bin of each class.
     """
-    from bayesmas.dynamics.packing import Marks, Waters, recaptures
+    from bayesmas.dynamics.batching import Rates, Releases, recaptures
 
     (number, cohort, fish), (_, S, *_, A) = survivors, stock.shape
     start = np.zeros(cohort.max() + 1, dtype=int)
@@ -82,20 +82,18 @@ def follow_cohorts(
 
     survival, recapture = chances(select)
     if any(population.survival_deviations for population in stock.case.populations.values()):
-        survival_multiplier = _survival_multipliers(stock, steps)
-        survival, recapture = (
-            survival * survival_multiplier,
-            recapture * pick(survival_multiplier, 1, area),
-        )
+        multiplier = _survival_multipliers(stock, steps)
+        survival, recapture = survival * multiplier, recapture * pick(multiplier, 1, area)
     kind = np.ravel_multi_index(fish[arrays.POPULATION :], stock.shape[arrays.POPULATION :])
-    waters = Waters(survival, recapture, area, pool, stock.drivers.moves, stock.drivers.edges, S, A)
-    return recaptures(Marks(number, cohort, fish.area, kind), start, end, waters)
+    drivers = stock.drivers
+    rates = Rates(
+        survival, recapture, area, pool, drivers.moves, drivers.edges, S, A, drivers.growth
+    )
+    return recaptures(Releases(number, cohort, fish.area, kind), start, end, rates)
 
 
 def _survival_multipliers(stock: Any, steps: Any) -> Tensor:
     """[step, area, class]: process error acts on marked fish too, as each year begins."""
     year, season = np.divmod(steps, len(stock.case.seasons))
-    survival_multiplier = pick(
-        pt.as_tensor(stock.drivers.survival_multiplier), 0, np.maximum(year - 1, 0)
-    )
-    return pt.where((season == 0)[:, None, None], survival_multiplier, 1.0)
+    multiplier = pick(pt.as_tensor(stock.drivers.survival_multiplier), 0, np.maximum(year - 1, 0))
+    return pt.where((season == 0)[:, None, None], multiplier, 1.0)

@@ -1,4 +1,4 @@
-"""The recoveries to expect from each cohort (Vincent, Brenden and Bence, A.23 and A.38)."""
+"""The recoveries to expect from each cohort, by Baranov's equation."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -72,8 +72,8 @@ def expected_recoveries(options: Any, study: Study, stock: Any) -> Tensor:
 
     release = Season(options, stock, tags.fish.take, options.timing)
     survivors = tags._replace(number=tags.number * release.survival)
-    _, male, _, age = np.indices(stock.shape[arrays.POPULATION :]).reshape(4, -1)
-    pool, span = study.bins.of(male, case.ages[0] + age), study.recovered.shape[1]
+    _, *kind = np.indices(stock.shape[arrays.POPULATION :]).reshape(4, -1)
+    pool, span = study.bins.of_classes(case, *kind), study.recovered.shape[1]
     later = follow_cohorts(stock, survivors, span, chances, areas, pool)
     later = add_up(later.transpose(2, 0, 1, 3), stratum, len(study.strata)).transpose(1, 2, 0, 3)
     if options.mixing:
@@ -86,7 +86,7 @@ def _in_release_season(
 ) -> Tensor:
     """[cohort, 1, stratum, bin]"""
     shape = (len(study.cohorts), 1, *study.recovered.shape[2:])
-    bins = study.bins.of(tags.fish.sex, case.ages[0] + tags.fish.age)
+    bins = study.bins.of_classes(case, tags.fish.sex, tags.fish.morph, tags.fish.age)
     recovered = {f: tags.number * season.recovery(f) for f in {fleet for _, fleet, _ in pieces}}
     numbers, cells = [], []
     for stratum, fleet, area in pieces:

@@ -31,9 +31,8 @@ def tagged(options: Any, study: Study, stock: Any) -> Marked:
 def _members(rows: Any, case: Any) -> tuple[Any, ...]:
     """The row, area, population, sex, morph and age of every kind of fish that a row can hold."""
     habitat = [np.isin(case.areas, p.habitat or case.areas) for p in case.populations.values()]
-    operands = [matches(rows, name, case) for name in ("area", "population", "sex", "age")]
-    morphs = np.ones(len(case.morphs), dtype=bool)
-    return np.nonzero(np.einsum("nr,np,nx,na,pr,m->nrpxma", *operands, habitat, morphs))
+    operands = [matches(rows, name, case) for name in ("area", "population", "sex", "morph", "age")]
+    return np.nonzero(np.einsum("nr,np,nx,nm,na,pr->nrpxma", *operands, habitat))
 
 
 def _catchable(options: Any, stock: Any, fish: Fish, lengths: Any) -> Tensor:

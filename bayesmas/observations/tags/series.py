@@ -44,6 +44,8 @@ class TagRecoveries(Series):
     """Cohorts are followed for this many years. Later recoveries are not fitted."""
     age_groups: tuple[int, ...] = ()
     """The first age of each group in which recoveries are counted. By default, all together."""
+    length_groups: tuple[float, ...] = ()
+    """With size structure, the first length of each group in which recoveries are counted."""
     by_sex: bool = False
     likelihood: Literal["multinomial", "poisson", "negative_binomial", "conditional"] = (
         "multinomial"
@@ -67,6 +69,11 @@ class TagRecoveries(Series):
         (first, last), groups = case.ages, self.age_groups
         if groups and (groups[0] != first or groups[-1] > last or np.any(np.diff(groups) <= 0)):
             yield f"age_groups must rise from {first}, to at most {last}."
+        if lengths := self.length_groups:
+            if case.structure != "size":
+                yield 'length_groups need structure = "size". Give the lengths in tag_growth.'
+            elif sorted({*lengths, *case.lengths[:1]} & {*case.lengths}) != list(lengths):
+                yield f"length_groups must be edges of bins, rising from {case.lengths[0]:g}."
         if self.by_sex and case.sexes == 1:
             yield "by_sex needs sexes = 2."
         if self.dispersion != TagRecoveries().dispersion and "dispersion" in self.unused_fields():

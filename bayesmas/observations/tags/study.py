@@ -1,5 +1,6 @@
 """A tagging study as arrays: who was released, and the cells in which recoveries are counted."""
 
+import itertools
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -30,18 +31,27 @@ def fleet_areas(case: Any) -> list[tuple[str, str]]:
 
 @dataclass(frozen=True)
 class Bins:
-    """The sexes and groups of ages that recoveries tell apart. Either may be empty."""
+    """The sexes and groups of ages and lengths that recoveries tell apart. Each may be empty."""
 
     sexes: tuple[str, ...]
     first_ages: tuple[int, ...]
+    first_lengths: tuple[float, ...]
 
     @property
-    def labels(self) -> list[tuple[str, float]]:
-        return [(sex, age) for sex in self.sexes or [""] for age in self.first_ages or [np.nan]]
+    def labels(self) -> list[tuple[Any, ...]]:
+        groups = self.first_ages or [np.nan], self.first_lengths or [np.nan]
+        return list(itertools.product(self.sexes or [""], *groups))
 
-    def of(self, male: Any, age: Any) -> Any:
-        group = np.searchsorted(self.first_ages[1:], age, side="right")
-        return group + male * bool(self.sexes) * max(len(self.first_ages), 1)
+    def of(self, male: Any, age: Any, length: Any) -> Any:
+        place = male * bool(self.sexes)
+        for firsts, value in ((self.first_ages, age), (self.first_lengths, length)):
+            place = place * max(len(firsts), 1) + np.searchsorted(firsts[1:], value, side="right")
+        return place
+
+    def of_classes(self, case: Any, male: Any, morph: Any, age: Any) -> Any:
+        """From positions along the axes of a case. With size structure, morphs are length bins."""
+        length = np.take(case.lengths, morph) if self.first_lengths else 0
+        return self.of(male, case.ages[0] + age, length)
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from bayesmas.observations.tags.study import Bins, Stratum, Study, fleet_areas
 _FISH = {"cohort": REQUIRED_KEY, "year": YEAR, "season": KEY, "area": KEY, "sex": KEY, "age": KEY}
 _COUNT = Column(required=True)
 RELEASES = Layout(_FISH | {"population": KEY, "length": KEY, "released": _COUNT}, "released", "age")
-RECOVERIES = Layout(_FISH | {"fleet": KEY, "recovered": _COUNT}, "recovered", "age")
+RECOVERIES = Layout(_FISH | {"fleet": KEY, "length": KEY, "recovered": _COUNT}, "recovered", "age")
 _ROUNDING = 1e-5
 """The share by which a sum of fractional recoveries may pass the releases."""
 
@@ -28,7 +28,7 @@ def read_study(options: Any, rows: Frame, reader: Reader, tables: Any) -> Study:
     releases = _releases(options.releases, tables)
     cohorts = releases.groupby("which")[["cohort", "year", "season", "step"]].first()
     cohorts = cohorts.assign(released=releases.groupby("which").released.sum())
-    bins = Bins(case.labels["sex"] * options.by_sex, options.age_groups)
+    bins = Bins(case.labels["sex"] * options.by_sex, options.age_groups, options.length_groups)
     strata = _strata(rows, reader, case)
     rows = _of_cohorts(_timed(rows[rows.recovered > 0], reader, case), reader, cohorts)
     rows = _in_cells(rows, reader, case, strata, bins)
@@ -44,7 +44,8 @@ def read_study(options: Any, rows: Frame, reader: Reader, tables: Any) -> Study:
     late = ~early & (rows.liberty >= span)
     kept = rows[~early & ~late]
     cells = tuple(kept[axis].to_numpy() for axis in ("which", "liberty", "stratum", "bin"))
-    message = "no fish of cohort {cohort} can be of this age and sex in {year}."
+    traits = "age, length and sex" if bins.first_lengths else "age and sex"
+    message = f"no fish of cohort {{cohort}} can be of this {traits} in {{year}}."
     reader.complain(kept[~fitted[cells]], message)
     recovered = np.zeros(fitted.shape)
     np.add.at(recovered, cells, kept.recovered.to_numpy())
@@ -128,10 +129,12 @@ def _in_cells(rows: Frame, reader: Reader, case: Any, strata: list[Stratum], bin
     _refuse_unfished(rows[named & (found < 0)], reader, case)
     unsexed = (rows.sex == "") & bool(bins.sexes)
     unaged = rows.age.isna() & (len(bins.first_ages) > 1)
+    unmeasured = rows.length.isna() & (len(bins.first_lengths) > 1)
+    reader.complain(rows[unmeasured], "give the length, or remove length_groups.")
     reader.complain(rows[unsexed], "give the sex, or turn by_sex off.")
     reader.complain(rows[unaged], "give the age, or remove age_groups.")
-    rows = rows.assign(stratum=found, bin=bins.of((rows.sex == "male").to_numpy(), rows.age))
-    return rows[(found >= 0) & ~unsexed & ~unaged]
+    cell = bins.of((rows.sex == "male").to_numpy(), rows.age, rows.length)
+    return rows.assign(stratum=found, bin=cell)[(found >= 0) & ~unsexed & ~unaged & ~unmeasured]
 
 
 def _refuse_unfished(rows: Frame, reader: Reader, case: Any) -> None:
@@ -147,6 +150,11 @@ def _refuse_unfished(rows: Frame, reader: Reader, case: Any) -> None:
 
 def matches(releases: Frame, dimension: str, case: Any) -> Any:
     """[release, label]: whether a release can hold such fish. A blank matches all."""
+    if dimension == "morph":
+        length = releases.length.to_numpy()[:, None]
+        size = np.searchsorted(case.lengths[1:], length, side="right")
+        free = np.isnan(length) | (case.structure != "size")
+        return free | (size == np.arange(len(case.labels["morph"])))
     cells = releases[dimension]
     blank = (cells.isna() | (cells == "")).to_numpy()
     return np.transpose([blank | (cells == name).to_numpy() for name in case.labels[dimension]])
@@ -159,24 +167,43 @@ def _possible(releases: Frame, cohorts: Frame, liberty: Any, case: Any, bins: Bi
     which, seasons = releases.which.to_numpy()[row, None], len(case.seasons)
     birthdays = (cohorts.step.to_numpy()[which] % seasons + liberty) // seasons
     possible = np.zeros((len(cohorts), len(liberty), len(bins.labels)), dtype=bool)
-    possible[which, liberty, bins.of(male[:, None], case.ages[0] + age[:, None] + birthdays)] = True
+    age = case.ages[0] + age[:, None] + birthdays
+    if not bins.first_lengths:
+        possible[which, liberty, bins.of(male[:, None], age, 0)] = True
+        return possible
+    reached = _sizes_reached(releases, case, birthdays.max(initial=0))[birthdays, row[:, None]]
+    fish, step, size = np.nonzero(reached)
+    cell = bins.of(male[fish], age[fish, step], np.take(case.lengths, size))
+    possible[which[fish, 0], step, cell] = True
     return possible
 
 
+def _sizes_reached(releases: Frame, case: Any, years: int) -> Any:
+    """[ends of years at liberty, release, size]: whether its fish can be of that size."""
+    no_smaller = np.triu(np.ones((len(case.lengths),) * 2))
+    growths = (population.growth for population in case.populations.values())
+    step = sum(no_smaller if g.matrix is None else np.array(g.matrix) for g in growths)
+    reached = [matches(releases, "morph", case)]
+    for _ in range(years):
+        reached.append(reached[-1] @ step > 0)
+    return np.array(reached)
+
+
 def recovery_rows(study: Study, recovered: Any) -> Frame:
-    """The table of recoveries [cohort, liberty, stratum, bin]. A group has its first age."""
+    """The table of recoveries [cohort, liberty, stratum, bin]. A group has its lower edge."""
     shown = recovered > 0
     shown.flat[0] |= not shown.any()  # An empty table would not say what the strata are.
     which, liberty, stratum, cell = np.nonzero(shown)
     cohorts = study.cohorts.iloc[which]
     rows = study.calendar.iloc[cohorts.step + liberty]
     fleet, area = np.array(study.strata, dtype=object)[stratum].T
-    sex, age = np.array(study.bins.labels, dtype=object)[cell].T
+    sex, age, length = np.array(study.bins.labels, dtype=object)[cell].T
     return rows.assign(
         cohort=cohorts.cohort.to_numpy(),
         area=area,
         sex=sex,
         age=age.astype(float),
+        length=length.astype(float),
         fleet=fleet,
         recovered=recovered[shown],
     )
