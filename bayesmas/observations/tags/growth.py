@@ -84,6 +84,8 @@ class TagGrowth(Series):
         if self.released_by not in (None, *case.gears):
             advice = suggest(self.released_by or "", case.gears)
             yield f'released_by: "{self.released_by}" is not in this case. {advice}'
+        if case.named_morphs:
+            yield "this does not support named morphs."
         if case.structure == "size" and self.correlation != 0:
             yield "a transition matrix makes each year's growth independent. Set correlation = 0."
         if len({_is_logged(population) for population in case.populations.values()}) > 1:
