@@ -81,6 +81,8 @@ class AvailableFish(Places):
             self.fish = self.take(stock.numbers)
         else:
             self.fish = self.take(stock.numbers) * arrays.exp(-timing * self.take(stock.z_at_age))
+        if (settled := stock.settling.settled(self.timing)) is not None:
+            self.fish = self.fish * self.take(settled)
 
     def at_age(self, *factors: Tensor) -> Tensor:
         """The numbers caught, each weighted by the product of `factors`."""
