@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import PlainValidator
 
 from bayesmas.case import arrays
-from bayesmas.case.arrays import AGE, LENGTH, MORPH, POPULATION, SEX, TO, Tensor, along, total
+from bayesmas.case.arrays import AGE, LENGTH, MORPH, POPULATION, TO, Tensor, along, total
 from bayesmas.case.axes import edges, midpoints
 from bayesmas.case.checking.outline import needs_lengths
 from bayesmas.case.data.rows import KEY, REQUIRED_KEY, Column, Frame, Layout, Reader
@@ -279,21 +279,3 @@ class SexRatio(_Composition):
     def _expected(self, samples: Samples, source: Any, stock: Any) -> Tensor:
         fish = _caught(source, stock, AvailableFish.at_age)
         return arrays.reshape(total(fish, POPULATION, MORPH, AGE), len(samples.rows), 2, 1)
-
-
-class StockCompositions(_Composition):
-    """The share of each population, as from genetics or otoliths."""
-
-    BINS: ClassVar[str | None] = "population"
-    LAYOUT: ClassVar[Layout] = _layout("population")
-    kind: Literal["stock_compositions"] = "stock_compositions"
-
-    def _bins(self, rows: Frame, reader: Reader, case: Any) -> tuple[Any, ...]:
-        refuse(["a stock composition needs several populations."] * (len(case.populations) == 1))
-        return tuple(case.populations)
-
-    def _expected(self, samples: Samples, source: Any, stock: Any) -> Tensor:
-        fish = total(_caught(source, stock, AvailableFish.at_age), MORPH, AGE)
-        return arrays.reshape(
-            fish.swapaxes(POPULATION, SEX), len(samples.rows), -1, len(samples.bins)
-        )
