@@ -66,7 +66,8 @@ def names(case: Any) -> Iterator[str]:
         if taken or not name.isidentifier():
             yield f'"{name}" cannot name a parameter or covariate: it is taken, or not one word.'
     yield from _sums_to_one("seasons", case.seasons.values())
-    yield from _sums_to_one("morphs", case.morphs)
+    if not case.named_morphs:
+        yield from _sums_to_one("morphs", case.morphs)
     for name in case.units.keys() - set(_MEASURED):
         yield f'units: "{name}" takes no unit. {suggest(name, _MEASURED)}'
     for pair in case.neighbours or ():
@@ -98,7 +99,7 @@ def _population(case: Any, path: str, population: Any) -> Iterator[str]:
         yield from _sums_to_one(f"{path}.spawning", population.spawning.values())
     if case.sexes == 1 and (population.female_fraction, population.spawners) != (0.5, "females"):
         yield f"{path}: female_fraction and spawners apply only with sexes = 2."
-    if len(case.morphs) > 1 and population.growth is None:
+    if len(case.morphs) > 1 and not case.named_morphs and population.growth is None:
         yield f"{path}: morphs need growth."
     recruitment, deviations = population.recruitment, population.recruitment.deviations
     path += ".recruitment"
@@ -155,7 +156,7 @@ def entry_seasons(case: Any, population: Any) -> Tensor:
     seasons = case.labels["season"]
     if population.recruitment.curves == "season":
         return along(SEASON, range(len(seasons))) == along(TO, range(len(seasons)))
-    last = population.spawning_seasons(seasons)[-1] if case.ages[0] == 0 else seasons[0]
+    last = population.spawning_seasons(seasons)[-1] if case.lag == 0 else seasons[0]
     return along(TO, [season == last for season in seasons])
 
 
@@ -164,7 +165,7 @@ def life_cycle(case: Any, populations: dict[str, Any]) -> Iterator[str]:
     seasons = case.labels["season"]
     for name, population in populations.items():
         recruitment, path = population.recruitment, f"populations.{name}.recruitment"
-        if case.ages[0] == 0 and recruitment.seasons is not None:
+        if case.lag == 0 and recruitment.seasons is not None:
             entering = np.flatnonzero((recruitment.seasons != 0).any(axis=tuple(range(TO))))
             if entering[0] < seasons.index(last := population.spawning_seasons(seasons)[-1]):
                 yield f'{path}.seasons: recruits of age 0 cannot enter before spawning in "{last}".'
