@@ -7,10 +7,10 @@ from pydantic import PositiveFloat, PositiveInt
 
 from bayesmas.advice.fleet_areas import FleetAreas, amount
 from bayesmas.advice.members import Member
-from bayesmas.case.future import span
 from bayesmas.case.spec import Spec
 from bayesmas.engine.tape import Floats
 from bayesmas.errors import InputError
+from bayesmas.timeline.years import span
 
 RECENT_YEARS, WINDOW_YEARS = 3, 10
 

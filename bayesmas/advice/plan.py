@@ -7,8 +7,8 @@ import numpy as np
 
 from bayesmas.advice.fleet_areas import FleetAreas, amount
 from bayesmas.advice.points import parse
-from bayesmas.case.future import schedule
 from bayesmas.errors import InputError, refuse
+from bayesmas.timeline.years import schedule
 
 KINDS = ("catch", "effort", "f", "relative_f", "rule")
 """In order of precedence: each applies only where those before it say nothing."""

@@ -18,6 +18,8 @@ from bayesmas.advice.step import Order, State, Stepper, following
 from bayesmas.case.checking.structure import TOTAL
 from bayesmas.engine.tape import Floats
 from bayesmas.errors import InputError, refuse, suggest
+from bayesmas.options import whole_number
+from bayesmas.timeline.model import Timeline
 
 STATUS_QUO = Entry("relative_f", 1.0, None, None)
 _RESULTS = ("final", "spawners", "rates", "catch", "ssb", "biomass", "recruitment")
@@ -32,8 +34,10 @@ class Projection:
         self.member, self.assumptions = member, Assumptions(member, outlook)
         self.points, self.fleet_areas = Points(self.assumptions), self.assumptions.fleet_areas
         self.notices: list[str] = []
-        arrays = future_drivers(member, years, outlook, rng)
-        self.years = range(member.case.years[1] + 1, member.case.years[1] + 1 + years)
+        self.timeline = Timeline(member.fit.model, whole_number("years", years), outlook.scenario())
+        self.values = self.timeline.values(member.values, rng)
+        arrays = future_drivers(self.timeline, self.values)
+        self.years = self.timeline.years
         self._catchability = np.broadcast_to(
             arrays.pop("catchability"), (member.count, years, *self.fleet_areas.even.shape)
         )
