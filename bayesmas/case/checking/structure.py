@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesmas.case.arrays import SEASON, TO, Tensor, along, shape_of
+from bayesmas.case.arrays import LENGTH, SEASON, TO, Tensor, along, shape_of
 from bayesmas.case.checking.analysis import analysis_problems
 from bayesmas.case.evaluation.evaluate import COORDINATES, SCALES
 from bayesmas.case.evaluation.walk import path_of
@@ -15,8 +15,7 @@ from bayesmas.errors import suggest
 LIMITS = {"year": 2000, "season": 52, "area": 200, "population": 200, "morph": 21}
 LIMITS |= {"age": 300, "length": 1000, "fleet": 1000}
 MOST_CELLS = 50_000_000
-_BY_AGE_ONLY = {"tag_recoveries", "growth_study", "maturity_study", "fecundity_study"}
-_BY_AGE_ONLY |= {"close_kin"}
+_BY_AGE_ONLY = {"close_kin", "growth_study", "maturity_study", "fecundity_study"}
 TOTAL = "all"
 """The label of totals in the results."""
 _MEASURED = ("biomass", "recruitment", "length", "weight", "ssb", "index", "f")
@@ -129,8 +128,6 @@ def _other_forms(case: Any, path: str, population: Any) -> Iterator[str]:
     if case.structure == "size":
         if not case.lengths or len(case.morphs) > 1:
             yield 'structure: "size" needs lengths, and takes no morphs.'
-        if getattr(population.natural_mortality, "kind", "") == "lorenzen":
-            yield f"{path}.natural_mortality: with size structure, this cannot be lorenzen."
         for kind in _BY_AGE_ONLY & {*case.tables, *(series.kind for series in case.data.values())}:
             yield f'structure: "size" does not support {kind}.'
     if population.crowding:
@@ -164,6 +161,9 @@ def life_cycle(case: Any, populations: dict[str, Any]) -> Iterator[str]:
     """Checks on populations whose parameters are arrays, with NaN for unknowns."""
     seasons = case.labels["season"]
     for name, population in populations.items():
+        rate = population.natural_mortality
+        if population.growth is None and isinstance(rate, np.ndarray) and rate.shape[LENGTH] > 1:
+            yield f"populations.{name}.natural_mortality: a rate by length needs growth."
         recruitment, path = population.recruitment, f"populations.{name}.recruitment"
         if case.lag == 0 and recruitment.seasons is not None:
             entering = np.flatnonzero((recruitment.seasons != 0).any(axis=tuple(range(TO))))
