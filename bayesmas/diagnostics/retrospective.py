@@ -10,7 +10,6 @@ import pandas as pd
 import xarray as xr
 
 from bayesmas.case.case import Case
-from bayesmas.case.peel import earlier_recruitment, peel
 from bayesmas.case.rewriting import can_withhold, withhold
 from bayesmas.diagnostics.point import data_of, families_at, generator, point_of
 from bayesmas.diagnostics.refit import (
@@ -29,6 +28,7 @@ from bayesmas.executors import Executor
 from bayesmas.inference.fit import Fit
 from bayesmas.model.variables import safe
 from bayesmas.options import whole_number
+from bayesmas.timeline.past import earlier_recruitment, peel
 
 
 @dataclass(frozen=True)

@@ -20,9 +20,12 @@ from bayesmas.executors import Executor, Failure, run_tasks
 from bayesmas.formats.case_file import to_json
 from bayesmas.formats.writing import Staging
 from bayesmas.options import chosen_seed
+from bayesmas.simulation.operating import OperatingModel
 
 FORMAT_VERSION = 1
 SETTINGS = "settings.json"
+_AS_STORED = {"ConditionedModel": "World", "members": "worlds"}
+"""The names that classes and their attributes have in the digests of this format."""
 
 type Arrays = dict[str, Any]
 """A task's result: arrays of numbers or of text, by name."""
@@ -147,7 +150,10 @@ def _parts(value: Any) -> Any:
         numbers = {n: v for n, v in seen.globals.items() if isinstance(v, int | float | str)}
         return value.__code__, value.__defaults__, value.__kwdefaults__, seen.nonlocals, numbers
     if inspect.isclass(value) or inspect.ismodule(value) or inspect.isroutine(value):
-        return [value.__name__]
+        return [_AS_STORED.get(value.__name__, value.__name__)]
     if isinstance(value, Spec):
         return type(value), {name: part for name, part in value if name in value.model_fields_set}
-    return type(value), value.__getstate__()
+    state = value.__getstate__()
+    if isinstance(value, OperatingModel) and isinstance(state, dict):
+        state = {_AS_STORED.get(name, name): part for name, part in state.items()}
+    return type(value), state

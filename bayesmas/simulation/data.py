@@ -1,6 +1,6 @@
 """Simulated data: a case's own tables, with each observation drawn anew from the model."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -10,8 +10,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesmas.case.arrays import Tensor
+from bayesmas.case.axes import positions
 from bayesmas.case.case import Case
-from bayesmas.case.rewriting import as_collected, with_rows
+from bayesmas.case.data.table import Table, header
+from bayesmas.case.evaluation.walk import Source
+from bayesmas.case.parameters.parameter import Domain
+from bayesmas.case.rewriting import as_collected, tables_with
+from bayesmas.case.spec import plain
 from bayesmas.engine.tape import Floats
 from bayesmas.errors import InputError, refuse, suggest
 from bayesmas.formats.case_file import save
@@ -20,11 +26,13 @@ from bayesmas.inference import summaries
 from bayesmas.inference.evaluation import Evaluation, dataset
 from bayesmas.model.build import assemble
 from bayesmas.model.variables import safe
+from bayesmas.observations.errors import GammaError, Observation
 
 KEYS = ["quantity", "population", "area", "year"]
 TRUTH = "truth.csv"
 _NEGLIGIBLE = 1e-4
 """The share of a catch that may go untaken."""
+_MOST_REDRAWS = 100
 
 
 @dataclass(frozen=True)
@@ -58,14 +66,10 @@ class Simulator:
         self.model = assemble(as_collected(case), method, centred=False)
         self.observations = self.model.assessment.observations
         self.sources = {safe(s.name): s for s in self.model.assessment.case.outline.sources}
-        self.tensors = {
-            (name, i): tensor
-            for name, observation in self.observations.items()
-            for i, tensor in enumerate((observation.expected, *observation.arguments))
-        } | {v.name: v for v in self.model.deterministics}
+        self.tensors = parts_of(self.observations) | {v.name: v for v in self.model.deterministics}
 
     @cached_property
-    def _evaluate(self) -> Evaluation:
+    def evaluate(self) -> Evaluation:
         return Evaluation(self.model, self.tensors)
 
     def complete(self, rng: np.random.Generator, values: Mapping[str, Any]) -> dict[str, Floats]:
@@ -86,7 +90,7 @@ class Simulator:
 
     def takes_catch(self, values: Mapping[str, Floats]) -> bool:
         """Whether the stock is finite, and yields all the catch from which F is solved."""
-        found = self._evaluate(values)
+        found = self.evaluate(values)
         return bool(np.isfinite(found["ssb"]).all()) and all(
             (found[name, 0] > (1 - _NEGLIGIBLE) * observation.observed).all()
             for name, observation in self.observations.items()
@@ -96,40 +100,91 @@ class Simulator:
     def draw(self, rng: np.random.Generator, values: Mapping[str, Any] | None = None) -> Simulation:
         """One data set, at `values` as `complete` fills them in."""
         values = self.complete(rng, values or {})
-        found = self._evaluate(values)
-        drawn = {name: self.observe(name, found, rng) for name in self.observations}
-        return Simulation(self.with_data(drawn), self.labelled(values, found))
-
-    def observe(self, name: str, found: Mapping[Any, Floats], rng: np.random.Generator) -> Any:
-        """A draw of one observed variable, given the values of `tensors`."""
-        observation = self.observations[name]
-        given = [found[name, i] for i in range(1 + len(observation.arguments))]
-        return observation.error.draw(rng, *given) if observation.is_data else given[0]
-
-    def labelled(self, values: dict[str, Floats], found: Mapping[Any, Floats]) -> xr.Dataset:
+        found = self.evaluate(values)
+        drawn = {}
+        for name, observation in self.observations.items():
+            given = [found[name, i] for i in range(1 + len(observation.arguments))]
+            drawn[name] = draw_series(self.sources.get(name), observation, given, rng)
         derived = {v.name: found[v.name] for v in self.model.deterministics}
-        return dataset(self.model, values | derived, ())
+        return Simulation(self._with_data(drawn), dataset(self.model, values | derived, ()))
 
     def rows(self, name: str, values: Any) -> pd.DataFrame:
         """The table of one series, with these values for its observed variable."""
         source = self.sources[name]
         return source.series.tabulate(source, self.observations[name], values)
 
-    def with_data(
-        self, drawn: Mapping[str, Any], rows: Callable[[str, Any], pd.DataFrame] | None = None
-    ) -> Case:
+    def _with_data(self, drawn: Mapping[str, Any]) -> Case:
         """The case with these values for its observed variables. Other series stay as they are."""
-        rows = rows or self.rows
-        frames = {
-            s.name: rows(name, drawn[name]) for name, s in self.sources.items() if name in drawn
-        }
-        case, tables = with_rows(self.case, frames), dict[str, pd.DataFrame]()
-        for name, covariate in self.case.environment.items():
-            if covariate.process:
-                numbers = self.observations[f"{name}.observed"].rows.row
-                own = self.case.tables[covariate.table]
-                table = tables.setdefault(covariate.table, own.to_frame().set_axis(own.numbers))
-                column = (covariate.column or name).casefold()
-                table.loc[numbers, column] = drawn[f"{name}.observed"]
-        changes = {f"tables.{name}": table.reset_index(drop=True) for name, table in tables.items()}
-        return case.replace(changes) if changes else case
+        case = self.case
+        rows = [
+            (s, self.rows(n, drawn[n]) if n in drawn else s.rows) for n, s in self.sources.items()
+        ]
+        changed = {source.series.table_name for source in self.sources.values() if source.fitted}
+        tables = case.tables | tables_with(
+            own for own in rows if own[0].series.table_name in changed
+        )
+        for name in (name for name, covariate in case.environment.items() if covariate.process):
+            observed = self.observations[f"{name}.observed"].rows
+            with_covariate(tables, case, name, observed.assign(value=drawn[f"{name}.observed"]))
+        return Case(**plain(case) | {"tables": tables})
+
+
+def parts_of(observations: Mapping[str, Observation]) -> dict[Any, Tensor]:
+    """By name and number: each series' expectation, and then the arguments of its error."""
+    return {
+        (name, i): tensor
+        for name, observation in observations.items()
+        for i, tensor in enumerate((observation.expected, *observation.arguments))
+    }
+
+
+def draw_series(
+    source: Source | None, observation: Observation, given: list[Floats], rng: np.random.Generator
+) -> Any:
+    """A draw of one series, given the values of its `parts_of`.
+
+    A value that no table could hold, such as discards below zero, is drawn again. One that has
+    no chance of being valid, as in a survey of no fish, is left blank.
+    """
+    if not observation.is_data:
+        return given[0]
+    with np.errstate(all="ignore"):
+        values = observation.error.draw(rng, *given)
+        if source is None or values.ndim > 1 or source.series.kind.endswith("catch"):
+            return values
+        domain = _possible(source, observation)
+        for _ in range(_MOST_REDRAWS):
+            if not (again := domain.excludes(values) & ((given[0] != 0) | domain.closed[0])).any():
+                break
+            values = np.where(again, observation.error.draw(rng, *given), values)
+    return np.where(domain.excludes(values), np.nan, values)
+
+
+def _possible(source: Source, observation: Observation) -> Domain:
+    series, error = source.series, observation.error
+    domain: Domain = series.LAYOUT.columns[series.LAYOUT.value].domain
+    if getattr(error, "logged", False) or isinstance(error, GammaError):
+        domain &= Domain(0, closed=(False, True))
+    return domain & Domain(0, 1) if getattr(series, "fraction", False) else domain
+
+
+def with_covariate(
+    tables: dict[str, Any],
+    case: Case,
+    name: str,
+    rows: pd.DataFrame,
+    later: pd.DataFrame | None = None,
+) -> None:
+    """Put in `tables` new values for a covariate's own `rows`, and the rows of `later` years."""
+    spec, own = case.environment[name], case.tables[case.environment[name].table]
+    column, table = header(spec.column or name), Table.of(tables[spec.table]).to_frame()
+    if "year" in table:
+        table.loc[positions(rows.row, own.numbers), column] = rows.value.to_numpy()
+    else:  # The years are across the top.
+        table = rows.drop(columns="row").rename(columns={"value": column})
+    if later is not None:
+        later = later.rename(columns={"value": column, "se": header(spec.se_column)})
+        keys = [key for key in ("year", "season", "area") if key in table]
+        whole = pd.concat([table, later[later[column].notna()]])
+        table = whole.groupby(keys, dropna=False, sort=False).first().reset_index()
+    tables[spec.table] = table

@@ -18,13 +18,13 @@ from bayesmas.options import whole_number
 from bayesmas.simulation.checkpoints import Arrays, Checkpoint
 from bayesmas.simulation.course import Course
 from bayesmas.simulation.estimator import Estimator
-from bayesmas.simulation.management import Manager
-from bayesmas.simulation.monitoring import Monitoring
-from bayesmas.simulation.operating import OperatingModel, choose_world, warn_of_rejections
+from bayesmas.simulation.management import ManagementProcedure
+from bayesmas.simulation.observing import ObservationModel
+from bayesmas.simulation.operating import OperatingModel, choose_member, warn_of_rejections
 from bayesmas.simulation.performance import PAIR, Experiment
-from bayesmas.simulation.refitting import Assessor
-from bayesmas.simulation.simulating import refuse_effort
+from bayesmas.simulation.refitting import EstimationModel
 from bayesmas.simulation.strategies import Shortcut, Strategy, read_strategies
+from bayesmas.timeline.model import Timeline
 
 _DIMS = ("replicate", "year", *PLACE)
 _CHOICE, _TRUTH, _FUTURE = 1, 2, 3
@@ -34,7 +34,7 @@ _CHOICE, _TRUTH, _FUTURE = 1, 2, 3
 class _Batch(NamedTuple):
     operating_model: str
     strategy: str
-    world: int
+    member: int
     replicates: tuple[int, ...]
 
 
@@ -64,16 +64,16 @@ def mse(
     Outlook(point=point)
     plans, models = _strategies(strategies), _operating_models(operating_models)
     for model, strategy in itertools.product(models.values(), plans.values()):
-        for world in model.worlds if isinstance(strategy.estimator, Estimator) else ():
-            refuse_effort(strategy.estimator.case(world.case))
+        for member in model.members if isinstance(strategy.estimator, Estimator) else ():
+            strategy.estimator.case(member.case)  # What is wrong with it is said at once.
     settings = {"operating models": models, "strategies": plans, "point": point, **sizes}
     store = Checkpoint(checkpoint, settings, seed)
     tasks = {
         f"model-{m}-strategy-{s}-replicate-{some[0]}-of-{len(some)}": _Batch(
-            name, plan, world, some
+            name, plan, member, some
         )
         for m, (name, model) in enumerate(models.items())
-        for world, some in _batches(model, replicates, batch, store.seed)
+        for member, some in _batches(model, replicates, batch, store.seed)
         for s, plan in enumerate(plans)
     }
     found = store.run(_Runner(models, plans, years, point, store.seed), tasks, executor, progress)
@@ -97,20 +97,20 @@ def _strategies(given: Any) -> dict[str, Strategy]:
 def _operating_models(given: Any) -> dict[str, OperatingModel]:
     if not isinstance(given, Mapping):
         model = OperatingModel.of(given)
-        return {model.worlds[0].case.name if len(model.worlds) == 1 else "ensemble": model}
+        return {model.members[0].case.name if len(model.members) == 1 else "ensemble": model}
     if not given:
         raise InputError("operating_models: give one or more.")
     return {str(name): OperatingModel.of(source) for name, source in given.items()}
 
 
 def _batches(model: OperatingModel, replicates: int, size: int, seed: int) -> Any:
-    """Each world, with some of the replicates that fall to it."""
+    """Each member, with some of the replicates that fall to it."""
     chosen = [
-        choose_world(model, np.random.default_rng([seed, _CHOICE, i])) for i in range(replicates)
+        choose_member(model, np.random.default_rng([seed, _CHOICE, i])) for i in range(replicates)
     ]
-    for world in range(len(model.worlds)):
-        own = (replicate for replicate in range(replicates) if chosen[replicate] == world)
-        yield from ((world, some) for some in itertools.batched(own, size))
+    for member in range(len(model.members)):
+        own = (replicate for replicate in range(replicates) if chosen[replicate] == member)
+        yield from ((member, some) for some in itertools.batched(own, size))
 
 
 class _Runner:
@@ -126,38 +126,42 @@ class _Runner:
     ) -> None:
         self.models, self.strategies = models, strategies
         self.years, self.point, self.seed = years, point, seed
-        self._monitoring: dict[Any, Monitoring] = {}
-        self._assessors: dict[Any, Assessor] = {}
+        self._observing: dict[Any, ObservationModel] = {}
+        self._estimating: dict[Any, EstimationModel] = {}
 
-    def _observers(self, batch: _Batch) -> tuple[Monitoring | None, Assessor | None]:
+    def _observers(
+        self, batch: _Batch, timeline: Timeline
+    ) -> tuple[ObservationModel | None, EstimationModel | None]:
         model, strategy = self.models[batch.operating_model], self.strategies[batch.strategy]
         if strategy.rule is None or isinstance(strategy.estimator, Shortcut):
             return None, None
-        if (key := (batch.operating_model, batch.world)) not in self._monitoring:
-            self._monitoring[key] = Monitoring(model, model.worlds[batch.world], self.years)
-        if strategy.estimator and batch[:3] not in self._assessors:
-            self._assessors[batch[:3]] = Assessor(self._monitoring[key], strategy.estimator)
-        return self._monitoring[key], self._assessors.get(batch[:3])
+        if (key := (batch.operating_model, batch.member)) not in self._observing:
+            self._observing[key] = ObservationModel(model, model.members[batch.member], timeline)
+        if strategy.estimator and batch[:3] not in self._estimating:
+            self._estimating[batch[:3]] = EstimationModel(self._observing[key], strategy.estimator)
+        return self._observing[key], self._estimating.get(batch[:3])
 
     def __call__(self, batch: _Batch) -> Arrays:
         model, strategy = self.models[batch.operating_model], self.strategies[batch.strategy]
-        world, seed = model.worlds[batch.world], [self.seed, _FUTURE, batch.replicates[0]]
+        member, seed = model.members[batch.member], [self.seed, _FUTURE, batch.replicates[0]]
         streams = (np.random.default_rng([self.seed, _TRUTH, i]) for i in batch.replicates)
-        truths, rejected = zip(*map(world.truth, streams), strict=True)
+        truths, rejected = zip(*map(member.truth, streams), strict=True)
         outlook = Outlook(
             implementation_error=strategy.implementation_error,
             implementation_bias=strategy.implementation_bias,
             **model.outlook,
         )
-        course = Course(world.simulator.model, truths, self.years, outlook, seed)
-        manager = Manager(strategy, course, seed, *self._observers(batch))
-        manager.run()
+        course = Course(member.simulator.model, truths, self.years, outlook, seed)
+        procedure = ManagementProcedure(
+            strategy, course, seed, *self._observers(batch, course.timeline)
+        )
+        procedure.run()
         results = course.results(self.point).rename(draw="replicate").transpose(*_DIMS)
-        problems = manager.problems.T
+        problems = procedure.problems.T
         return {
             **{f"true {name}": values.to_numpy() for name, values in results.items()},
             **{name: np.array(results[name].to_numpy().tolist()) for name in _DIMS[1:]},
-            "assessments": manager.assessed.sum(axis=0),
+            "assessments": procedure.assessed.sum(axis=0),
             "failed": (problems != "").sum(axis=1),
             "problem": np.array([next(filter(None, own), "") for own in problems]),
             "rejected": np.array(rejected),

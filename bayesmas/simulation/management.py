@@ -15,9 +15,8 @@ from bayesmas.engine.tape import Floats
 from bayesmas.errors import InputError, suggest
 from bayesmas.model.variables import safe
 from bayesmas.simulation.course import Course
-from bayesmas.simulation.monitoring import Monitoring, Record
-from bayesmas.simulation.refitting import Assessed, Assessor
-from bayesmas.simulation.sampling import dates
+from bayesmas.simulation.observing import ObservationModel, SimulatedData
+from bayesmas.simulation.refitting import Assessed, EstimationModel
 from bayesmas.simulation.strategies import Evidence, Shortcut, Strategy
 
 _SHORTCUT_STREAM = 2**31
@@ -36,7 +35,7 @@ def _with_quotas(course: Course, strategy: Strategy, quotas: Floats) -> list[Ent
     ] + [entry for entry in planned if entry.kind == OPEN]
 
 
-class Manager:
+class ManagementProcedure:
     """Where an assessment fails, the last catch stands and `problems` holds the reason."""
 
     def __init__(
@@ -44,11 +43,11 @@ class Manager:
         strategy: Strategy,
         course: Course,
         seed: Sequence[int],
-        monitoring: Monitoring | None,
-        assessor: Assessor | None,
+        observing: ObservationModel | None,
+        estimating: EstimationModel | None,
     ) -> None:
-        self.strategy, self.course, self._assessor = strategy, course, assessor
-        self._record: Any = monitoring and Record(monitoring, course, seed)
+        self.strategy, self.course, self._estimating = strategy, course, estimating
+        self._data: Any = observing and SimulatedData(observing, course.values, seed)
         shape = len(course.years), course.member.count
         self._noise = np.random.default_rng([*seed, _SHORTCUT_STREAM]).standard_normal(shape)
         self._estimates: list[dict[str, float]] = [{} for _ in range(course.member.count)]
@@ -62,8 +61,9 @@ class Manager:
             if strategy.rule is None:
                 course.advance(course.planned(strategy.plan))
                 continue
-            if self._record:
-                self._record.update()
+            if self._data:
+                future = course.rates()[:, -len(course.years) :]
+                self._data.update(future, course.years[year] - 1)
             if year % strategy.interval == 0:
                 self.assessed[year] = True
                 self._quotas = self._limited(self._advice(year))
@@ -96,17 +96,17 @@ class Manager:
             error = strategy.estimator.errors(self._noise)[year]
             return np.array([course.advice(rule, error, strategy.lag - 1) for rule in rules])
         advice = np.full(self._quotas.shape, np.nan)
-        if self._assessor is None:
+        if self._estimating is None:
             for place, draw in np.ndindex(advice.shape):
                 evidence = Evidence(
                     course.years[year],
                     float(self._quotas[place, draw]),
                     partial(self._rows, draw, known),
-                    partial(self._record.case, draw, known),
+                    partial(self._data.case, draw, known),
                 )
                 advice[place, draw] = self._own(rules[place].value(evidence), year, draw)
             return advice
-        for group in self._assessor(self._record, known, self._estimates, self.problems[year]):
+        for group in self._estimating(self._data, known, self._estimates, self.problems[year]):
             try:
                 advice[:, group.draws] = self._projected(group)
             except InputError as error:
@@ -120,11 +120,11 @@ class Manager:
         return amount("rule: the catch that it returns", catch)
 
     def _rows(self, draw: int, year: int, series: str) -> pd.DataFrame:
-        sources = self._record.monitoring.simulator.sources
-        if (name := safe(series)) not in sources or name not in self._record.drawn:
+        model = self._data.model
+        sources = {n: s for n, s in model.simulator.sources.items() if s.fitted} | model.sources
+        if (name := safe(series)) not in sources:
             raise InputError(f'rule: there is no series "{series}". {suggest(series, sources)}')
-        rows = self._record.rows(draw, name, self._record.drawn[name][draw])
-        return rows[dates(rows) <= year]
+        return self._data.rows(name, draw, year)
 
     def _projected(self, group: Assessed) -> Floats:
         """The estimated stock is carried to this year under the last catch that was set."""

@@ -7,8 +7,7 @@ import pandas as pd
 
 from bayesmas.case.case import ONLY_POPULATION, Case
 from bayesmas.case.evaluation.walk import Source
-from bayesmas.case.peel import without_unused
-from bayesmas.case.rewriting import as_written
+from bayesmas.case.rewriting import as_written, without_unused
 from bayesmas.case.spec import plain
 from bayesmas.errors import InputError, suggest
 

@@ -32,8 +32,8 @@ type Values = dict[str, Floats]
 
 
 @dataclass(frozen=True)
-class World:
-    """One case, and the values from which each replicate's truth is drawn."""
+class ConditionedModel:
+    """One member of an operating model: a case, and the values that its truths are drawn from."""
 
     case: Case
     method: str
@@ -139,11 +139,11 @@ class OperatingModel:
         self.sampling = dict(sampling or {})
         self.outlook: dict[str, Any] = {"environment": environment, "average": average}
         if isinstance(source, Case):
-            self.worlds = [_of_case(source, truth, renews)]
+            self.members = [_of_case(source, truth, renews)]
         else:
-            self.worlds = _of_fits(source, truth == "estimate", renews)
+            self.members = _of_fits(source, truth == "estimate", renews)
         if fitted and renews:
-            _warn_of_walks([world.case for world in self.worlds])
+            _warn_of_walks([member.case for member in self.members])
 
     @classmethod
     def of(cls, source: Any, **options: Any) -> "OperatingModel":
@@ -154,16 +154,16 @@ class OperatingModel:
         return source
 
 
-def choose_world(model: OperatingModel, rng: np.random.Generator) -> int:
-    """The position of a world, by its weight in the ensemble."""
-    return int(rng.choice(len(model.worlds), p=[world.share for world in model.worlds]))
+def choose_member(model: OperatingModel, rng: np.random.Generator) -> int:
+    """The position of a member, by its weight in the ensemble."""
+    return int(rng.choice(len(model.members), p=[member.share for member in model.members]))
 
 
 def draw_past(model: OperatingModel, rng: np.random.Generator) -> tuple[Simulation, int]:
     """Data for the case's own years, and how many truths were rejected."""
-    world = model.worlds[choose_world(model, rng)]
-    values, rejected = world.truth(rng)
-    return world.simulator.draw(rng, values), rejected
+    member = model.members[choose_member(model, rng)]
+    values, rejected = member.truth(rng)
+    return member.simulator.draw(rng, values), rejected
 
 
 def states_future(operating: OperatingModel) -> bool:
@@ -199,14 +199,16 @@ def _standardised(model: Any, values: Mapping[str, Floats]) -> Values:
     return Evaluation(model, tensors)(values)
 
 
-def _of_case(case: Case, truth: Any, renews: bool) -> World:
+def _of_case(case: Case, truth: Any, renews: bool) -> ConditionedModel:
     if truth == "prior":
-        return World(case, "nuts", None, renews)
+        return ConditionedModel(case, "nuts", None, renews)
     if truth == "estimate":
-        return World(case, "map", _mode(case), renews)
+        return ConditionedModel(case, "map", _mode(case), renews)
     stated = Simulator(case).complete(np.random.default_rng(0), truth)
     # What is stated stays, and a process that is not stated is drawn for lack of a value.
-    return World(case, "nuts", {name: stated[name][None] for name in truth}, renews=False)
+    return ConditionedModel(
+        case, "nuts", {name: stated[name][None] for name in truth}, renews=False
+    )
 
 
 def _mode(case: Case) -> Values:
@@ -224,7 +226,7 @@ def _mode(case: Case) -> Values:
     return _standardised(model, density.natural(estimate.point[None]))
 
 
-def _of_fits(source: Source, at_estimate: bool, renews: bool) -> list[World]:
+def _of_fits(source: Source, at_estimate: bool, renews: bool) -> list[ConditionedModel]:
     def values(member: Member) -> Values:
         if at_estimate:
             return {name: value[None] for name, value in point_of(member.fit).items()}
@@ -233,6 +235,8 @@ def _of_fits(source: Source, at_estimate: bool, renews: bool) -> list[World]:
     members = members_of(source, _POOL, mode=False)
     announce(members, [])
     return [
-        World(m.case, m.fit.method, _standardised(m.fit.model, values(m)), renews, m.count / _POOL)
+        ConditionedModel(
+            m.case, m.fit.method, _standardised(m.fit.model, values(m)), renews, m.count / _POOL
+        )
         for m in members
     ]

@@ -21,14 +21,15 @@ from bayesmas.engine.tape import Floats
 from bayesmas.errors import InputError
 from bayesmas.inference.density import Density
 from bayesmas.inference.optimise import optimise
-from bayesmas.model.build import build
+from bayesmas.model.build import assemble
 from bayesmas.model.variables import safe
 from bayesmas.simulation.estimator import Estimator
-from bayesmas.simulation.monitoring import Monitoring, Record
+from bayesmas.simulation.observing import ObservationModel, SimulatedData
 from bayesmas.simulation.operating import Values
+from bayesmas.timeline.years import dates
 
-_NO_CATCH = 1e-12
-"""Stands in for a catch of zero, as a share of the placeholder."""
+_KEPT_EACH_YEAR = 3
+"""Shared models. Closures give replicates other rows of data, and so other models."""
 
 
 class Problem:
@@ -49,48 +50,44 @@ class Problem:
         raise InputError(" ".join(estimate.warnings))
 
 
-class Template:
-    """The estimation model of one year, for any replicate's data.
+class SharedModel:
+    """The estimation model of one year, for every replicate that has the same rows of data.
 
-    Future catches are variables that are held: errors of sd 1 about their placeholders.
+    It is built from the `case` of one of them, whose numbers then give way to inputs. Future
+    catches from which F is solved are variables that are held: log errors about a unit of catch.
+    Default priors keep the scales that the operating model's own data gave them.
     """
 
-    def __init__(self, monitoring: Monitoring, estimator: Estimator, year: int) -> None:
-        self._monitoring, self._year = monitoring, year
-        case = estimator.case(monitoring.until(monitoring.simulator.case, year))
-        solved = [s for f, s in case.outline.catches.items() if case.fleets[f].fishing.SOLVED]
-        rows = {
-            s.name: s.rows.assign(se=1.0 * (s.rows.year > monitoring.last), cv=np.nan)
-            for s in solved
-        }
-        model = build(with_rows(case, rows), method=estimator.method)
-        self.density = Density(model, estimator.method)
-        self._catches = {safe(s.name): s for s in solved if (s.rows.year > monitoring.last).any()}
+    def __init__(self, observing: ObservationModel, case: Case, method: str) -> None:
+        rows, self._catches = {}, {}
+        for fleet, source in case.outline.catches.items():
+            new = (source.rows.year > observing.last) & (source.rows.catch > 0)
+            if case.fleets[fleet].fishing.SOLVED and new.any():
+                past = observing.case.outline.catches.get(fleet)
+                unit = past.rows.catch.max() if past and past.count else 1.0
+                catch = source.rows.catch.mask(new, unit)
+                rows[source.name] = source.rows.assign(catch=catch, se=1.0 * new, cv=np.nan)
+                self._catches[safe(source.name)] = source, unit
+        settled = observing.timeline.parameters.settled
+        model = assemble(with_rows(case, rows), method, settled=settled)
+        self.density = Density(model, method)
         self._data = {n: o for n, o in model.assessment.observations.items() if o.is_data}
         inputs = {model.rvs_to_values[model[n]]: o.observed for n, o in self._data.items()}
         self._tape = self.density.tape_of([self.density.logp], inputs)
         _ = self.density.names, self.density.natural(self.density.start)  # For the copies to share.
 
-    def problem(self, record: Record, draw: int) -> Problem | None:
-        """None where a closure has left this replicate with other rows of data."""
-        monitoring, density = self._monitoring, copy.copy(self.density)
+    def problem(self, past: Values, future: Values) -> Problem | None:
+        """From each series' values so far. None if they are not laid out as this model's."""
+        density = copy.copy(self.density)
         start, held, data = density.start.copy(), np.zeros(density.start.size, bool), [np.zeros(0)]
-        for name, source in self._catches.items():
-            years, placeholder = monitoring.dates[name], monitoring.simulator.observations[name]
-            new = (years > monitoring.last) & (years <= self._year)
-            share = record.drawn[name][draw, new] / placeholder.observed[new]
-            if not all(share[years[new] == year].any() for year in {*years[new]}):
-                return None
+        for name, (source, unit) in self._catches.items():
             where = density.slices[safe(f"{source.path}.errors")]
-            start[where] = np.log(share + _NO_CATCH) - 0.5 * source.series.bias_correction
+            start[where] = np.log(future[name] / unit) - 0.5 * source.series.bias_correction
             held[where] = True
-        for name in self._data:
-            known = monitoring.dates[name] <= self._year
-            data.append(record.drawn[name][draw, known].ravel())
-            closed = (
-                monitoring.simulator.sources[name].series.kind == "catch" and not data[-1].all()
-            )
-            if closed or not record.sampled(name)[draw, known].all():
+        for name, observation in self._data.items():
+            parts = [own[name].ravel() for own in (past, future) if name in own]
+            data.append(np.concatenate(parts))
+            if data[-1].size != observation.observed.size or np.isnan(data[-1]).any():
                 return None
         density.tape = self._given(np.concatenate(data))
         return Problem(density, start, held)
@@ -128,19 +125,19 @@ class Assessed:
     values: list[Values]
 
 
-class Assessor:
-    """Fits an estimator to the records of one world."""
+class EstimationModel:
+    """Fits an estimator to the data of one observation model."""
 
-    def __init__(self, monitoring: Monitoring, estimator: Estimator) -> None:
-        self._monitoring, self._estimator = monitoring, estimator
-        self._templates: dict[int, Template] = {}
+    def __init__(self, observing: ObservationModel, estimator: Estimator) -> None:
+        self._observing, self._estimator = observing, estimator
+        self._shared: dict[Any, SharedModel] = {}
         self._real: dict[int, Density] = {}
         """By year: of the case's own data, which are the same in every replicate."""
 
     @cached_property
     def _shares_models(self) -> bool:
-        estimator, case = self._estimator, self._monitoring.simulator.case
-        if estimator.model or estimator.merge or any(c.process for c in case.environment.values()):
+        observing, estimator, case = self._observing, self._estimator, self._observing.case
+        if estimator.model or estimator.merge or observing.stated or observing.design.covariates:
             return False
         cases = case, estimator.case(case)
         sampled = [
@@ -151,25 +148,43 @@ class Assessor:
             _fitted_as_drawn(own, source) for own in cases for source in own.outline.sources
         )
 
-    def _problem(self, record: Record, draw: int, year: int) -> Problem:
-        if self._shares_models:
-            if year not in self._templates:
-                self._templates[year] = Template(self._monitoring, self._estimator, year)
-            if problem := self._templates[year].problem(record, draw):
-                return problem
-        density = self._real.get(year) or self._estimator.density(record.case(draw, year))
-        if self._monitoring.keeps_data and year <= self._monitoring.last:
+    def _shared_problem(self, data: SimulatedData, replicate: int, year: int) -> Problem | None:
+        observing, future, rows = self._observing, {}, []
+        for name, source in observing.sources.items():
+            values, known = data.future[name][replicate], data.sampled(name, replicate, year)
+            if source.series.kind == "catch":
+                known &= values > 0
+            future[name] = values[known]
+            rows.append(known.tobytes())
+        past = {
+            name: data.past[name][replicate, dates(observation.rows) <= year]
+            for name, observation in observing.simulator.observations.items()
+        }
+        if any(np.isnan(values).any() for values in past.values()):
+            return None
+        if (shared := self._shared.get(key := (year, *rows))) is None:
+            case = self._estimator.case(data.case(replicate, year))
+            shared = SharedModel(observing, case, self._estimator.method)
+            if len(self._shared) < _KEPT_EACH_YEAR * len(observing.timeline.years):
+                self._shared[key] = shared
+        return shared.problem(past, future)
+
+    def _problem(self, data: SimulatedData, replicate: int, year: int) -> Problem:
+        if self._shares_models and (problem := self._shared_problem(data, replicate, year)):
+            return problem
+        density = self._real.get(year) or self._estimator.density(data.case(replicate, year))
+        if self._observing.keeps_data and year <= self._observing.last:
             self._real[year] = density
         return Problem(density, density.start)
 
     def __call__(
-        self, record: Record, year: int, before: list[dict[str, float]], problems: Any
+        self, data: SimulatedData, year: int, before: list[dict[str, float]], problems: Any
     ) -> Iterator[Assessed]:
         """With data up to `year`. A replicate whose fit fails has its reason put in `problems`."""
         groups: dict[pm.Model, Assessed] = {}
         for draw, own in enumerate(before):
             try:
-                problem = self._problem(record, draw, year)
+                problem = self._problem(data, draw, year)
                 values = problem.solve(own)
             except (InputError, np.linalg.LinAlgError) as error:
                 problems[draw] = str(error)

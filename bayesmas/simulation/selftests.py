@@ -144,7 +144,7 @@ def run_replicates(
     if isinstance(source, OperatingModel):
         if states_future(source):
             raise InputError("sampling, environment and average: a self-test has no future years.")
-        estimator.case(source.worlds[0].case)
+        estimator.case(source.members[0].case)
     store = Checkpoint(checkpoint, {"operating model": source, "estimator": estimator}, seed)
     found = store.run(_Replicate(source, estimator, store.seed), tasks, executor, progress)
     status = pd.DataFrame(

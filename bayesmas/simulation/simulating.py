@@ -7,15 +7,15 @@ import numpy as np
 
 from bayesmas.advice.outlook import Outlook
 from bayesmas.advice.plan import split_plan
-from bayesmas.case.case import Case
-from bayesmas.errors import FitWarning, InputError, refuse
+from bayesmas.errors import FitWarning, InputError
+from bayesmas.inference.evaluation import dataset
 from bayesmas.options import whole_number
 from bayesmas.simulation.course import Course
 from bayesmas.simulation.data import Simulation
-from bayesmas.simulation.monitoring import Monitoring, Record
+from bayesmas.simulation.observing import ObservationModel, SimulatedData
 from bayesmas.simulation.operating import (
     OperatingModel,
-    choose_world,
+    choose_member,
     draw_past,
     states_future,
     warn_of_rejections,
@@ -51,22 +51,12 @@ def simulate(source: Any, *, seed: int | None = None, years: int = 0, **options:
     return simulation
 
 
-def refuse_effort(case: Case) -> None:
-    refuse(
-        f"fleets.{name}: future effort is not simulated, so no model can be fitted to it. Use "
-        'fishing = "estimated", with effort as an index of units "f".'
-        for name, fleet in case.fleets.items()
-        if fleet.fishing.kind == "effort"
-    )
-
-
 def _with_future(
     operating: OperatingModel, years: int, plan: dict[str, Any], rng: np.random.Generator
 ) -> tuple[Simulation, int]:
-    world, seed = operating.worlds[choose_world(operating, rng)], [int(rng.integers(2**32))]
-    refuse_effort(world.case)
-    values, rejected = world.truth(rng)
-    course = Course(world.simulator.model, [values], years, Outlook(**operating.outlook), seed)
+    member, seed = operating.members[choose_member(operating, rng)], [int(rng.integers(2**32))]
+    values, rejected = member.truth(rng)
+    course = Course(member.simulator.model, [values], years, Outlook(**operating.outlook), seed)
     for _ in range(years):
         course.advance(course.planned(plan))
     notices = course.all_notices(plan)
@@ -74,7 +64,12 @@ def _with_future(
         notices.append(f"The planned catch cannot be taken, first in {short[0]}.")
     for notice in dict.fromkeys(notices):
         warnings.warn(notice, FitWarning, stacklevel=3)
-    record = Record(Monitoring(operating, world, years), course, seed)
-    found = {key: array[0] for key, array in record.update(everything=True).items()}
-    truth = record.monitoring.simulator.labelled({n: v[0] for n, v in record.values.items()}, found)
-    return Simulation(record.case(0, course.years[-1]), truth), rejected
+    timeline = course.timeline
+    data = SimulatedData(ObservationModel(operating, member, timeline), course.values, seed, True)
+    data.update(course.rates()[:, -years:], timeline.years[-1])
+    results = {variable.name: variable for variable in timeline.names.deterministics}
+    found = {name: own[0] for name, own in timeline.evaluation(results)(data.values).items()}
+    truth = dataset(timeline.names, found, ())
+    of_the_past = {name: own for name, own in values.items() if name not in truth}
+    truth = truth.merge(dataset(member.simulator.model, of_the_past, ()), join="outer")
+    return Simulation(data.case(0, timeline.years[-1]), truth), rejected

@@ -9,7 +9,7 @@ from simulated import CATCH, R0, TRUTH, M, design, series, stock, table
 import bayesmas as bm
 from bayesmas.simulation.examples import grid
 from bayesmas.simulation.merging import merge
-from bayesmas.simulation.operating import OperatingModel, choose_world, draw_past
+from bayesmas.simulation.operating import OperatingModel, choose_member, draw_past
 from bayesmas.simulation.simulating import simulate
 
 INNOVATIONS = "populations.stock.recruitment.deviations.innovations"
@@ -113,7 +113,7 @@ def test_an_ensemble_gives_each_member_its_share_of_the_truths(fit):
     other = bm.fit(stock().replace({"biology.natural_mortality": 0.4}), method="map", draws=50)
     ensemble = SimpleNamespace(fits={"a": fit, "b": other}, weights={"a": 0.8, "b": 0.2})
     operating, rng = OperatingModel(ensemble), np.random.default_rng(0)
-    cases = [operating.worlds[choose_world(operating, rng)].case for _ in range(1000)]
+    cases = [operating.members[choose_member(operating, rng)].case for _ in range(1000)]
     share = np.mean([case.populations["stock"].natural_mortality == M for case in cases])
     assert share == pytest.approx(0.8, abs=0.04)
 

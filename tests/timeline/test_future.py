@@ -4,10 +4,10 @@ from made_fits import AGES, UNCERTAIN, WEIGHT, YEARS, made_fit, stock_case
 from numpy.testing import assert_allclose
 
 import bayesmas as bm
-from bayesmas.advice.future import Future
 from bayesmas.advice.members import members_of
-from bayesmas.case.future import extend
-from bayesmas.inference.evaluation import Evaluation
+from bayesmas.timeline.extending import extend
+from bayesmas.timeline.model import Timeline
+from bayesmas.timeline.years import Scenario
 
 GROWING = np.linspace(1, 2.1, 12)
 RAMP = {"bias_ramp": [(1995, 0), (2005, 0.8), (2012, 0)]}
@@ -15,9 +15,9 @@ AR1 = {"kind": "ar1", "sigma": 0.5, "correlation": 0.6}
 
 
 def carried(fit, tensor, seed=1, **options):
-    future = Future(fit, 3, **options)
+    future = Timeline(fit.model, 3, Scenario(**options))
     values = future.values(members_of(fit, mode=False)[0].values, np.random.default_rng(seed))
-    return Evaluation(future.model, {0: tensor(future.model)})(values)[0]
+    return future.evaluation({0: tensor(future)})(values)[0]
 
 
 def wide(time, years):
@@ -64,14 +64,16 @@ def test_a_table_keeps_the_future_that_it_states():
 )
 def test_the_past_stays_as_fitted_and_the_future_varies(recruitment):
     fit = made_fit(stock_case(recruitment), 50, method="map")
-    recruits = carried(fit, lambda model: model["recruitment"])
+    recruits = carried(fit, lambda future: future.names["recruitment"])
     assert_allclose(recruits[:, :12], fit.posterior.recruitment[0], rtol=1e-9)
     assert 0.3 < np.log(recruits[:, -1]).std() < 0.8
 
 
 def test_correlated_populations_stay_correlated():
     case = stock_case(RAMP | {"steepness": 1}, populations=["a", "b"], recruitment_correlation=0.8)
-    logs = np.log(carried(made_fit(case, 400, method="map"), lambda model: model["recruitment"]))
+    logs = np.log(
+        carried(made_fit(case, 400, method="map"), lambda future: future.names["recruitment"])
+    )
     assert np.corrcoef(logs[:, -1, :, 0].T)[0, 1] == pytest.approx(0.8, abs=0.06)
 
 
@@ -80,7 +82,7 @@ def test_a_random_walk_in_mortality_walks_on_from_its_last_value():
     fit = made_fit(
         stock_case(biology={"natural_mortality": {"base": 0.2, "deviations": walk}}), 500
     )
-    logs = np.log(carried(fit, lambda model: model.assessment.stock.drivers.natural[:, 0, 0, 0]))
+    logs = np.log(carried(fit, lambda future: future.stock.drivers.m_at_age[:, 0, 0, 0]))
     assert_allclose(np.diff(logs)[:, -3:].std(axis=0), 0.1, rtol=0.12)
 
 
@@ -89,11 +91,11 @@ def test_a_parameter_for_each_year_takes_its_mean():
         stock_case(biology={"natural_mortality": UNCERTAIN | {"median": 0.2, "by": "year"}})
     )
     name = "populations.stock.natural_mortality"
-    found = carried(fit, lambda model: model[name], average=(2008, 2012))
+    found = carried(fit, lambda future: future.names[name], average=(2008, 2012))
     assert_allclose(found[:, -1], fit.posterior[name][0, :, -5:].mean("year"))
 
 
 def test_a_prior_that_no_fit_has_seen_is_refused():
     mortality = {"year": {2001: 0.2, 2014: UNCERTAIN | {"median": 0.3}}}
     with pytest.raises(bm.InputError, match="applies only after 2012"):
-        Future(made_fit(stock_case(biology={"natural_mortality": mortality})), 3)
+        Timeline(bm.build(stock_case(biology={"natural_mortality": mortality})), 3)

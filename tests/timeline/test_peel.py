@@ -1,7 +1,7 @@
 import pytest
 
 import bayesmas as bm
-from bayesmas.case.peel import peel
+from bayesmas.timeline.past import peel
 
 
 def make(last):
