@@ -9,8 +9,9 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from bayesmas.case.case import Case
-from bayesmas.case.rewriting import can_withhold, withhold
+from bayesmas.case.evaluation.walk import Source
+from bayesmas.case.rewriting import can_withhold
+from bayesmas.diagnostics.families import LikelihoodFamily
 from bayesmas.diagnostics.point import data_of, families_at, generator, point_of
 from bayesmas.diagnostics.refit import (
     Additions,
@@ -19,16 +20,21 @@ from bayesmas.diagnostics.refit import (
     Refitter,
     Variant,
     collect,
-    expected_by,
     seeds,
 )
 from bayesmas.diagnostics.residuals import described, sequences
-from bayesmas.errors import FitWarning, InputError, listed
+from bayesmas.engine.tape import Floats
+from bayesmas.errors import FitWarning, InputError, listed, suggest
 from bayesmas.executors import Executor
+from bayesmas.inference.evaluation import matched
 from bayesmas.inference.fit import Fit
 from bayesmas.model.variables import safe
 from bayesmas.options import whole_number
-from bayesmas.timeline.past import earlier_recruitment, peel
+from bayesmas.timeline.model import Timeline
+from bayesmas.timeline.past import blind_after, peel, peel_series
+
+CUTS = {"year": "all data cut at one year", "series": "each series cut by as many years"}
+"""The kinds of peel, with words that say which was used."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +43,8 @@ class Retrospective(Refits):
 
     revisions: xr.DataArray
     """Each peel's estimate for its last year, over that from all the data, less one."""
+    cut: str = "year"
+    """The kind of peel."""
 
     @property
     def rho(self) -> xr.DataArray:
@@ -74,6 +82,7 @@ def retrospective(
     fit: Fit,
     peels: int = 5,
     *,
+    cut: str = "year",
     method: str | None = None,
     additions: Additions | None = None,
     seed: int | None = None,
@@ -82,13 +91,18 @@ def retrospective(
 ) -> Retrospective:
     """Refit the case as it stood one year earlier, two years earlier, and so on.
 
+    With `cut` "year" a peel has all data up to its last year. With "series" each series loses as
+    many of its own last years, so a peel lacks in its last year what the case lacks in its own.
     `method` is by default the fit's. `additions` is needed if you added to the fitted model: it
     takes a model and adds the same to it.
     """
+    if cut not in CUTS:
+        raise InputError(f'cut: "{cut}" is not known. {suggest(cut, CUTS)}')
     refitter, last = Refitter(fit, method, additions), fit.case.years[1]
-    results = refitter.run(fit, _variants(fit, peel, peels, seed), executor, progress, base=last)
+    variants = _variants(fit, peel if cut == "year" else peel_series, peels, seed)
+    results = refitter.run(fit, variants, executor, progress, base=last)
     refits = collect(results)
-    return Retrospective(**vars(refits), revisions=revisions(refits.estimates, last))
+    return Retrospective(**vars(refits), revisions=revisions(refits.estimates, last), cut=cut)
 
 
 def revisions(estimates: xr.DataArray, last: int) -> xr.DataArray:
@@ -97,11 +111,6 @@ def revisions(estimates: xr.DataArray, last: int) -> xr.DataArray:
     peels = estimates.drop_sel(refit=last, errors="ignore")
     ratio = peels / whole.where(whole != 0) - 1
     return ratio.where(ratio.year == ratio.refit).sum("year", min_count=1).rename("revision")
-
-
-def _blind_after(case: Case, year: int) -> Case:
-    changes = earlier_recruitment(case, year)
-    return withhold(case.replace(changes) if changes else case, lambda s: s.rows.year > year)
 
 
 def hindcast(
@@ -126,29 +135,39 @@ def hindcast(
     if seen := [n for n in [*data_of(fit.model), *refitter.added] if n not in withheld + known]:
         message = f"Every hindcast sees all years of {listed(seen)}, which may flatter it."
         warnings.warn(message, FitWarning, stacklevel=2)
-    results = refitter.run(fit, _variants(fit, _blind_after, peels, seed), executor, progress)
+    results = refitter.run(fit, _variants(fit, blind_after, peels, seed), executor, progress)
     sound = {year: r for year, r in results.items() if isinstance(r, Refit) and r.converged}
-    refits, parts = collect(results), list(_predicted(fit, sound, withheld))
+    refits, parts = collect(results), list(_predicted(fit, refitter, sound))
     if not parts:
         raise InputError("No hindcast both converged and had something to predict. Try more peels.")
     return Hindcast(**vars(refits), predictions=pd.concat(parts, ignore_index=True))
 
 
-def _predicted(fit: Fit, refits: Mapping[int, Refit], names: list[str]) -> Iterator[pd.DataFrame]:
-    model = fit.model
-    families, data = families_at(model, point_of(fit), generator(fit, None)), data_of(model)
+def _predicted(fit: Fit, refitter: Refitter, refits: Mapping[int, Refit]) -> Iterator[pd.DataFrame]:
+    families = families_at(fit.model, point_of(fit), generator(fit, None))
     for year, refit in refits.items():
-        found = expected_by(refit, model)
-        for name in names:
-            family, expected = families[name], found[name]
-            rows = described(name, data[name]).assign(
-                observed=family.of_rows(family.observed), predicted=family.of_rows(expected)
+        model = refitter.model(blind_after(fit.case, year))
+        timeline, seen = Timeline(model), model.assessment.observations
+        sources = [s for s in fit.case.outline.sources if can_withhold(s) and safe(s.name) in seen]
+        observations = {safe(source.name): timeline.observe(source) for source in sources}
+        expected = {name: observation.expected for name, observation in observations.items()}
+        found = timeline.evaluation(expected)(matched(refit.values, model)) if sources else {}
+        for source in sources:
+            family = families[name := safe(source.name)]
+            rows = described(name, observations[name]).assign(
+                observed=_summary(source, family, family.observed),
+                predicted=_summary(source, family, found[name]),
             )
-            for _, own_rows in sequences(rows):
-                seen, ahead = (
-                    own_rows[test] for test in (own_rows.year <= year, own_rows.year > year)
-                )
-                naive = seen.observed[seen.year == seen.year.max()].mean()
+            for _, own in sequences(rows):
+                before, ahead = own[own.year <= year], own[own.year > year]
+                naive = before.observed[before.year == before.year.max()].mean()
                 if len(ahead):
                     horizon = (ahead.year - year).astype(int)
                     yield ahead.assign(naive=naive, refit=year, horizon=horizon)
+
+
+def _summary(source: Source, family: LikelihoodFamily, values: Floats) -> Floats:
+    """One number for each row. A bin counts alike for females and for males."""
+    if (bins := len(getattr(source.prepared, "bins", ()))) > 1:
+        values = values.reshape(len(values), -1, bins).sum(axis=1)
+    return family.of_rows(values)
