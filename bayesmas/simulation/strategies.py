@@ -16,7 +16,7 @@ from pydantic import (
     model_validator,
 )
 
-from bayesmas.advice.plan import KINDS
+from bayesmas.advice.plan import KINDS, split_plan
 from bayesmas.advice.rules import ControlRule
 from bayesmas.case.case import Case
 from bayesmas.case.spec import Spec
@@ -136,7 +136,7 @@ class Strategy(Spec):
 
     @property
     def plan(self) -> dict[str, Any]:
-        return {kind: getattr(self, kind) for kind in KINDS if getattr(self, kind) is not None}
+        return split_plan(dict(self))[0]
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
