@@ -41,7 +41,11 @@ def suggest(word: object, choices: Iterable[object]) -> str:
     folded = {name.casefold(): name for name in names}
     if close := get_close_matches(str(word).casefold(), folded, n=1):
         return f'Did you mean "{folded[close[0]]}"?'
+    return choose_from(names)
+
+
+def choose_from(names: list[str], most: int = 16) -> str:
     if not names:
         return "There are none to choose from."
-    shown = names if len(names) <= 16 else [*names[:3], "...", names[-1]]
+    shown = names if len(names) <= most else [*names[:3], "...", names[-1]]
     return f"Choose from: {', '.join(shown)}."

@@ -191,6 +191,7 @@ def _gaps_within_years(fleet: str, rows: Any) -> Iterator[str]:
 def notices(case: CaseLike) -> Iterator[str]:
     """How the case was understood, where a user might think otherwise."""
     yield from case.notices
+    yield from case.outline.tables.notices()
     yield from _gaps_in_catch(case)
     for source in case.outline.sources:
         yield from (f"{source.name}: {n}" for n in source.series.notices(source.prepared, case))

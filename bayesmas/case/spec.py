@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NoReturn, Self
 import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from bayesmas.errors import InputError, suggest
+from bayesmas.case.vocabulary import hint
+from bayesmas.errors import InputError
 
 _HINT = "\0"
 
@@ -43,10 +44,10 @@ def reporting() -> Iterator[None]:
 
 
 def _explain(item: Any) -> list[str]:
-    path, _, hint = ".".join(map(str, item["loc"])).partition(_HINT)
+    path, _, advice = ".".join(map(str, item["loc"])).partition(_HINT)
     cause = item.get("ctx", {}).get("error")
-    if hint:
-        messages = [f"this key is not known here. {hint}"]
+    if advice:
+        messages = [f"this key is not known here. {advice}"]
     elif item["type"] == "missing":
         messages = ["this is required."]
     elif cause is not None:
@@ -83,11 +84,15 @@ class Spec(BaseModel):
         """Pydantic reports an unknown key by its name alone, so the name carries the advice."""
         if not isinstance(data, Mapping):
             return data
-        known, hints = cls.model_fields, cls.HINTS
         return {
-            key if key in known else f"{key}{_HINT}{hints.get(key) or suggest(key, known)}": value
+            key if key in cls.model_fields else f"{key}{_HINT}{cls.advice_on(key)}": value
             for key, value in data.items()
         }
+
+    @classmethod
+    def advice_on(cls, key: str) -> str:
+        """What to write in place of a key that this part does not have."""
+        return cls.HINTS.get(key) or hint(key, cls.model_fields, set(_keys_below(Spec)))
 
     def _entries(self, defaults: bool) -> dict[str, Any]:
         """The fields as a file would state them."""
@@ -98,6 +103,12 @@ class Spec(BaseModel):
 
     def __repr_args__(self) -> Any:
         return [item for item in self._entries(False).items() if item[0] not in ("kind", "prior")]
+
+
+def _keys_below(family: type[Spec]) -> Iterator[str]:
+    for child in family.__subclasses__():
+        yield from child.model_fields
+        yield from _keys_below(child)
 
 
 class Kind(Spec):
@@ -148,7 +159,7 @@ class Kind(Spec):
             raise ValueError(f"expected a table with a {cls.TAG}, not {data!r:.60}.")
         kinds, name = cls.kinds(), data.get(cls.TAG, default)
         if not isinstance(name, str) or name not in kinds:
-            raise ValueError(f'{cls.TAG} "{name}" is not known. {suggest(name, kinds)}')
+            raise ValueError(f'{cls.TAG} "{name}" is not known. {hint(name, kinds)}')
         return kinds[name].model_validate(data)
 
 

@@ -1,6 +1,7 @@
 """Case files: TOML with its tables in files beside it, or JSON with them inside."""
 
 import json
+import re
 import tomllib
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -13,6 +14,7 @@ import tomli_w
 from bayesmas.case.case import FORMAT_VERSION, Case, equal_seasons
 from bayesmas.case.spec import plain
 from bayesmas.errors import InputError, refuse
+from bayesmas.formats.cells import check_size
 from bayesmas.formats.grid import Grid, read_grid
 from bayesmas.formats.tables import read_table
 from bayesmas.formats.text import find_file, read_text
@@ -21,11 +23,25 @@ from bayesmas.formats.writing import Staging, file_name, write_csv
 FILE = "case.toml"
 DEEPEST = 40
 _WIDTH = 100
+_DEEP_KEY = re.compile(
+    rf"(?m)(?:^|[{{,])[ \t\[]*+(?:(?:[\w-]++|\"[^\"\n]*+\")[ \t]*+\.[ \t]*+){{{DEEPEST}}}"
+)
+"""The parser of TOML takes time and memory by the square of the parts of a dotted key."""
+_SLIPS = {
+    r'"[^"\n]*\\': "In a path, write / for each backslash.",
+    "[“”‘’]": 'Use plain quotation marks: ".',
+    r"=\s*-?\d+,\d": "Write a decimal point, not a comma.",
+    r"=\s*-?\.\d": "Write a zero before the point, as in 0.2.",
+    r"\b(TRUE|FALSE|True|False)\b": "Write true and false in lower case.",
+    r"=\s*c\(|=\s*\d+:\d+": "Write a list in square brackets, as [1990, 2020].",
+}
 
 
 def read_case(path: Path, data: Path | None = None) -> Case:
     """`data` is the folder of the tables, if they are not beside the file."""
-    fields = _parse(read_text(path), path.name, path.suffix.casefold() == ".json")
+    text = read_text(path)
+    check_size(path.name, text.count(","))
+    fields = _parse(text, path.name, path.suffix.casefold() == ".json")
     problems: list[str] = []
     locate, tables = partial(_locate, path.parent, data), fields.get("tables", {})
     stored = (
@@ -98,15 +114,23 @@ def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return result
 
 
+def _slip(text: str, error: ValueError) -> str:
+    """Advice on the line that the parser stopped at."""
+    found = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n", int(found[1]))[int(found[1]) - 1][:1000] if found else ""
+    return next((advice for slip, advice in _SLIPS.items() if re.search(slip, line)), "")
+
+
 def _parse(text: str, source: str, is_json: bool) -> dict[str, Any]:
     try:
+        if not is_json and _DEEP_KEY.search(text):
+            raise RecursionError
         fields = json.loads(text, object_pairs_hook=_no_repeats) if is_json else tomllib.loads(text)
     except RecursionError:
         raise InputError(f"{source}: the nesting is deeper than the limit of {DEEPEST}.") from None
     except ValueError as error:
-        raise InputError(
-            f"{source}: this is not valid {'JSON' if is_json else 'TOML'}: {error}."
-        ) from None
+        problem = f"{source}: this is not valid {'JSON' if is_json else 'TOML'}: {error}."
+        raise InputError(f"{problem} {_slip(text, error)}".strip()) from None
     if not isinstance(fields, dict):
         raise InputError(f"{source}: a case is a table of keys.")
     level: list[Any] = [fields]

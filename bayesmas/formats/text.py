@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from pathlib import Path
 
 from bayesmas.errors import InputError, suggest
@@ -22,7 +23,10 @@ def read_text(path: str | Path) -> str:
         raise InputError(f"{path}: this is not a text file. Save it as plain text in UTF-8.")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     # DOS editors mark the end of a file with Ctrl-Z.
-    return re.sub(r"\x1a[\x1a\s]*\Z", "", text)
+    end = text.find("\x1a", len(text.rstrip("\x1a \t\n")))
+    text = text if end < 0 else text[:end]
+    # macOS writes an accent as a character of its own, which no name elsewhere would match.
+    return unicodedata.normalize("NFC", text)
 
 
 def find_file(folder: str | Path, name: str) -> Path:
@@ -38,12 +42,16 @@ def find_file(folder: str | Path, name: str) -> Path:
 
 def _spelling(folder: Path, name: str) -> str:
     names = sorted(entry.name for entry in folder.iterdir())
-    matches = [name] if name in names else [n for n in names if n.casefold() == name.casefold()]
+    matches = [name] if name in names else [n for n in names if _folded(n) == _folded(name)]
     if not matches:
         raise InputError(f'{folder}: there is no "{name}" here. {suggest(name, names)}')
     if len(matches) > 1:
         raise InputError(f'{folder}: "{name}" could be {" or ".join(matches)}. Keep only one.')
     return matches[0]
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 def _read_bytes(path: Path) -> bytes:
@@ -61,6 +69,8 @@ def _read_bytes(path: Path) -> bytes:
 
 
 def _decode(raw: bytes) -> str:
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return raw.decode("utf-32")
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return raw.decode("utf-16")
     # Unmarked UTF-16 shows in the zero byte that goes with each ASCII character.

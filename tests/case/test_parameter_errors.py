@@ -22,7 +22,7 @@ def driven(base, **effect):
 
 REFUSED = [
     ({SELECTIVITY: 1.2}, f"{SELECTIVITY}: 1.2 is not at least 0 and at most 1"),
-    ({SELECTIVITY: [0.1, 1.2, 1, 1]}, f"{SELECTIVITY}.age.1: 1.2 is not"),
+    ({SELECTIVITY: [0.1, 1.2, 1, 1]}, f"{SELECTIVITY}.age_2: 1.2 is not"),
     ({SELECTIVITY: [0.1, 1]}, "give 4 values, for age 1 to 4, not 2"),
     ({SELECTIVITY: {"base": 1, "deviations": "iid"}}, "base: 1 is not above 0 and below 1"),
     ({M: lognormal(0.2, 1, upper=0.5, start=0.6)}, f"{M}.start: 0.6 is not above 0 and below 0.5"),

@@ -45,6 +45,12 @@ def unknown_along(scope: Scope, *dimensions: str) -> Tensor:
     return np.full([len(scope.labels[axis]) if axis in dimensions else 1 for axis in AXES], np.nan)
 
 
+def _is_matrix(spec: Any) -> bool:
+    """A list of lists, which is read as by age and again by age."""
+    rows = [spec, *spec.values.values()] if isinstance(spec, By) else [spec]
+    return all(isinstance(row, By) and row.listed and row.dimension == "age" for row in rows)
+
+
 class Checker(Evaluator):
     """Gathers problems, instead of stopping at the first."""
 
@@ -95,6 +101,11 @@ class Checker(Evaluator):
 
     def field(self, owner: Any, name: str, path: str, scope: Scope) -> Any:
         try:
+            if name == "movement" and _is_matrix(getattr(owner, name)):
+                raise InputError(
+                    f"{path}.movement: the rows of a matrix could be origins or destinations. "
+                    "For each area, write movement.area.ORIGIN.to = [...]."
+                )
             return super().field(owner, name, path, scope)
         except InputError as error:
             self._problems += error.problems

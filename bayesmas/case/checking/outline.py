@@ -9,13 +9,16 @@ from bayesmas.case.arrays import Tensor
 from bayesmas.case.axes import Scope
 from bayesmas.case.checking import structure
 from bayesmas.case.checking.checker import Checker, Site, unknown_along
+from bayesmas.case.checking.doubts import doubts
+from bayesmas.case.checking.idle import idle_keys
 from bayesmas.case.checking.sources import Tables, fill, first_gap
 from bayesmas.case.components import Curve, Recruitment
 from bayesmas.case.data.rows import Frame
 from bayesmas.case.data.series import Series
 from bayesmas.case.evaluation import walk
 from bayesmas.case.parameters.parameter import Domain, Lookup
-from bayesmas.errors import InputError, refuse, suggest
+from bayesmas.case.vocabulary import hint
+from bayesmas.errors import InputError, refuse
 
 _SHARES_OF_FISH = ("maturity", "retention", "discard_mortality")
 
@@ -36,6 +39,14 @@ class Outline(Checker):
         refuse(self._problems)
         refuse(structure.life_cycle(case, self.populations))
         refuse(sorted([*self.idle(), *self._unused()]))
+        self.idle_keys = idle_keys(case, self.sources)
+        self.doubts = doubts(self)
+        """Signs of a slip that would move the answer."""
+
+    @property
+    def findings(self) -> list[str]:
+        """What the case's notices gain from its checks. They are not stored, but found anew."""
+        return [*self.doubts, *(sentence for _, sentence in self.idle_keys.values())]
 
     def _attempt(self, owner: Any, function: Callable[..., Any], *arguments: Any) -> Any:
         self._owner = owner
@@ -86,7 +97,7 @@ class Outline(Checker):
         for name in case.environment.keys() - self.covariate_years:
             yield f"environment.{name}: nothing uses this. Use it, or remove it."
         for name in case.tables.keys() - self.tables.used:
-            advice = suggest(name, Series.kinds())
+            advice = hint(name, Series.kinds())
             yield f"tables.{name}: nothing reads this, and it is no kind of data. {advice}"
 
     def field(self, owner: Any, name: str, path: str, scope: Scope) -> Any:

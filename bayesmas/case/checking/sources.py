@@ -2,12 +2,14 @@
 
 import itertools
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from bayesmas.case.arrays import AXES, YEAR, Tensor
 from bayesmas.case.axes import Scope
+from bayesmas.case.data import headers
 from bayesmas.case.data.rows import ALIASES, KEY, Column, Frame, Layout, Reader
 from bayesmas.case.data.series import Series, areas_of
 from bayesmas.case.data.table import header, label
@@ -29,15 +31,25 @@ class Tables:
         self.used: set[str] = set()
         self.unread: dict[str, list[str]] = {}
         """By table of fixed values: the columns that nothing has asked for."""
+        self.looked_up: dict[tuple[str, str], Frame] = {}
+        """By table and column: the rows of fixed values and covariates."""
         self._cache: dict[Any, Frame] = {}
+        self._readers: dict[str, Reader] = {}
 
     def reader(self, name: str, path: str = "tables") -> Reader:
         if name not in self.case.tables:
             advice = suggest(name, self.case.tables)
             raise InputError(f'{path}: there is no table "{name}". {advice}')
         self.used.add(name)
-        labels = self.case.labels | {"part": PARTS}
-        return Reader(name, self.case.tables[name], labels, self.problems)
+        if name not in self._readers:
+            labels = self.case.labels | {"part": PARTS}
+            self._readers[name] = Reader(name, self.case.tables[name], labels, self.problems)
+        return self._readers[name]
+
+    def notices(self) -> Iterator[str]:
+        """How the tables were understood, where a user might think otherwise."""
+        for reader in self._readers.values():
+            yield from (f"{reader.source}: {notice}" for notice in dict.fromkeys(reader.notices))
 
     def read(self, name: str, layout: Layout, path: str = "tables") -> Frame:
         key = (name, layout.value, layout.wide, *layout.columns)
@@ -87,7 +99,8 @@ class Tables:
                 continue
             key, series = options.get(gear) or (table, kind())
             own = self._placed(_in_use(own, reader, kind), reader, gear)
-            if keys := [name for name, column in kind.LAYOUT.columns.items() if column.key]:
+            reader.check_plus_groups(own, partial(_takes_the_rest, series))
+            if keys := kind.LAYOUT.keys_of(own):
                 message = "an earlier row is the same, once blank fleets and seasons are filled in."
                 reader.complain(own[own.duplicated(keys)], message)
             try:
@@ -127,11 +140,32 @@ class Tables:
         reader.complain(rows[outside], 'this area is not among those of "{fleet}".')
         return rows[~outside & (rows.season != "")].reset_index(drop=True)
 
+    def _value_columns(self, table: str, column: str | None, path: str) -> list[str]:
+        """Those that are neither keys, row names, nor the ages or years of a wide table."""
+        columns, asked = self.case.tables[table].columns, column and header(column)
+        names = [n for n in columns if n not in {*_KEYS, "note", "survey", headers.ROW_NAMES}]
+        areas = [name for name in names if name in map(header, self.case.areas)]
+        if len(areas) > 1 and asked not in names and "movement" in path:
+            raise InputError(
+                f'{path}: the rows of the matrix "{table}" could be origins or destinations. Give '
+                'a row for each move, with the columns "area" (the origin), "to" and "share".'
+            )
+        if edges := [name for name in names if headers.lower_edge(name)]:
+            raise InputError(
+                f'{path}: head each bin of "{table}" with its lower edge alone, not "{edges[0]}".'
+            )
+        bins = [name for name in names if headers.bin_of(name)]
+        wide = any(name[0].isdigit() for name in bins) or (len(bins) > 1 and asked not in bins)
+        names = [name for name in names if not (wide and name in bins)]
+        # R also calls a lone column of values x.
+        others = [n for n in names if n == asked or not headers.holds_row_names(n, columns[n])]
+        return others if others or wide else names[-1:]
+
     def values(self, table: str, column: str | None, path: str, wide: str = "age") -> Frame:
         """The rows of a table of fixed values, with only the key columns that it has."""
         self.reader(table, path)
         given = list(self.case.tables[table].columns)
-        names = [n for n in given if n not in {*_KEYS, "note", "survey"} and not n[:1].isdigit()]
+        names = self._value_columns(table, column, path)
         if column is not None and header(column) not in names:
             advice = suggest(column, names)
             raise InputError(f'{path}: the table "{table}" has no column "{column}". {advice}')
@@ -146,11 +180,18 @@ class Tables:
         wide = "length" if wide == "age" and "age" in given else wide
         layout = Layout(_KEYS | {value: Column(domain=Domain())}, value, wide, others=True)
         rows = self.read(table, layout, path)
+        self.reader(table).check_plus_groups(rows, lambda column, last: True)
         keys = [key for key in _KEYS if (rows[key].notna() & (rows[key] != "")).any()]
         for key in keys:
             blank = rows[key].isna() | (rows[key] == "")
             self.reader(table).complain(rows[blank], f"{key} is blank.")
-        return rows[["row", *keys, value]].rename(columns={value: "value"})
+        rows = rows[["row", *keys, value]].rename(columns={value: "value"})
+        self.looked_up[table, value] = rows
+        return rows
+
+
+def _takes_the_rest(series: Series, column: str, last: float) -> bool:
+    return getattr(series, "tails", False) or getattr(series, f"plus_{column}", None) == last
 
 
 def _in_use(rows: Frame, reader: Reader, kind: Any) -> Frame:

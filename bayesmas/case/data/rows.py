@@ -1,12 +1,14 @@
 """Reading a table's cells as checked, tidy rows."""
 
-import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from bayesmas.case.data import headers
+from bayesmas.case.data.shapes import ALIASES as ALIASES
+from bayesmas.case.data.shapes import Shape
 from bayesmas.case.data.table import LABEL_COLUMNS, Table, label
 from bayesmas.case.parameters.parameter import Domain
 from bayesmas.errors import suggest
@@ -14,9 +16,15 @@ from bayesmas.errors import suggest
 Frame = Any
 """A pandas DataFrame. Labels are spelt as in the case; a blank is "" for text, NaN for numbers."""
 
-ALIASES = {"survey": "fleet", "source": "fleet", "gear": "fleet"}
 _NOT_NEGATIVE = Domain(0)
 SEXES = {"f": "female", "m": "male", "females": "female", "males": "male"}
+_SEX_CODES = (
+    'Write "female" or "male", and leave it blank for fish of either or unknown sex. Codes are '
+    "not read, as programs differ in what they mean."
+)
+CODES = (-1, -9, -99, -99.9, -99.99, -999, -999.9, -9999, -99999, 999, 999.9, 9999, 99999, 999999)
+"""Numbers that often stand for a missing value."""
+_BINNED = ("age", "true_age", "length", "weight")
 
 
 @dataclass(frozen=True)
@@ -48,13 +56,26 @@ class Layout:
     wide: str = "year"
     others: bool = False
     """Whether columns beyond these are for someone else to read."""
+    tally: bool = False
+    """Whether the table may have a row for each fish: without a count, or with 1 throughout."""
+
+    def keys_of(self, rows: Frame) -> list[str]:
+        """The columns in which no two of these rows may be alike."""
+        if self.tally and (rows[self.value] == 1).all():
+            return []
+        return [name for name, column in self.columns.items() if column.key]
 
 
-def _is_number(text: str) -> bool:
-    try:
-        return math.isfinite(float(text))
-    except ValueError:
-        return False
+def _how_to_write(name: str, cell: str) -> str:
+    if name in _BINNED and (edge := headers.lower_edge(cell)):
+        return f"Write the bin's lower edge alone: {edge}."
+    if name.endswith("year"):
+        return "Give one year to a row, as 2019 or 2019/20."
+    if cell.endswith("%"):
+        return "Write a fraction, such as 0.2 for 20%."
+    if not any(character.isdigit() for character in cell):
+        return "If it is missing, leave it blank."
+    return ""
 
 
 class Reader:
@@ -63,6 +84,9 @@ class Reader:
     def __init__(self, name: str, table: Table, labels: Mapping[str, Any], problems: list[str]):
         self.source = table.source or f'table "{name}"'
         self._name, self._table, self._labels, self._problems = name, table, labels, problems
+        self.notices = list(table.notices)
+        self._plus_groups: dict[str, set[tuple[int, float]]] = {}
+        """By column: the rows and values that were written as 10+."""
 
     def complain(self, rows: Frame, message: str) -> None:
         """`message` may name a row's cells in braces."""
@@ -76,7 +100,10 @@ class Reader:
         import pandas as pd
 
         known = len(self._problems)
-        rows = pd.DataFrame(self._tidy(layout), dtype=object)
+        shape = Shape(self._name, self._table, layout, self._labels)
+        self._problems += [f"{self.source}: {problem}" for problem in shape.problems]
+        self.notices += shape.notices
+        rows = pd.DataFrame(shape.columns, dtype=object)
         for name, column in layout.columns.items():
             if column.required and name not in rows and len(rows):
                 self._problems.append(f'{self.source}: there is no column "{name}".')
@@ -93,54 +120,57 @@ class Reader:
             rows[name], good = read(rows, name, column)
             sound &= good
         rows = rows[sound].astype({"row": int})
-        keys = [name for name, column in layout.columns.items() if column.key]
+        keys = layout.keys_of(rows)
         repeated = rows.duplicated(keys) if keys else np.zeros(len(rows), dtype=bool)
         if repeated.any():
             used = [key for key in keys if rows[key].notna().any() and (rows[key] != "").any()]
-            self.complain(rows[repeated], f"an earlier row has the same {', '.join(used)}.")
+            message = f"an earlier row has the same {', '.join(used)}."
+            lacking = f"nothing tells this row from an earlier one. Add a column of {layout.wide}."
+            self.complain(rows[repeated], message if used else lacking)
         return rows[~repeated].reset_index(drop=True)
 
-    def _tidy(self, layout: Layout) -> dict[str, Any]:
-        table = self._table
-        aliases = ALIASES | dict.fromkeys(("value", self._name, "count"), layout.value)
-        columns: dict[str, Any] = {"row": table.numbers}
-        strangers = {}
-        for given, cells in table.columns.items():
-            name = given if given in layout.columns else aliases.get(given, given)
-            name = given if name in table.columns else name
-            if name in layout.columns and name not in columns:
-                columns[name] = cells
-            elif name != "note":
-                strangers[given] = cells
-        fleets = {"_".join(n.casefold().split()): n for n in self._labels.get("fleet", ())}
-        spread: dict[str, Any] = {}
-        if layout.value not in columns:
-            across = layout.wide if any(map(_is_number, strangers)) else "fleet"
-            if across == "fleet":
-                spread = {name: fleets[name] for name in strangers if name in fleets}
-            else:
-                spread = {name: float(name) for name in strangers if _is_number(name)}
-            if spread and across in layout.columns and across not in columns:
-                count = len(spread)
-                columns = {n: np.repeat(np.array(c, object), count) for n, c in columns.items()}
-                columns[across] = list(spread.values()) * len(table)
-                values = np.array([strangers[name] for name in spread], dtype=object)
-                columns[layout.value] = values.T.ravel()
-            else:
-                spread = {}
-        for name in () if layout.others else [n for n in strangers if n not in spread]:
-            advice = suggest(name, [*(n for n in layout.columns if n not in columns), "note"])
-            advice = "Rows of this table cannot be left out by a flag." if name == "use" else advice
-            self._problems.append(f'{self.source}: the column "{name}" is not known. {advice}')
-        return columns
+    def check_plus_groups(self, rows: Frame, pooled: Callable[[str, float], bool]) -> None:
+        """10+ was read as 10. That holds if it is the last, and `pooled` says it takes the rest."""
+        for name, marked in self._plus_groups.items():
+            own = rows[[cell in marked for cell in zip(rows.row, rows[name], strict=True)]]
+            message = f"{name} {{{name}}}+ is not the last. Remove the + or the later ones."
+            self.complain(own[own[name] < rows[name].max()][:1], message)
+            for value in own[name].unique():
+                whole = name.endswith("age") and value >= self._labels["age"][-1]
+                if not whole and not pooled(name, value):
+                    self.complain(
+                        own[:1],
+                        f"{name} {{{name}}}+ would be fitted as {{{name}}} alone. For numbers at "
+                        "age, set plus_age; for compositions, tails = true.",
+                    )
+
+    def _binned(self, rows: Frame, name: str) -> Any:
+        """The cells, with numbers for bins that are written as 10+ or X10."""
+        cells = rows[name].to_numpy(copy=True)
+        for i in (i for i, cell in enumerate(cells) if isinstance(cell, str)):
+            own = headers.bin_of(cells[i]) if "," not in cells[i] else None
+            if own and not own.sex and name.endswith(own.dimension):
+                cells[i] = own.number
+                if own.plus:
+                    self._plus_groups.setdefault(name, set()).add((rows.row.iat[i], own.number))
+        return cells
 
     def _numbers(self, rows: Frame, name: str, column: Column) -> tuple[Any, Any]:
-        cells = rows[name].to_numpy()
+        cells = (
+            self._binned(rows, name) if column.key and name in _BINNED else rows[name].to_numpy()
+        )
         text = np.fromiter((isinstance(cell, str) for cell in cells), bool, len(cells))
-        self.complain(rows[text], f'{name} "{{{name}}}" is not a number.')
+        for cell in list(dict.fromkeys(cells[text]))[:20]:
+            message = f'{name} "{{{name}}}" is not a number. {_how_to_write(name, cell)}'
+            self.complain(rows[cells == cell], message.strip())
         values = np.array(np.where(text, None, cells), dtype=float)
         outside = column.domain.excludes(values)
-        self.complain(rows[outside], f"{name} is {{{name}}}, but must be {column.domain}.")
+        message, coded = (
+            f"{name} is {{{name}}}, but must be {column.domain}.",
+            np.isin(values, CODES),
+        )
+        self.complain(rows[outside & ~coded], message)
+        self.complain(rows[outside & coded], f"{message} If it is missing, leave it blank.")
         broken = column.whole & (np.nan_to_num(values) % 1 != 0)
         self.complain(rows[broken], f"{name} is {{{name}}}, but must be a whole number.")
         if column.whole and (span := self._labels.get(name)):
@@ -168,6 +198,12 @@ class Reader:
                 meaning[cell] = ""
             elif None in found:
                 advice = suggest(parts[found.index(None)], choices)
+                if name == "sex" and "male" in choices and len(cell) < 3:
+                    advice = _SEX_CODES
+                elif name == "sex" and "male" not in choices:
+                    advice = "Set sexes = 2, or join the sexes and leave this blank."
+                elif name == "sex" and cell.casefold().startswith(("un", "both", "comb", "all")):
+                    advice = "Leave it blank for fish of either or unknown sex."
                 advice = advice.replace("{", "{{").replace("}", "}}")
                 message = f'{name} "{{{name}}}" is not in this case. {advice}'
                 self.complain(rows[cells == cell], message)
