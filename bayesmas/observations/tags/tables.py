@@ -14,8 +14,12 @@ from bayesmas.observations.tags.study import Bins, Stratum, Study, fleet_areas
 
 _FISH = {"cohort": REQUIRED_KEY, "year": YEAR, "season": KEY, "area": KEY, "sex": KEY, "age": KEY}
 _COUNT = Column(required=True)
-RELEASES = Layout(_FISH | {"population": KEY, "length": KEY, "released": _COUNT}, "released", "age")
-RECOVERIES = Layout(_FISH | {"fleet": KEY, "length": KEY, "recovered": _COUNT}, "recovered", "age")
+RELEASES = Layout(
+    _FISH | {"population": KEY, "length": KEY, "released": _COUNT}, "released", "age", tally=True
+)
+RECOVERIES = Layout(
+    _FISH | {"fleet": KEY, "length": KEY, "recovered": _COUNT}, "recovered", "age", tally=True
+)
 _ROUNDING = 1e-5
 """The share by which a sum of fractional recoveries may pass the releases."""
 
