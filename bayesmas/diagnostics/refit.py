@@ -120,15 +120,15 @@ class Refitter:
     def prepare(self, case: Case) -> tuple[Density, Floats, Any]:
         """The density, where to start, and the coordinates to hold there.
 
-        A joint mode would shrink the scales of random effects, so it holds those that a better
-        method has estimated.
+        A joint mode would shrink the scales of random effects, so it and
+        some errors of observation, so it holds those that a better method has estimated.
         """
         density = Density(self.model(case), self.method)
         for unknown in density.unknowns.values():
             unknown.phase = 1  # Phases lead in from a poor start, and this is a good one.
         x = density.unconstrain(matched(self.start, density.model))
         holds = self.method in JOINT_MODES and self.fitted_by not in JOINT_MODES
-        return density, x, density.each(lambda unknown: holds and unknown.is_scale)
+        return density, x, density.without_joint_mode if holds else np.zeros(x.size, bool)
 
     @cached_property
     def unchanged(self) -> tuple[Density, Floats, Any]:

@@ -10,6 +10,9 @@ and the shortfall is then a smooth function that leads back to larger stocks.
 
 1 / C is nearly a straight line in 1 / F, so Newton's method works on those, and takes two or
 three steps.
+
+Such an F would leave too few fish for a floating-point number, and so no slope. So a season's Z
+bends from 20, which spares two fish in a thousand million, towards 30.
 """
 
 from typing import Any
@@ -25,15 +28,17 @@ from bayesmas.dynamics.area_groups import (
 )
 from bayesmas.dynamics.competition import divide_by_slopes
 from bayesmas.dynamics.mortality import mortality_in, set_mortality, set_mortality_adjoint
-from bayesmas.engine.jit import inlined
+from bayesmas.engine.jit import inlined, loop
 from bayesmas.engine.kernel import Array
 from bayesmas.engine.lanes import WIDTH, total, where, zeros
 from bayesmas.engine.spans import spans
+from bayesmas.engine.special import exp
 from bayesmas.engine.vectors import dot
 from bayesmas.engine.views import at
 
 _TOLERANCE = 1e-13
 _MOST_ITERATIONS = 80
+_HEAVY_F, _BEND_Z = 5.0, 20.0
 
 
 @inlined
@@ -126,6 +131,20 @@ def _newton_step(s: Season, group: AreaGroup, iteration: int) -> bool:
     return last
 
 
+@loop
+def _spare_a_few(s: Season, group: AreaGroup) -> None:
+    K = s.classes.size
+    for r in group.areas:
+        mortality = mortality_in(s.mortality, r * K, K)
+        for k in spans(K):
+            z = mortality.z[k]
+            bent, share = z > _BEND_Z, 10.0 / (z - _BEND_Z + 10.0)
+            z = where(bent, _BEND_Z + 10.0 * (1.0 - share), z)
+            mortality.z[k] = z
+            mortality.survival[k] = where(bent, exp(-z), mortality.survival[k])
+            mortality.gain[k] = where(bent, share * share, mortality.gain[k])
+
+
 @inlined
 def fish(s: Season, group: AreaGroup) -> None:
     """Fill the rates, catches and mortality rates."""
@@ -144,6 +163,11 @@ def fish(s: Season, group: AreaGroup) -> None:
         _count(s, group)
         if not unknown or _newton_step(s, group, iteration):
             break
+    summed = 0.0
+    for f in range(s.rate.size):
+        summed += s.rate[f]
+    if summed > _HEAVY_F and not group.midseason:
+        _spare_a_few(s, group)
 
 
 @inlined

@@ -12,6 +12,7 @@ import pytensor.tensor as pt
 from pymc.distributions.distribution import support_point
 from pymc.logprob.transforms import IntervalTransform
 
+from bayesmas.case.arrays import is_fixed
 from bayesmas.engine.tape import Floats, Tape, fold
 from bayesmas.errors import InputError
 from bayesmas.model.variables import Unknown
@@ -63,8 +64,27 @@ class Density:
         kept = [u for u in self.unknowns.values() if method != "mle" or not _is_prior(u)]
         terms = [u.variable for u in kept] + model.observed_RVs + model.potentials
         self.logp = self._logp(terms, jacobian=method in SAMPLERS) + self._log_scale_terms(kept)
-        self.tape = self.tape_of([self.logp])
+        self.tape = self.watch = self.tape_of([self.logp, *self._watched()])
+        """`watch` also gives F, the catch taken and wanted, and the first year's depletion."""
         self.start = self.tape.start
+        self.work = 0
+        """Gradients so far, times the size of the tape: a clock that is the same in every run."""
+
+    def _watched(self) -> list[Any]:
+        stock = self.model.assessment.stock
+        depletion = stock.ssb[0].sum() / stock.unfished_ssb.sum()
+        fishing = stock.history.rate, stock.history.catch, stock.drivers.catch_or_f
+        return [pt.as_tensor(tensor) for tensor in (*fishing, depletion)]
+
+    def gradient(self, x: Floats) -> tuple[Any, Floats]:
+        """The log density and its gradient, at one point or at each row."""
+        self.work += (x.size // self.start.size) * self.cost
+        return self.tape.gradient(x)
+
+    @cached_property
+    def cost(self) -> int:
+        """The `work` of one gradient, and of what an optimiser or a sampler does with it."""
+        return self.watch._recorder.size + 20_000 + self.start.size**2 // 5
 
     def _logp(self, variables: Sequence[Any], jacobian: bool) -> Any:
         """`model.logp` copies and rewrites the whole graph, which takes longer than most fits."""
@@ -173,6 +193,46 @@ class Density:
     def scale(self) -> Floats:
         """A step that is neither tiny nor huge for each coordinate."""
         return np.where(self.transformed, 1.0, np.maximum(1.0, 0.1 * abs(self.start)))
+
+    @cached_property
+    def reach(self) -> Floats:
+        """The longest step that an optimiser may take in each coordinate."""
+        return np.where(self.transformed | self.random, 1.5, np.inf)
+
+    @cached_property
+    def sizes(self) -> dict[str, Tape]:
+        """The mean log of unfished "recruits", and the summed log of the fleets' "initial_f"."""
+        stock = self.model.assessment.stock
+        rates = [stock.selectivities[name].spec.initial_f for name in stock.case.fleets]
+        logs = [pt.log(pt.as_tensor(rate) + 1e-100).mean() for rate in rates]
+        return {
+            "recruits": self.tape_of([pt.log(pt.as_tensor(stock.recruitment.unfished)).mean()]),
+            "initial_f": self.tape_of([sum(logs, pt.zeros(()))]),
+        }
+
+    @cached_property
+    def collapsible(self) -> Any:
+        """Whether each coordinate sets the error of data that random effects could fit exactly.
+
+        The joint density then rises without limit as that error shrinks.
+        """
+        exact = [
+            series.error.logp(*[pt.as_tensor(series.observed)] * 2, *series.arguments).sum()
+            for series in self.model.assessment.observations.values()
+            if series.is_data and not all(map(is_fixed, series.arguments))
+        ]
+        found = np.zeros(self.start.size, bool)
+        if exact and self.random.any():
+            tape, candidates = self.tape_of([sum(exact)]), self.transformed & ~self.random
+            alone = np.eye(found.size)[candidates]
+            small, smaller = (tape(self.start - steps * alone)[0] for steps in (12, 16))
+            found[candidates] = smaller - small > 3
+        return found
+
+    @cached_property
+    def without_joint_mode(self) -> Any:
+        """The scales of random effects, and the errors that could collapse."""
+        return self.each(lambda unknown: unknown.is_scale) | self.collapsible
 
     def check_start(self, x: Floats) -> None:
         value, gradient = self.tape.gradient(x)

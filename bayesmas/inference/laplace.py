@@ -1,21 +1,19 @@
-"""A mode, found phase by phase, and the normal approximation about it."""
+"""The normal approximation about a mode, and whether that mode has earned the word."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from bayesmas.engine.tape import Floats
 from bayesmas.errors import listed
-from bayesmas.inference.density import SAMPLERS, Density
-from bayesmas.inference.mode import Gradient, Mode, find_mode, free_basis
-from bayesmas.model.build import JOINT_MODES
+from bayesmas.inference.climbing import LEAST_GAIN
+from bayesmas.inference.density import Density
+from bayesmas.inference.mode import Gradient, Mode
 
-LARGEST_GRADIENT = 1e-4
-LARGEST_MARGINAL_GRADIENT = 1e-3
-"""It comes from second differences, whose rounding can pass the other limit."""
-_AT_BOUND = 9.0
-"""A logit beyond this is within 0.01% of its bound; a log this far below its start, likewise."""
+_AT_BOUND = 6.9
+"""A logit beyond this is within 0.1% of its bound; a log this far below its start, likewise."""
 _FLAT = 1e-7
 _UNIFORM_PRECISION = 3 / np.pi**2
 """Of the logit of a uniform number."""
@@ -34,22 +32,11 @@ class Estimate:
     """The same, but no wider between two bounds than a uniform distribution is."""
     converged: bool
     warnings: list[str]
-
-
-def climb(density: Density, start: Floats, held: Any = False) -> Mode:
-    """Find the mode, freeing parameters phase by phase."""
-    phases = density.each(lambda unknown: unknown.phase)
-    sums = density.method in JOINT_MODES
-    for name, mask in density.model.assessment.stock.recruitment.zero_sums if sums else ():
-        start = start.copy()
-        members = start[density.slices[name]]
-        members[mask.ravel()] -= members[mask.ravel()].mean()
-    for phase in np.unique(phases):
-        basis = free_basis(density, held | (phases > phase), zero_sums=sums)
-        tolerance = 1e-2 if density.method in SAMPLERS or phase < phases.max() else 1e-6
-        mode = find_mode(density.tape.gradient, start, basis, tolerance=tolerance)
-        start = mode.point
-    return mode
+    gain: float = 0.0
+    """What a Newton step would add to the log density."""
+    notices: list[str] = field(default_factory=list)
+    heights: list[float] = field(default_factory=list)
+    """The log density that each start reached, where there were several."""
 
 
 def approximate(density: Density, mode: Mode, marginal: Gradient | None = None) -> Estimate:
@@ -57,55 +44,91 @@ def approximate(density: Density, mode: Mode, marginal: Gradient | None = None) 
 
     `marginal` is what was maximised, if the random effects were integrated out.
     """
-    gradient = marginal or density.tape.gradient
-    level = mode.max_gradient < (LARGEST_MARGINAL_GRADIENT if marginal else LARGEST_GRADIENT)
-    x, basis, names, warnings = mode.point, mode.basis, np.array(density.names), []
-    owner = abs(basis).argmax(axis=0)
-    curved = abs(mode.curvature.diagonal())
-    far = np.where(density.between_bounds, abs(x), density.start - x) > _AT_BOUND
-    bound = (density.transformed & far)[owner] & (curved < 0.01)
-    idle = (curved < 1e-10) & ~bound
+    x, names = mode.point, np.array(density.names)
+    owner, curved = abs(mode.basis).argmax(axis=0), abs(mode.curvature.diagonal())
+    transformed = density.transformed[owner]
+    outward = np.where(density.between_bounds, abs(x), density.start - x)
+    bound = transformed & (outward[owner] > _AT_BOUND) & (curved < 0.01)
+    runaway = transformed & ((x - density.start)[owner] > _AT_BOUND) & (curved < 1e-4) & ~bound
+    idle = (curved < np.where(transformed, 1e-10, 1e-24)) & ~(bound | runaway)
+    kept = ~(bound | idle)
+    # A parameter without bounds has units of its own, which must not make it seem flat.
+    units = np.where(transformed, 1.0, np.clip(curved, 1e-24, 1.0) ** -0.5)[kept]
+    basis = mode.basis[:, kept] * units
+    values, vectors = np.linalg.eigh(mode.curvature[np.ix_(kept, kept)] * np.outer(units, units))
+    flat, values = values < _FLAT, np.maximum(abs(values), _FLAT)
+    root = basis @ vectors / np.sqrt(values)
+    slope = (marginal or density.tape.gradient)(x)[1]
+    whitened = slope @ root
+    gain = float(whitened @ whitened / 2)
+
+    failures = []
+    if marginal is None and (not gain < LEAST_GAIN or flat.any()):
+        failures += _about_collapse(density, x)
+    if runaway.any():
+        failures.append(
+            f"nothing stops {listed(names[owner[runaway]])} from growing without limit. Look for "
+            "data that the model cannot explain, or give a prior."
+        )
+    failures += _about_flat_directions(names[owner[kept]], vectors[:, flat])
+    if not gain < LEAST_GAIN:
+        failures.append(
+            f"the log density could still rise by about {gain:.2g}, mostly through "
+            f"{_leading(names, np.nan_to_num(slope * (root @ whitened), nan=1))}. Try other "
+            "starting values, a later phase or a tighter prior for these."
+        )
+    if mode.unsettled:
+        failures.append(
+            f"the log density is higher at other values of {listed(names[list(mode.unsettled)])}, "
+            "but the climb does not stay there. Give these tighter priors, or fix them."
+        )
+    warnings = [f"Not converged: {failure}" for failure in failures]
     if bound.any():
         warnings.append(
             f"At a bound: {listed(names[owner[bound]])}. Standard errors treat these as fixed."
         )
     if idle.any():
         warnings.append(
-            f"Nothing in the fit depends on {listed(names[owner[idle]])}. These keep their "
-            "starting values, and their standard errors of zero mean nothing."
+            f"Nothing in the fit depends on {listed(names[owner[idle]])}. Their estimates, and "
+            "their standard errors of zero, mean nothing."
         )
-    kept = ~(bound | idle)
-    basis, curvature = basis[:, kept], mode.curvature[np.ix_(kept, kept)]
-    values, vectors = np.linalg.eigh(curvature)
-    flat = values < _FLAT
-    if flat.any():
-        involved = np.linalg.norm(basis @ vectors[:, flat] / density.scale[:, None], axis=1)
-        culprits = names[np.argsort(-involved)[: np.count_nonzero(involved > 0.3 * involved.max())]]
-        warnings.append(
-            "Not converged: the Hessian is not positive definite, so the standard errors are "
-            f"not to be trusted. Fix, or give a prior to, one of {listed(culprits)}."
-        )
-    if not level:
-        steepest = names[np.argmax(abs(gradient(x)[1] @ basis @ basis.T))]
-        warnings.append(
-            f"Not converged: the largest gradient is {mode.max_gradient:.2g}, for {steepest}. "
-            "Try other starting values, phases, or a tighter prior on it."
-        )
-    values = np.maximum(abs(values), _FLAT)
     # Only a logit that the data leave nearly free is narrowed, so other draws keep their spread.
-    loose = density.between_bounds[owner[kept]] & (
-        (vectors**2 @ (1 / values)) > 1 / _UNIFORM_PRECISION
-    )
+    wide = vectors**2 @ (1 / values) > 1 / _UNIFORM_PRECISION
+    loose = density.between_bounds[owner[kept]] & wide
     narrowed = (vectors * values) @ vectors.T + np.diag(loose * _UNIFORM_PRECISION)
     for_draws = Mode(x, mode.value, mode.max_gradient, basis, narrowed).root()
-    converged = bool(level and not flat.any())
-    root = basis @ vectors / np.sqrt(values)
-    return Estimate(x, mode.value, mode.max_gradient, root, for_draws, converged, warnings)
+    return Estimate(x, mode.value, mode.max_gradient, root, for_draws, not failures, warnings, gain)
+
+
+def _leading(names: Any, weights: Floats) -> str:
+    sizes = abs(weights)
+    return listed(names[np.argsort(-sizes)[: np.count_nonzero(sizes >= 0.3 * sizes.max())]])
+
+
+def _about_flat_directions(names: Any, directions: Floats) -> Iterator[str]:
+    if directions.size:
+        yield (
+            "the Hessian is not positive definite, so the standard errors are not to be trusted. "
+            f"The data do not tell apart {_leading(names, np.linalg.norm(directions, axis=1))}. "
+            "Fix one of them, or give it a prior."
+        )
+
+
+def _about_collapse(density: Density, x: Floats) -> Iterator[str]:
+    shrunk = density.transformed & (density.start - x > _AT_BOUND)
+    if shrunk.any() and (collapsed := shrunk & density.collapsible).any():
+        yield (
+            f"{listed(np.array(density.names)[collapsed])} shrinks to nothing, as the random "
+            "effects can fit those data exactly. Such a model has no joint mode: use the method "
+            "marginal or nuts, or fix the value."
+        )
 
 
 def joint_mode_warnings(density: Density) -> list[str]:
     scales = [name for name, unknown in density.unknowns.items() if unknown.is_scale]
+    if not scales or density.method == "marginal":
+        return []
     return [
         f"A joint mode is a biased estimate of {listed(scales)}, which set the spread of random "
         "effects. Fix them, or use the method marginal or nuts."
-    ] * bool(scales and density.method != "marginal")
+    ]

@@ -18,7 +18,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from bayesmas.engine.tape import Floats
-from bayesmas.inference.mode import Gradient, curvature_along, descend, polish
+from bayesmas.inference.mode import Gradient, ascend, curvature_along, polish
 
 _FIRST_STEP, _SECOND_STEP = 1e-5, 1e-2
 """In standard deviations: for one-sided first differences, and for central second ones."""
@@ -87,7 +87,7 @@ class Marginal:
     def _settle(self, x: Floats, root: Floats) -> tuple[Floats, Floats] | None:
         """The mode and V, which stays upper triangular, from guesses at them."""
         for _ in range(_MOST_ROUNDS):
-            near = polish(self._joint, descend(self._joint, x, root, 100, _SETTLED), root)
+            near = polish(self._joint, ascend(self._joint, x, root, 100, _SETTLED, 3.0).point, root)
             change = self._joint(near)[1] - self._joint(near + _FIRST_STEP * root.T)[1]
             curvature = change[:, self._random] @ root[self._random] / _FIRST_STEP
             if not np.isfinite(curvature).all():

@@ -1,16 +1,16 @@
 """Finding a mode and its curvature, from gradients alone.
 
-L-BFGS works in coordinates whitened by the latest Hessian, and Newton steps polish. The Hessian
-is a central difference of the gradient, in those same coordinates.
+BFGS starts from the latest Hessian, and Newton steps polish. The Hessian is a difference of the
+gradient, in the coordinates that the one before makes about standard normal.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
-import scipy.optimize
+from scipy.linalg.blas import dger
 
 from bayesmas.engine.tape import Floats
 from bayesmas.inference.density import Density
@@ -18,10 +18,10 @@ from bayesmas.inference.density import Density
 type Gradient = Callable[[Floats], tuple[Any, Floats]]
 """The log density and its gradient, at one point or at each row of an array."""
 
-_STEP = 1e-3
+_STEP, _ONE_SIDED_STEP = 1e-3, 1e-5
 _RIDGE = 0.05
 """Added to the curvature for whitening, so that no step along a flat direction is huge."""
-_MOST_ROUNDS = 25
+_MOST_ROUNDS, _MOST_TRIALS = 25, 20
 
 
 @dataclass(frozen=True)
@@ -34,13 +34,15 @@ class Mode:
     basis: Floats
     curvature: Floats
     """The Hessian of minus the log density."""
+    unsettled: tuple[int, ...] = ()
+    """Coordinates at other values of which the density is known to be higher."""
 
     def root(self, ridge: float = 0.0) -> Floats:
         """A with A Aᵀ the covariance of x. Curvature is taken as its size, plus `ridge`."""
-        return self.basis @ _whitening(self.curvature, ridge)[0]
+        return self.basis @ whitening(self.curvature, ridge)[0]
 
 
-def _whitening(curvature: Floats, ridge: float) -> tuple[Floats, Floats]:
+def whitening(curvature: Floats, ridge: float = _RIDGE) -> tuple[Floats, Floats]:
     """W with Wᵀ H W about the identity, and its inverse."""
     values, vectors = np.linalg.eigh(curvature)
     root = np.sqrt(abs(values) + ridge + 1e-300)
@@ -63,39 +65,101 @@ def free_basis(density: Density, held: Any = False, *, zero_sums: bool = False) 
 def curvature_along(gradient: Gradient, x: Floats, directions: Floats) -> Floats:
     """Dᵀ H D, for the Hessian H of minus the log density and directions D as columns."""
     steps = _STEP * np.ascontiguousarray(directions.T)
-    change = (gradient(x - steps)[1] - gradient(x + steps)[1]) @ directions / (2 * _STEP)
-    return np.nan_to_num((change + change.T) / 2, posinf=0, neginf=0)
+    return _symmetric((gradient(x - steps)[1] - gradient(x + steps)[1]) @ directions / (2 * _STEP))
 
 
-def descend(
-    gradient: Gradient, x: Floats, directions: Floats, iterations: int, precision: float = 1e-5
-) -> Floats:
-    """L-BFGS, until the slope along each of the directions is below `precision`."""
-    best = [-gradient(x)[0], np.zeros(directions.shape[1])]
-    first = best[0]
-
-    def objective(u: Floats) -> tuple[float, Floats]:
-        value, slope = gradient(x + directions @ u)
-        if not (np.isfinite(value) and np.isfinite(slope).all()):
-            # A bowl around the best point sends the line search back towards it.
-            away = u - best[1]
-            return best[0] - first + 1 + away @ away, 2 * away
-        if -value < best[0]:
-            best[:] = -value, u.copy()
-        return -value - first, -slope @ directions
-
-    options = {"maxiter": iterations, "maxcor": 15, "ftol": 1e-15, "gtol": precision, "maxls": 30}
-    scipy.optimize.minimize(objective, best[1], jac=True, method="L-BFGS-B", options=options)
-    return x + directions @ best[1]
+def rough_curvature(gradient: Gradient, x: Floats, directions: Floats) -> Floats:
+    """The same at half the cost, and good enough to steer by."""
+    steps = _ONE_SIDED_STEP * np.ascontiguousarray(directions.T)
+    return _symmetric((gradient(x)[1] - gradient(x + steps)[1]) @ directions / _ONE_SIDED_STEP)
 
 
-def polish(gradient: Gradient, x: Floats, root: Floats) -> Floats:
-    """Newton steps for as long as they shrink the gradient, which rounding hides from L-BFGS."""
+def _symmetric(matrix: Floats) -> Floats:
+    return np.nan_to_num((matrix + matrix.T) / 2, posinf=0, neginf=0)
+
+
+class Ascent(NamedTuple):
+    point: Floats
+    value: float
+    arrived: bool
+    """False if the iterations ran out."""
+    root: Floats
+    """Of the inverse Hessian that BFGS has learnt."""
+
+
+def ascend(
+    gradient: Gradient,
+    x: Floats,
+    root: Floats,
+    iterations: int,
+    precision: float = 1e-5,
+    reach: Any = np.inf,
+) -> Ascent:
+    """BFGS from the inverse Hessian `root` `root`ᵀ, to within `precision` standard deviations.
+
+    No step moves a coordinate by more than its `reach`. SciPy's methods have no such limit, and
+    their first long step can carry a logit to where its slope has vanished.
+    """
+    root = np.array(root, order="F")
+    value, slope = gradient(x)
+    whitened = slope @ root
+    for _ in range(iterations):
+        length = np.sqrt(whitened @ whitened)
+        if not length > precision:
+            return Ascent(x, value, True, root)
+        direction = root @ whitened
+        longest = 1 / max(np.max(abs(direction) / reach), 1e-6)
+        found = _along_line(gradient, x, value, direction, length**2, longest)
+        if found is None:
+            return Ascent(x, value, True, root)
+        distance, value, slope = found
+        step, following = distance * direction, slope @ root
+        x, change = x + step, whitened - following
+        bend = distance * (whitened @ change)
+        if bend > 1e-4 * distance * length**2:
+            update = whitened / (length * np.sqrt(bend)) - change / bend
+            root = dger(1.0, step, update, a=root, overwrite_a=True)
+            following += update * (step @ slope)
+        whitened = following
+    return Ascent(x, value, False, root)
+
+
+def _along_line(
+    gradient: Gradient, x: Floats, value: float, direction: Floats, rate: float, longest: float
+) -> tuple[float, float, Floats] | None:
+    """A distance that meets Wolfe's conditions, or at least gains; with the value and slope there.
+
+    `rate` is the slope along the line at x.
+    """
+    distance, near, far, best = min(1.0, longest), 0.0, np.inf, None
+    for _ in range(_MOST_TRIALS):
+        if distance * rate < 1e-15 * abs(value):  # Rounding would hide the gain.
+            break
+        reached, slope = gradient(x + distance * direction)
+        new_rate = slope @ direction
+        if not (np.isfinite(reached + new_rate) and reached >= value + 1e-4 * distance * rate):
+            if best:
+                break
+            shortfall = value + distance * rate - reached
+            share = distance * rate / (2 * shortfall) if shortfall > 0 else 0.0
+            far, distance = distance, distance * min(max(share, 0.1), 0.5)
+            continue
+        if best and reached < best[1]:
+            break
+        best, near = (distance, reached, slope), distance
+        if new_rate < 0.9 * rate or distance >= longest:
+            break
+        distance = min(4 * near, (near + far) / 2, longest)
+    return best
+
+
+def polish(gradient: Gradient, x: Floats, root: Floats, reach: Any = 1.0) -> Floats:
+    """Newton steps for as long as they shrink the gradient, where rounding hides any gain."""
     value, slope = gradient(x)
     for _ in range(12):
         whitened = slope @ root
         step = root @ whitened
-        trial = x + step / max(1.0, abs(step).max())
+        trial = x + step / max(1.0, np.max(abs(step) / reach))
         new_value, new_slope = gradient(trial)
         closer = np.linalg.norm(new_slope @ root) < np.linalg.norm(whitened)
         if not (closer and new_value > value - 1e-9 * (1 + abs(value))):
@@ -112,6 +176,7 @@ def find_mode(
     tolerance: float = 1e-6,
     curvature: Floats | None = None,
     precision: float = 1e-5,
+    reach: Any = 2.0,
 ) -> Mode:
     """Climb until no coordinate's gradient is above `tolerance`, or nothing more is gained.
 
@@ -123,20 +188,20 @@ def find_mode(
     unit = basis / np.linalg.norm(basis, axis=0)
     if curvature is None:
         curvature = curvature_along(gradient, start, 0.1 * basis) / 0.01
-    x, before, stalled = start, (-np.inf, np.inf), 0
+    x, before = start, -np.inf
     for _ in range(_MOST_ROUNDS):
-        forward, backward = _whitening(curvature, _RIDGE)
-        x = descend(gradient, x, basis @ forward, 100 + basis.shape[1], precision)
+        forward, backward = whitening(curvature)
+        x = ascend(gradient, x, basis @ forward, 200 + 2 * basis.shape[1], precision, reach).point
         curvature = backward.T @ curvature_along(gradient, x, basis @ forward) @ backward
-        root, inverse = _whitening(curvature, 1e-9)
-        polished = polish(gradient, x, basis @ root)
+        root, inverse = whitening(curvature, 1e-9)
+        polished = polish(gradient, x, basis @ root, reach)
         # In standard deviations, so that creeping on towards a bound does not count.
         shift = (polished - x) @ basis / (basis**2).sum(axis=0)
         moved = abs(inverse @ shift).max()
         x, (value, slope) = polished, gradient(polished)
         largest = float(abs(unit @ (slope @ unit)).max())
-        stalled += value - before[0] < 1e-8 and largest > 0.5 * before[1]
-        if (largest < tolerance and moved < 1e-2) or stalled > 1:
+        level = largest < tolerance or np.linalg.norm(slope @ basis @ root) < precision
+        if (level and moved < 1e-2) or value - before < 1e-7:
             break
-        before = value, largest
+        before = value
     return Mode(x, float(value), largest, basis, curvature)

@@ -8,13 +8,15 @@ import numpy as np
 from bayesmas.engine.tape import Floats
 from bayesmas.errors import InputError
 from bayesmas.inference import laplace
+from bayesmas.inference.climbing import climb
 from bayesmas.inference.density import Density
 from bayesmas.inference.marginal import Conditional, Marginal
-from bayesmas.inference.mode import Mode, descend, find_mode, free_basis
+from bayesmas.inference.mode import Mode, ascend, find_mode, free_basis
 
 OPTIMISERS = ("map", "mle", "marginal")
 _NEAR, _PRECISION = 0.1, 1e-3
 """In standard deviations from the maximum: where a phase ends, and where Newton steps take over."""
+_LEVEL = 1e-3
 _ROUNDS, _ITERATIONS = 8, 12
 
 
@@ -23,7 +25,7 @@ def optimise(density: Density, start: Floats, held: Any = False) -> laplace.Esti
     random = density.random & ~np.asarray(held)
     if density.method == "marginal" and random.any():
         return _marginal_estimate(density, start, random, held)
-    return laplace.approximate(density, laplace.climb(density, start, held))
+    return laplace.approximate(density, climb(density, start, held))
 
 
 def _marginal_estimate(density: Density, x: Floats, random: Any, held: Any) -> laplace.Estimate:
@@ -35,7 +37,7 @@ def _marginal_estimate(density: Density, x: Floats, random: Any, held: Any) -> l
         basis = free_basis(density, held | random | (phases > phase))
         x = _approach(marginal, x, basis)
     rough = marginal.rough_curvature(_conditional(marginal, x), basis)
-    options = {"tolerance": laplace.LARGEST_MARGINAL_GRADIENT, "precision": _PRECISION}
+    options = {"tolerance": _LEVEL, "precision": _PRECISION}
     mode = find_mode(marginal.gradient, x, basis, curvature=rough, **options)
     estimate = laplace.approximate(density, mode, marginal.gradient)
     found = _conditional(marginal, mode.point)
@@ -53,7 +55,7 @@ def _approach(marginal: Marginal, x: Floats, basis: Floats) -> Floats:
     for _ in range(_ROUNDS):
         rough = Mode(x, found.value, np.nan, basis, marginal.rough_curvature(found, basis))
         before = found.value
-        x = descend(marginal.gradient, x, rough.root(ridge=1), _ITERATIONS, _NEAR)
+        x = ascend(marginal.gradient, x, rough.root(ridge=1), _ITERATIONS, _NEAR, 1.5).point
         found = _conditional(marginal, x)
         if found.value - before < 3:
             break

@@ -9,7 +9,7 @@ import scipy.optimize
 from bayesmas.engine.tape import Floats
 from bayesmas.inference.density import Density
 from bayesmas.inference.frames import Bends, Frame
-from bayesmas.inference.laplace import climb
+from bayesmas.inference.climbing import climb
 from bayesmas.inference.mode import curvature_along
 
 _CANDIDATE_STARTS = 64
@@ -26,7 +26,7 @@ def _lower(root: Floats) -> Floats:
 
 def from_mode(density: Density, start: Floats, rng: np.random.Generator) -> Frame:
     """From the curvature at the mode. A scale has no useful joint mode, so it keeps its start."""
-    scales = density.each(lambda unknown: unknown.is_scale)
+    scales = density.without_joint_mode
     mode = climb(density, start, held=scales)
     alone = np.diag(density.scale)[:, scales]
     own = abs(curvature_along(density.tape.gradient, mode.point, alone).diagonal())

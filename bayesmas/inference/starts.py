@@ -1,0 +1,95 @@
+"""Making sure of a mode, by climbing to it from unlike starts too."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from bayesmas.engine.tape import Floats
+from bayesmas.errors import listed
+from bayesmas.inference.climbing import anchors, approach, finish
+from bayesmas.inference.density import Density
+from bayesmas.inference.laplace import Estimate, approximate
+from bayesmas.inference.mode import ascend, whitening
+from bayesmas.inference.stock_size import size_step
+
+SAME_HEIGHT = 0.01
+"""Log densities closer than this are taken to be of one mode."""
+_MOST_STARTS = 8
+_SPARE_WORK, _WORK_IN_DOUBT = 1.5e8, 4e9
+"""What further starts may cost, in the units of `Density.work`: as a rule, and after a failure or
+a disagreement."""
+_RIVAL, _OTHER_SSB = 5.0, 0.05
+"""A second mode matters if it is within this much log density, and differs this much in SSB."""
+
+
+def best_of_several(density: Density, start: Floats) -> Estimate:
+    """The highest mode that the start, and as many others as are cheap, lead to."""
+    began = density.work
+    best = approximate(density, finish(density, *approach(density, start)))
+    each, found, heights = density.work - began, [best], [best.value]
+    for other in _unlike(density, start, best):
+        sure = best.converged and len(found) == 1
+        if len(heights) * each > (_SPARE_WORK if sure else _WORK_IN_DOUBT):
+            break
+        if not np.isfinite(density.tape.gradient(other)[1]).all():
+            continue
+        x, basis, curvature = approach(density, other)
+        root, steps = basis @ whitening(curvature)[0], 100 + basis.shape[1]
+        x, value, _, _ = ascend(density.gradient, x, root, steps, 0.02, density.reach)
+        if not any(known.converged and abs(value - known.value) < SAME_HEIGHT for known in found):
+            estimate = approximate(density, finish(density, x, basis, curvature))
+            value = estimate.value
+            if estimate.converged or value > best.value + SAME_HEIGHT:
+                same = [known for known in found if abs(value - known.value) < SAME_HEIGHT]
+                if not any(known.converged for known in same):
+                    found = [known for known in found if not any(known is s for s in same)]
+                    found.append(estimate)
+        heights.append(value)
+        best = max(found, key=lambda estimate: estimate.value)
+        if best.converged and sum(abs(h - best.value) < SAME_HEIGHT for h in heights) >= 3:
+            break
+    return _with_rivals(density, best, found, heights)
+
+
+def _unlike(density: Density, start: Floats, first: Estimate) -> Iterator[Floats]:
+    """By turns about the start, mid-way between the bounds, and about the first mode.
+
+    They are the same in every run, so that an estimate does not depend on the seed.
+    """
+    rng, fixed = np.random.default_rng(0), ~density.random
+    larger = size_step(density, start, np.zeros(start.size, bool), "recruits")
+    inside = anchors(density, start)
+    middle = np.where(density.between_bounds & (larger == 0), 0.0, inside)
+    calm = np.where(fixed, anchors(density, first.point), start)
+    calm = np.where(density.each(lambda unknown: unknown.is_scale), start, calm)
+    for i in range(_MOST_STARTS - 1):
+        noise = rng.standard_normal(start.size) * density.scale * (fixed & (larger == 0))
+        yield (inside + larger + 0.3 * noise, middle + 0.1 * noise, calm + 0.5 * noise)[i % 3]
+
+
+def _with_rivals(
+    density: Density, best: Estimate, found: list[Estimate], heights: list[float]
+) -> Estimate:
+    """Say that the starts disagreed, and in what. It is a warning if it could change the advice."""
+    best = replace(best, heights=[float(height) for height in heights])
+    rivals = [other for other in found if other is not best and other.converged]
+    if not rivals:
+        return best
+    rival = max(rivals, key=lambda estimate: estimate.value)
+    ssb = density.tape_of([density.model["ssb"].sum(axis=(1, 2))])
+    with np.errstate(all="ignore"):
+        change = np.nanmax(abs(ssb(rival.point)[0] / ssb(best.point)[0] - 1))
+    moved = abs(rival.point - best.point) / density.scale * ~density.random
+    differ = np.argsort(-moved)[: np.count_nonzero(moved >= 0.3 * moved.max())]
+    count = sum(abs(height - best.value) < SAME_HEIGHT for height in heights)
+    text = (
+        f"The starts found different modes. This is the highest, reached from {count} of "
+        f"{len(heights)}. The next is lower by {best.value - rival.value:.3g} in log density, "
+        f"and differs by up to {change:.1%} in spawning biomass, and most in "
+        f"{listed(np.array(density.names)[differ], 3)}."
+    )
+    if count == 1 or (best.value - rival.value < _RIVAL and change > _OTHER_SSB):
+        advice = "Look for a higher one with jitter, or give those parameters tighter priors."
+        return replace(best, warnings=[*best.warnings, f"{text} {advice}"])
+    return replace(best, notices=[text])
