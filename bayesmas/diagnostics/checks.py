@@ -17,9 +17,9 @@ from bayesmas.diagnostics.residuals import fit_statistics, outliers, recruitment
 from bayesmas.diagnostics.retrospective import hindcast, retrospective
 from bayesmas.errors import FitWarning, InputError, listed
 from bayesmas.executors import Executor
+from bayesmas.inference.climbing import LEAST_GAIN
 from bayesmas.inference.convergence import LARGEST_R_HAT, LEAST_ESS, MOST_DIVERGENT
 from bayesmas.inference.fit import Fit
-from bayesmas.inference.laplace import LARGEST_GRADIENT
 from bayesmas.options import whole_number
 
 PASS, CAUTION, FAIL, SKIPPED = "pass", "caution", "fail", "skipped"
@@ -114,8 +114,12 @@ def _converged(fit: Fit) -> Check:
 def _maximum(fit: Fit) -> Iterator[Check]:
     yield _converged(fit)
     gradient = np.inf if fit.run["max_gradient"] is None else fit.run["max_gradient"]
-    advice = "Try other starts, or phases."
-    yield Check("gradient", _unless(gradient < LARGEST_GRADIENT, FAIL), f"{gradient:.1g}", advice)
+    # A fit from an earlier release has only its gradient, which was held to the same limit.
+    gain, finding = fit.run.get("newton_gain", gradient), f"largest {gradient:.1g}"
+    if "newton_gain" in fit.run and gain is not None:
+        finding += f"; a Newton step would gain {gain:.1g}"
+    level = gain is not None and gain < LEAST_GAIN
+    yield Check("gradient", _unless(level, FAIL), finding, "Try other starts, or phases.")
     table = convergence.hessian_eigenvalues(fit)
     flat, least = table[table.eigenvalue < LEAST_EIGENVALUE], table.eigenvalue[0]
     finding = (

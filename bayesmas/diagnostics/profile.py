@@ -27,11 +27,11 @@ from bayesmas.diagnostics.refit import (
 from bayesmas.engine.tape import Floats
 from bayesmas.errors import InputError, suggest
 from bayesmas.executors import Executor, run_tasks
+from bayesmas.inference.climbing import LEAST_GAIN, climb
 from bayesmas.inference.density import Density, element_names, unknowns_of
 from bayesmas.inference.evaluation import dataset, labels_of
 from bayesmas.inference.fit import Fit
-from bayesmas.inference.laplace import LARGEST_GRADIENT, climb
-from bayesmas.inference.mode import Mode, find_mode
+from bayesmas.inference.mode import Mode, find_mode, newton_gain
 
 type Target = str | Callable[[pm.Model], Tensor]
 
@@ -163,15 +163,16 @@ class _Profiler:
 
     def __call__(self, value: float) -> _Point:
         if self._in_model:
-            density, (mode, met) = self._constraint.density, self._constraint.at(value)
+            density, (mode, gain, met) = self._constraint.density, self._constraint.at(value)
         else:
             case = self._refitter.case.replace({str(self._over): value})
             density, x, held = self._refitter.prepare(case)
             mode, met = climb(density, x, held), True
+            gain = newton_gain(density.gradient, mode)
         model, natural = density.model, density.natural(mode.point)
         doubts = ["The quantity could not reach this value."] * (not met)
-        if not mode.max_gradient < LARGEST_GRADIENT:
-            doubts.append(f"The largest gradient is {mode.max_gradient:.2g}.")
+        if not gain < LEAST_GAIN:
+            doubts.append(f"The log density could still rise by about {gain:.2g}.")
         components = _components(density, natural)
         yearly = xr.Dataset({"estimate": reported(model, natural, ())})
         values = dataset(model, natural, ())
@@ -231,8 +232,8 @@ class _Constraint:
             value, slope = np.log(value), slope / np.asarray(value)[..., None]
         return (value - goal) / self._error, slope / self._error
 
-    def at(self, value: float) -> tuple[Mode, bool]:
-        """The constrained mode, and whether the quantity has that value there."""
+    def at(self, value: float) -> tuple[Mode, float, bool]:
+        """The constrained mode, a Newton step's gain, and whether the quantity has that value."""
         if self._logged and value <= 0:
             raise InputError("The quantity cannot be zero or less.")
         goal, mode = np.log(value) if self._logged else value, self._mode
@@ -249,7 +250,7 @@ class _Constraint:
                 mode = find_mode(gradient, mode.point, mode.basis, curvature=curvature)
                 gap = self._gap(mode.point, goal)[0]
                 if abs(gap) < _CLOSE:
-                    return mode, True
+                    return mode, newton_gain(gradient, mode), True
                 multiplier += stiffness * gap
                 curvature = mode.curvature if stiffness == _STIFFNESS else None
-        return mode, False
+        return mode, newton_gain(gradient, mode), False

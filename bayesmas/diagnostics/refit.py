@@ -22,6 +22,7 @@ from bayesmas.inference.evaluation import Evaluation, dataset, matched
 from bayesmas.inference.fit import Fit, added_to
 from bayesmas.inference.groups import DRAWS
 from bayesmas.inference.optimise import OPTIMISERS, optimise
+from bayesmas.inference.stock_size import sized
 from bayesmas.model.build import JOINT_MODES, build
 
 type Additions = Callable[[pm.Model], Any]
@@ -140,7 +141,7 @@ class Refitter:
         if (free := variant.free) is not None:
             held = held | density.each(lambda unknown: unknown.variable.name not in free)
         x = x + variant.jitter * ~held * density.scale * rng.standard_normal(x.size)
-        density.check_start(x)
+        density.check_start(x := sized(density, x, held))
         if self.method == "nuts":
             return _sampled(density, x, rng)
         estimate = optimise(density, x, held)

@@ -18,6 +18,7 @@ from bayesmas.inference.mode import (
     Gradient,
     Mode,
     ascend,
+    curvature_along,
     find_mode,
     free_basis,
     rough_curvature,
@@ -97,16 +98,24 @@ def _settle(
     return x, curvature
 
 
-def finish(density: Density, x: Floats, basis: Floats, curvature: Floats) -> Mode:
+def finish(
+    density: Density,
+    x: Floats,
+    basis: Floats,
+    curvature: Floats,
+    gradient: Gradient | None = None,
+    **options: Any,
+) -> Mode:
     """Climb without the tether, and again for as long as a release from a bound gains."""
-    gradient, sampled = density.gradient, density.method in SAMPLERS
-    options: dict[str, Any] = {"tolerance": 1e-2, "precision": 1e-2} if sampled else {}
+    gradient, sampled = gradient or density.gradient, density.method in SAMPLERS
+    if sampled:
+        options = {"tolerance": 1e-2, "precision": 1e-2}
     for _ in range(_MOST_RELEASES):
         mode = find_mode(gradient, x, basis, curvature=curvature, reach=density.reach, **options)
         better = None if sampled else released(density, gradient, mode)
         if better is None:
             return mode
-        x, curvature = better, rough_curvature(gradient, better, basis)
+        x, curvature = better, curvature_along(gradient, better, 0.1 * basis) / 0.01
     return replace(mode, unsettled=tuple(np.flatnonzero(x != mode.point)))
 
 

@@ -20,7 +20,8 @@ from bayesmas.inference.density import SAMPLERS, Density
 from bayesmas.inference.evaluation import dataset, matched
 from bayesmas.inference.fit import Fit
 from bayesmas.inference.groups import DRAWS, Groups
-from bayesmas.inference.optimise import optimise
+from bayesmas.inference.optimise import search
+from bayesmas.inference.stock_size import sized
 from bayesmas.model.build import JOINT_MODES, METHODS, build
 from bayesmas.options import chosen_seed, not_whole
 from bayesmas.progress import Report, progress_bar
@@ -68,7 +69,7 @@ def fit(
         report("Building the model", 0, None)
         with clock("compile"):
             density = Density(_model(case, method), method)
-            x = starting_point(density, start)
+            x = sized(density, starting_point(density, start), False)
             density.check_start(x)
         if method in SAMPLERS:
             settings = nuts.Settings(draws=draws, **given)  # type: ignore[arg-type]
@@ -76,14 +77,14 @@ def fit(
         else:
             report("Finding the mode", 0, None)
             with clock("optimise"):
-                estimate = optimise(density, x)
+                estimate = search(density, x)
             report("Working out the results", 0, None)
             tree, run = optimised(density, estimate, draws or APPROXIMATE_DRAWS, rng)
             run["warnings"] += laplace.joint_mode_warnings(density)
     run = {"method": method, "seed": seed, **run, "seconds": clock.seconds()}
     for warning in run["warnings"]:
         warnings.warn(warning, FitWarning, stacklevel=2)
-    run["notices"] = list(cautions.notices(density.model, method))
+    run["notices"] = [*cautions.notices(density.model, method), *run.get("notices", ())]
     return Fit.of(tree, run, density.model)
 
 
@@ -253,7 +254,10 @@ def optimised(
         "n_parameters": density.start.size,
         "n_random_effects": int(density.random.sum()),
         "warnings": [*estimate.warnings, *cautions.about_results(model, at_mode, sampled=False)],
+        "notices": estimate.notices,
         "max_gradient": estimate.max_gradient,
+        "newton_gain": estimate.gain,
+        "starts": estimate.heights or [estimate.value],
         "log_density": estimate.value,
         "log_prior": density.log_prior(estimate.point),
     }

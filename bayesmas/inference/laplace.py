@@ -62,7 +62,7 @@ def approximate(density: Density, mode: Mode, marginal: Gradient | None = None) 
     whitened = slope @ root
     gain = float(whitened @ whitened / 2)
 
-    failures = []
+    failures: list[str] = []
     if marginal is None and (not gain < LEAST_GAIN or flat.any()):
         failures += _about_collapse(density, x)
     if runaway.any():

@@ -74,6 +74,12 @@ def rough_curvature(gradient: Gradient, x: Floats, directions: Floats) -> Floats
     return _symmetric((gradient(x)[1] - gradient(x + steps)[1]) @ directions / _ONE_SIDED_STEP)
 
 
+def newton_gain(gradient: Gradient, mode: Mode) -> float:
+    """What a Newton step would add to the log density. It does not depend on any units."""
+    whitened = gradient(mode.point)[1] @ mode.root(ridge=1e-7)
+    return float(whitened @ whitened / 2)
+
+
 def _symmetric(matrix: Floats) -> Floats:
     return np.nan_to_num((matrix + matrix.T) / 2, posinf=0, neginf=0)
 
@@ -104,7 +110,7 @@ def ascend(
     value, slope = gradient(x)
     whitened = slope @ root
     for _ in range(iterations):
-        length = np.sqrt(whitened @ whitened)
+        length = float(np.linalg.norm(whitened))
         if not length > precision:
             return Ascent(x, value, True, root)
         direction = root @ whitened

@@ -8,10 +8,12 @@ import numpy as np
 from bayesmas.engine.tape import Floats
 from bayesmas.errors import InputError
 from bayesmas.inference import laplace
-from bayesmas.inference.climbing import climb
+from bayesmas.inference.climbing import climb, finish
 from bayesmas.inference.density import Density
 from bayesmas.inference.marginal import Conditional, Marginal
-from bayesmas.inference.mode import Mode, ascend, find_mode, free_basis
+from bayesmas.inference.mode import Mode, ascend, free_basis
+from bayesmas.inference.starts import best_of_several
+from bayesmas.inference.stock_size import sized
 
 OPTIMISERS = ("map", "mle", "marginal")
 _NEAR, _PRECISION = 0.1, 1e-3
@@ -28,17 +30,41 @@ def optimise(density: Density, start: Floats, held: Any = False) -> laplace.Esti
     return laplace.approximate(density, climb(density, start, held))
 
 
-def _marginal_estimate(density: Density, x: Floats, random: Any, held: Any) -> laplace.Estimate:
-    """The random effects are integrated out in every phase."""
-    marginal = Marginal(density.tape.gradient, random, density.scale)
+def search(density: Density, start: Floats) -> laplace.Estimate:
+    """As `optimise`, from other starts too. One marginal climb costs too much for that."""
+    if density.method == "marginal" and density.random.any():
+        return optimise(density, start)
+    return best_of_several(density, start)
+
+
+def near_marginal_mode(density: Density, x: Floats) -> tuple[Floats, Floats]:
+    """A point near it, and the root of a rough covariance there, at a fraction of the cost."""
+    marginal = Marginal(density.gradient, density.random, density.scale)
+    x, basis = _by_phases(density, marginal, x, density.random, False)
+    found = _conditional(marginal, x)
+    rough = Mode(x, found.value, np.nan, basis, marginal.rough_curvature(found, basis))
+    return x, np.hstack([found.shift @ rough.root(ridge=1)[~density.random], found.root])
+
+
+def _by_phases(
+    density: Density, marginal: Marginal, x: Floats, random: Any, held: Any
+) -> tuple[Floats, Floats]:
+    """A point near the maximum, and the directions that are free."""
     phases = density.each(lambda unknown: unknown.phase)
-    basis = free_basis(density, True)
+    x, basis = sized(density, x, held), free_basis(density, True)
     for phase in np.unique(phases[~(random | held)]):
         basis = free_basis(density, held | random | (phases > phase))
         x = _approach(marginal, x, basis)
+    return x, basis
+
+
+def _marginal_estimate(density: Density, x: Floats, random: Any, held: Any) -> laplace.Estimate:
+    """The random effects are integrated out in every phase."""
+    marginal = Marginal(density.gradient, random, density.scale)
+    x, basis = _by_phases(density, marginal, x, random, held)
     rough = marginal.rough_curvature(_conditional(marginal, x), basis)
     options = {"tolerance": _LEVEL, "precision": _PRECISION}
-    mode = find_mode(marginal.gradient, x, basis, curvature=rough, **options)
+    mode = finish(density, x, basis, rough, marginal.gradient, **options)
     estimate = laplace.approximate(density, mode, marginal.gradient)
     found = _conditional(marginal, mode.point)
     # The random effects vary about their mode, and their mode moves with the fixed effects.

@@ -16,7 +16,7 @@ from bayesmas.inference.stock_size import size_step
 SAME_HEIGHT = 0.01
 """Log densities closer than this are taken to be of one mode."""
 _MOST_STARTS = 8
-_SPARE_WORK, _WORK_IN_DOUBT = 1.5e8, 4e9
+_SPARE_WORK, _WORK_IN_DOUBT = 2e9, 8e9
 """What further starts may cost, in the units of `Density.work`: as a rule, and after a failure or
 a disagreement."""
 _RIVAL, _OTHER_SSB = 5.0, 0.05

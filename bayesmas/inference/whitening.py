@@ -7,9 +7,9 @@ import scipy.linalg
 import scipy.optimize
 
 from bayesmas.engine.tape import Floats
+from bayesmas.inference.climbing import climb
 from bayesmas.inference.density import Density
 from bayesmas.inference.frames import Bends, Frame
-from bayesmas.inference.climbing import climb
 from bayesmas.inference.mode import curvature_along
 
 _CANDIDATE_STARTS = 64

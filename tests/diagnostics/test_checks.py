@@ -54,7 +54,7 @@ def test_a_parameter_against_its_bound_is_named(mean_case):
 
 def test_a_fit_that_stopped_on_a_slope_fails_for_its_gradient(mean_case):
     tree = bm.fit(mean_case([1.0, 2, 3]), method="mle", seed=1, draws=4).tree.copy()
-    tree.attrs["run"] = json.dumps(bm.Fit(tree).run | {"max_gradient": 0.01})
+    tree.attrs["run"] = json.dumps(bm.Fit(tree).run | {"newton_gain": 0.01})
     assert "gradient" in fired(bm.Fit(tree))
 
 

@@ -159,5 +159,5 @@ def test_arrays_that_do_not_fit_together_never_reach_the_kernel():
     drivers = plain.random_drivers(0)
     with pytest.raises(ValueError, match="area_index is out of range"):
         project(drivers._replace(area_index=drivers.area_index + 9))
-    with pytest.raises(ValueError, match="natural has shape"):
+    with pytest.raises(ValueError, match="m_at_age has shape"):
         project(drivers._replace(m_at_age=np.ones((1, 1, 9, 9))))

@@ -10,6 +10,7 @@ from support import PEER_DATA, needs_peers
 
 import bayesmas as bm
 from bayesmas.inference import laplace, summaries
+from bayesmas.inference.climbing import climb
 from bayesmas.inference.density import Density
 from bayesmas.inference.evaluation import Evaluation
 
@@ -37,7 +38,7 @@ def published(name, years):
 
 def at_mode(density, start):
     """The same, from our own fit."""
-    estimate = laplace.approximate(density, laplace.climb(density, start))
+    estimate = laplace.approximate(density, climb(density, start))
     assert estimate.converged, estimate.warnings
     nearby = density.natural(summaries.delta_points(estimate.point, estimate.root))
     ssb = Evaluation(density.model, {"ssb": density.model["ssb"].sum(axis=(1, 2))})(nearby)["ssb"]

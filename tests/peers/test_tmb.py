@@ -8,8 +8,8 @@ import pytest
 from support import PEER_DATA, needs_peers
 
 import bayesmas as bm
+from bayesmas.inference.climbing import climb
 from bayesmas.inference.density import Density
-from bayesmas.inference.laplace import climb
 from bayesmas.inference.optimise import optimise
 
 
