@@ -41,6 +41,8 @@ class Unknown:
     """Whether `mle` keeps its prior."""
     on_log_scale: bool = False
     """Whether optimisers take its prior as a density of the log."""
+    ramp_shift: Tensor | None = None
+    """Under a bias ramp: what to add to get the deviations of the model that samplers use."""
 
 
 def safe(name: str) -> str:
