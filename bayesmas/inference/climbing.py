@@ -79,11 +79,11 @@ def approach(density: Density, x: Floats, held: Any = False) -> tuple[Floats, Fl
     stages = np.unique(phases[~held]) if not held.all() else [phases.max()]
     for phase in stages:
         basis = free_basis(density, held | (phases > phase), zero_sums=sums)
-        x, curvature = _settle(gradient, x, basis, density.reach, phase == stages[-1])
+        x, curvature = settle(gradient, x, basis, density.reach, phase == stages[-1])
     return x, basis, curvature
 
 
-def _settle(
+def settle(
     gradient: Gradient, x: Floats, basis: Floats, reach: Floats, last: bool
 ) -> tuple[Floats, Floats]:
     """After a long climb the curvature is stale, and BFGS may stop early; so it starts afresh."""

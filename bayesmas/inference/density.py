@@ -15,6 +15,7 @@ from pymc.logprob.transforms import IntervalTransform
 from bayesmas.case.arrays import is_fixed
 from bayesmas.engine.tape import Floats, Tape, fold
 from bayesmas.errors import InputError
+from bayesmas.model.build import JOINT_MODES
 from bayesmas.model.variables import Unknown
 
 SAMPLERS = ("nuts", "metropolis", "gibbs")
@@ -65,7 +66,7 @@ class Density:
         terms = [u.variable for u in kept] + model.observed_RVs + model.potentials
         self.logp = self._logp(terms, jacobian=method in SAMPLERS) + self._log_scale_terms(kept)
         self.tape = self.watch = self.tape_of([self.logp, *self._watched()])
-        """`watch` also gives F, the catch taken and wanted, and the first year's depletion."""
+        """`watch` also gives F, catch taken and wanted, and the first and last states."""
         self.start = self.tape.start
         self.work = 0
         """Gradients so far, times the size of the tape: a clock that is the same in every run."""
@@ -74,7 +75,37 @@ class Density:
         stock = self.model.assessment.stock
         depletion = stock.ssb[0].sum() / stock.unfished_ssb.sum()
         fishing = stock.history.rate, stock.history.catch, stock.drivers.catch_or_f
-        return [pt.as_tensor(tensor) for tensor in (*fishing, depletion)]
+        last = stock.ssb[-1].sum()
+        present = pt.stack([last, last / stock.unfished_ssb.sum(), stock.biomass[-1].sum()])
+        return [pt.as_tensor(tensor) for tensor in (*fishing, depletion, pt.log(present))]
+
+    def present_state(self, x: Floats) -> Floats:
+        """The logs of the last year's spawning biomass, depletion and biomass."""
+        return self.watch(x)[-1]
+
+    def to_posterior(self) -> Any:
+        """What turns an optimiser's density into the one that a sampler has.
+
+        For `mle` a parameter without a prior is flat between two bounds, and otherwise in its log.
+        """
+        kept = [u for u in self.unknowns.values() if self.method != "mle" or not _is_prior(u)]
+        terms = -self._log_scale_terms(kept)
+        for unknown in self.unknowns.values():
+            variable, has_prior = unknown.variable, any(unknown is own for own in kept)
+            value, transform = self.model.rvs_to_values[variable], self._transform(unknown)
+            if transform and (has_prior or self._bounds(unknown) == 2):
+                terms += transform.log_jac_det(value, *variable.owner.inputs).sum()
+            if unknown.ramp_shift is not None:
+                ramped, full = (
+                    pm.logp(variable, value + shift, warn_rvs=False).sum()
+                    for shift in (0, unknown.ramp_shift)
+                )
+                terms += full - ramped
+        ramps = [term for term in self.model.potentials if term.name.endswith("deviations.ramp")]
+        return terms - sum(term.sum() for term in ramps if self.method in JOINT_MODES)
+
+    def _transform(self, unknown: Unknown) -> Any:
+        return self.model.rvs_to_transforms[unknown.variable]
 
     def gradient(self, x: Floats) -> tuple[Any, Floats]:
         """The log density and its gradient, at one point or at each row."""

@@ -21,6 +21,7 @@ from bayesmas.inference.evaluation import dataset, matched
 from bayesmas.inference.fit import Fit
 from bayesmas.inference.groups import DRAWS, Groups
 from bayesmas.inference.optimise import search
+from bayesmas.inference.quick_draws import quick_draws
 from bayesmas.inference.stock_size import sized
 from bayesmas.model.build import JOINT_MODES, METHODS, build
 from bayesmas.options import chosen_seed, not_whole
@@ -81,6 +82,8 @@ def fit(
             report("Working out the results", 0, None)
             tree, run = optimised(density, estimate, draws or APPROXIMATE_DRAWS, rng)
             run["warnings"] += laplace.joint_mode_warnings(density)
+            if run["doubt_about_draws"] and run["draws_ess"] is not None:
+                run["warnings"].append(run["doubt_about_draws"])
     run = {"method": method, "seed": seed, **run, "seconds": clock.seconds()}
     for warning in run["warnings"]:
         warnings.warn(warning, FitWarning, stacklevel=2)
@@ -231,8 +234,8 @@ def optimised(
     """The groups and the record of a run, from an optimiser's estimate."""
     model, root = density.model, estimate.root
     groups, names, at_mode = Groups(model), _parameter_names(model), density.natural(estimate.point)
-    z = rng.standard_normal((1, draws, root.shape[1]))
-    tree = _tree(groups, density.natural(estimate.point + z @ estimate.root_for_draws.T), rng)
+    drawn = quick_draws(density, estimate, draws, rng)
+    tree = _tree(groups, density.natural(drawn.points[None]), rng)
     tree["mode"] = groups.values(at_mode, ())
     roots = {"root": root, "root_for_draws": estimate.root_for_draws}
     tree["laplace"] = xr.Dataset(
@@ -255,6 +258,8 @@ def optimised(
         "n_random_effects": int(density.random.sum()),
         "warnings": [*estimate.warnings, *cautions.about_results(model, at_mode, sampled=False)],
         "notices": estimate.notices,
+        "draws_ess": drawn.ess,
+        "doubt_about_draws": drawn.doubt,
         "max_gradient": estimate.max_gradient,
         "newton_gain": estimate.gain,
         "starts": estimate.heights or [estimate.value],

@@ -33,7 +33,7 @@ def sized(density: Density, x: Floats, held: Any) -> Floats:
 
 def _state(density: Density, x: Floats) -> tuple[Any, Any]:
     """The log density, and whether the stock lives and takes its catch with a moderate F."""
-    value, rate, taken, wanted, depletion = density.watch(x)
+    value, rate, taken, wanted, depletion, _ = density.watch(x)
     solved = density.model.assessment.stock.drivers.solved
     met = (taken >= _TAKEN * wanted) & (rate < _HEAVY_F)
     sound = (met | ~np.asarray(solved, bool)).all(axis=(-3, -2, -1)) & ~(depletion < _COLLAPSED)

@@ -1,16 +1,20 @@
 """Coordinates in which the posterior is close to a standard normal, where NUTS is quickest."""
 
+import contextlib
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy.linalg
 import scipy.optimize
 
 from bayesmas.engine.tape import Floats
+from bayesmas.errors import InputError
 from bayesmas.inference.climbing import climb
 from bayesmas.inference.density import Density
 from bayesmas.inference.frames import Bends, Frame
-from bayesmas.inference.mode import curvature_along
+from bayesmas.inference.mode import Gradient, curvature_along
+from bayesmas.inference.optimise import near_marginal_mode
 
 _CANDIDATE_STARTS = 64
 _MOST_DRAWS = 2000
@@ -24,20 +28,41 @@ def _lower(root: Floats) -> Floats:
     return np.linalg.qr(root.T, mode="r").T
 
 
-def from_mode(density: Density, start: Floats, rng: np.random.Generator) -> Frame:
-    """From the curvature at the mode. A scale has no useful joint mode, so it keeps its start."""
-    scales = density.without_joint_mode
-    mode = climb(density, start, held=scales)
+def with_scales(
+    density: Density, gradient: Gradient, x: Floats, root: Floats, scales: Any
+) -> Floats:
+    """A triangular root, in which the coordinates that `root` held vary each by itself."""
     alone = np.diag(density.scale)[:, scales]
-    own = abs(curvature_along(density.tape.gradient, mode.point, alone).diagonal())
-    lower = _lower(np.hstack([mode.root(ridge=0.02), alone / np.sqrt(own + 1)]))
+    own = abs(curvature_along(gradient, x, alone).diagonal())
+    return _lower(np.hstack([root, alone / np.sqrt(own + 1)]))
+
+
+def _centre(density: Density, start: Floats) -> tuple[Floats, Floats]:
+    """The mode and a triangular root of the covariance there.
+
+    A scale has no useful joint mode. In a state-space model it is found with the random effects
+    integrated out; elsewhere its start is good enough.
+    """
+    scales = density.without_joint_mode
+    if density.collapsible.any():
+        with contextlib.suppress(InputError):
+            x, root = near_marginal_mode(density, climb(density, start, held=scales).point)
+            return x, _lower(root)
+    mode = climb(density, start, held=scales)
+    return mode.point, with_scales(density, density.gradient, mode.point, mode.root(0.02), scales)
+
+
+def from_mode(density: Density, start: Floats, rng: np.random.Generator) -> Frame:
+    """From the curvature at the mode."""
+    centre, lower = _centre(density, start)
+    top = density.gradient(centre)[0]
     z = rng.standard_normal((_CANDIDATE_STARTS, start.size))
     # Where the normal approximation overshoots, a start is drawn back towards the mode.
     for _ in range(10):
-        values, slopes = density.tape.gradient(mode.point + z @ lower.T)
-        poor = ~(values > mode.value - start.size - 5) | ~np.isfinite(slopes).all(axis=1)
+        values, slopes = density.gradient(centre + z @ lower.T)
+        poor = ~(values > top - start.size - 5) | ~np.isfinite(slopes).all(axis=1)
         z[poor] *= 0.6
-    return Frame(mode.point, lower, Bends.none(start.size), z)
+    return Frame(centre, lower, Bends.none(start.size), z)
 
 
 def from_draws(density: Density, frame: Frame, points: Floats) -> Frame:
@@ -52,16 +77,16 @@ def from_draws(density: Density, frame: Frame, points: Floats) -> Frame:
     plain = Bends(np.median(x, axis=0), x.std(axis=0) + 1e-12, frame.bends.tilt)
     bends = Bends(*np.where(frame.bends.tilt == 0, plain, frame.bends))
     for _ in range(_ROUNDS):
-        lower = _balanced(*bends.straighten(x, slopes), reference)
+        lower = balanced(*bends.straighten(x, slopes), reference)
         bends, gain = _better_bends(x, slopes, bends, plain, lower)
         reference = reference / gain[:, None]
     v, slopes = bends.straighten(x, slopes)
-    frame = Frame(v.mean(axis=0), _balanced(v, slopes, reference), bends, frame.starts)
+    frame = Frame(v.mean(axis=0), balanced(v, slopes, reference), bends, frame.starts)
     # Each chain goes on from where it is, so that chains in different modes still disagree.
     return replace(frame, starts=frame.coordinates(points[:, -1]))
 
 
-def _balanced(v: Floats, slopes: Floats, reference: Floats) -> Floats:
+def balanced(v: Floats, slopes: Floats, reference: Floats) -> Floats:
     """The root of the geometric mean of the draws' covariance and the inverse of the gradients'.
 
     There may be no more draws than coordinates, so each is shrunk towards its diagonal in the
