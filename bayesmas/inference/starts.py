@@ -72,8 +72,8 @@ def _with_rivals(
     density: Density, best: Estimate, found: list[Estimate], heights: list[float]
 ) -> Estimate:
     """Say that the starts disagreed, and in what. It is a warning if it could change the advice."""
-    best = replace(best, heights=[float(height) for height in heights])
     rivals = [other for other in found if other is not best and other.converged]
+    best = replace(best, heights=[float(height) for height in heights])
     if not rivals:
         return best
     rival = max(rivals, key=lambda estimate: estimate.value)

@@ -80,6 +80,9 @@ class CohortDeviations:
         d = add_deviations(variables, name, labels, scale, phi, self._lower, centred=self._centred)
         starts = self._specs[0].deviations.start
         start_deviations(variables, name, labels["year"], starts, scale, phi, self._lower)
+        if self._centred and self._ramp.min() < 1 and d.name in variables.unknowns:
+            left = broadcast(self._whole_correction() * (1 - self._ramp), self._shape)
+            variables.unknowns[d.name].ramp_shift = reshape(left, *shape)
         d = reshape(d, *self._shape)
         if self._centred and self._penalty:
             pm.Potential(safe(f"{name}.ramp"), self._to_penalty(d, scale))
@@ -97,8 +100,11 @@ class CohortDeviations:
 
     def correction(self) -> Tensor:
         """What is taken off so that the curve is the mean. A random walk has no steady mean."""
+        return self._ramp * self._whole_correction()
+
+    def _whole_correction(self) -> Tensor:
         share = self._each(lambda r: r.bias_correction) * ~(self._walks | self._initial)
-        return share * self._ramp * self._variance / 2
+        return share * self._variance / 2
 
     def of_cohorts(self, array: Tensor, cohorts: range) -> Tensor:
         """With zero for the cohorts that have no deviation."""
