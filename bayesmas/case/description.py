@@ -65,7 +65,8 @@ def in_words(value: Any) -> str:
     if isinstance(value, Spec):
         entries = value._entries(isinstance(value, Prior | Deviations))
         name = entries.get("prior") or entries.get("kind") or ""
-        return f"{name}({in_words({k: v for k, v in entries.items() if k not in _OPTIONS})})"
+        shown = {k: v for k, v in entries.items() if k not in _OPTIONS and v is not False}
+        return f"{name}({in_words(shown)})"
     if isinstance(value, Mapping):
         return ", ".join(f"{key}={in_words(item)}" for key, item in value.items())
     if isinstance(value, tuple | list):
