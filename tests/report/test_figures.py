@@ -43,10 +43,12 @@ def test_the_band_of_an_index_holds_nine_tenths_of_its_predictions(fit):
     (axes,) = plot.fits(fit).axes
     np.testing.assert_allclose(line(axes, "Observed"), np.c_[2001:2011, np.linspace(9, 6, 10)])
     x, y = axes.collections[0].get_paths()[0].vertices.T
-    draws = fit.tree["posterior_predictive"]["acoustic.index"][..., 3].to_numpy()
-    assert ((draws > y[x == 2004].min()) & (draws < y[x == 2004].max())).mean() == pytest.approx(
-        0.9
-    )
+    expected = bm.residuals(fit).query("series == 'acoustic.index'").expected.iloc[3]
+    error = stats.lognorm(np.log(1 + 0.2**2) ** 0.5, scale=expected)
+    assert line(axes, "Predicted")[3, 1] == pytest.approx(expected)
+    # The band is from 400 draws, so each end has a standard error of 0.011.
+    ends = error.cdf([y[x == 2004].min(), y[x == 2004].max()])
+    assert ends == pytest.approx([0.05, 0.95], abs=0.03)
 
 
 def test_observed_mean_age_is_that_of_the_table(fit):
@@ -69,7 +71,7 @@ def test_recruits_are_drawn_against_their_parents_on_a_beverton_holt_curve(fit):
     (axes,) = plot.stock_recruit(fit).axes
     whole = fit.estimate[["ssb", "recruitment", "unfished_ssb"]].sum(("population", "area"))
     pairs = np.c_[whole.ssb[:-1], whole.recruitment[1:]]
-    np.testing.assert_allclose(line(axes, "Year classes")[1:], pairs)
+    np.testing.assert_allclose(line(axes, "Year classes"), pairs)
     spawners, recruits = line(axes, "Curve").T
     r0, s0 = (
         float(fit.estimate["populations.stock.recruitment.unfished_recruitment"]),

@@ -80,7 +80,8 @@ def _curves(fit: Fit, curves: Mapping[tuple[str, str], Tensor], year: int | None
 def selectivity(fit: Fit, *, year: int | None = None) -> Figure:
     """Of each fleet and survey at age, and at length if it selects so. By default, the last year's.
 
-    The curve at age includes what selection by length implies.
+    The curve at age includes what selection by length implies. A gear that selects all fish fully
+    is left out, unless every gear does.
     """
     curves = {}
     for name, gear_selectivity in fit.model.assessment.stock.selectivities.items():
@@ -90,7 +91,8 @@ def selectivity(fit: Fit, *, year: int | None = None) -> Figure:
             curves[f"{name}, at length", "Selectivity (relative)"] = at_length
     if not curves:
         raise InputError("This fit has no fleet or survey.")
-    return _curves(fit, curves, year)
+    selective = {key: curve for key, curve in curves.items() if _varies(curve)}
+    return _curves(fit, selective or curves, year)
 
 
 def retention(fit: Fit, *, year: int | None = None) -> Figure:
@@ -110,15 +112,22 @@ def retention(fit: Fit, *, year: int | None = None) -> Figure:
 
 
 def _varies(share: Tensor) -> bool:
-    return not (arrays.is_fixed(share) and (share == 1).all())
+    return not (arrays.is_fixed(share) and np.allclose(share, 1))
 
 
 def growth(fit: Fit, *, year: int | None = None) -> Figure:
     """Mean length and weight at the start of a season, maturity and natural mortality, by age."""
     biology, units = fit.model.assessment.stock.biology, units_of(fit)
 
+    def of_spawners(life: Life, values: Tensor) -> Tensor:
+        """Males are left out where only females count as spawners."""
+        if fit.case.sexes == 2 and life.spec.spawners == "females":
+            return values * arrays.along(arrays.SEX, [1, 0])
+        return values
+
     def mature(life: Life) -> Tensor:
-        return life.average(life.spec.spawning_time, arrays.constant(1), *life.maturity())
+        share = life.average(life.spec.spawning_time, arrays.constant(1), *life.maturity())
+        return of_spawners(life, share)
 
     curves = {
         named("weight", units): biology.weight_at_age(0.0),
@@ -128,7 +137,7 @@ def growth(fit: Fit, *, year: int | None = None) -> Figure:
     if any(life.spec.fecundity is not None for life in biology.lives):
         if all(arrays.is_fixed(m) and (m == 1).all() for x in biology.lives for m in x.maturity()):
             del curves["Maturity (share)"]  # It is then part of the fecundity.
-        curves["Spawning output of a fish"] = biology.each(Life.output)
+        curves["Spawning output of a fish"] = biology.each(lambda x: of_spawners(x, x.output()))
     if fit.case.structure == "age" and all(life.spec.growth is not None for life in biology.lives):
         curves = {named("length", units): biology.each(lambda life: life.size(0.0)[0])} | curves
     return _curves(fit, {("", name): tensor for name, tensor in curves.items()}, year)

@@ -1,27 +1,31 @@
 """Each series of data beside what a fit predicts for it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from matplotlib.axes import Axes
 
 from bayesmas.case.data.table import label
 from bayesmas.case.rewriting import as_written
-from bayesmas.diagnostics.point import is_sampled, point_of
+from bayesmas.diagnostics.point import data_of, is_sampled, point_of, predictions
 from bayesmas.diagnostics.residuals import STRATA
 from bayesmas.engine.tape import Floats
 from bayesmas.errors import InputError, refuse, suggest
-from bayesmas.inference.evaluation import Evaluation
 from bayesmas.inference.fit import Fit
 from bayesmas.model.variables import safe
+from bayesmas.observations.errors import Observation
 from bayesmas.report.figures.sheet import BLUE, INK, band, interval
 from bayesmas.report.figures.yearly import listed
 
-_MOST_DRAWS = 1000
+_MOST_DRAWS, _DRAWS_AT_A_MODE = 1000, 400
+_LONGEST_GAP = 4
+"""In typical steps between observations."""
 _PREDICTED = "Predicted, with 90% interval"
 _COMPARED: WeakKeyDictionary[Fit, list["Compared"]] = WeakKeyDictionary()
 
@@ -37,8 +41,8 @@ class Compared:
     observed: Floats
     expected: Floats | None
     """At an optimiser's estimate. A sampler has no one estimate, so its draws stand alone."""
-    predicted: Floats
-    """[draw, row, (bin)], with the error of observation."""
+    draw: Callable[[], Floats]
+    """Gives [draw, row, (bin)] of new observations: from the posterior, or about the estimate."""
     bins: tuple[Any, ...]
     series: Any
     """Its options. A covariate, or a series that a user added to the model, has none."""
@@ -55,35 +59,45 @@ class Compared:
         A figure sums or rescales all of these alike, and hands the result to `against`.
         """
         expected = np.full(self.observed.shape, np.nan) if self.expected is None else self.expected
-        return np.concatenate([[self.observed, expected], self.predicted])
+        return np.concatenate([[self.observed, expected], self.draw()])
 
 
 def compared(fit: Fit) -> list[Compared]:
     """Every series that has predictions."""
     if fit not in _COMPARED:
-        _COMPARED[fit] = _compared(fit) if "posterior_predictive" in fit.tree else []
+        _COMPARED[fit] = list(_compared(fit))
     return _COMPARED[fit]
 
 
-def _compared(fit: Fit) -> list[Compared]:
-    found, own = [], fit.model.assessment.observations
+def _compared(fit: Fit) -> Iterator[Compared]:
+    """The draws of an optimiser's fit can be poor, so its data are set about its estimate."""
+    own, sampled = data_of(fit.model), is_sampled(fit)
     options = {safe(source.name): source.series for source in fit.case.outline.sources}
-    at_mode = {}
-    if own and not is_sampled(fit):
-        at_mode = Evaluation(fit.model, fit.model.assessment.expected)(point_of(fit))
-    for name, values in fit.tree["posterior_predictive"].data_vars.items():
-        draws = values.to_numpy().reshape(values.shape[0] * values.shape[1], -1)
-        draws = draws[:: 1 + len(draws) // (_MOST_DRAWS + 1)]
-        if name in own:
-            rows, bins = as_written(own[name].rows.reset_index(drop=True)), own[name].bins
+    at_mode = {} if sampled else predictions(fit.model, point_of(fit))
+    for name, series in own.items():
+        rows, observed = as_written(series.rows.reset_index(drop=True)), series.observed
+        if sampled:
+            expected, draw = None, partial(_stored, fit.tree, name, observed.shape)
         else:
-            rows, bins = pd.DataFrame(index=range(draws.shape[1])), ()
-        shape = (len(rows), len(bins)) if bins else (len(rows),)
-        observed = fit.tree["observed_data"][name].to_numpy().reshape(shape)
-        expected = at_mode[name].reshape(shape) if name in at_mode else None
-        predicted = draws.reshape(-1, *shape)
-        found.append(Compared(name, rows, observed, expected, predicted, bins, options.get(name)))
-    return found
+            expected, draw = at_mode[name][0], partial(_about, series, at_mode[name])
+        yield Compared(name, rows, observed, expected, draw, series.bins, options.get(name))
+    for name in fit.run.get("added", ()):
+        if "posterior_predictive" in fit.tree and name in fit.tree["posterior_predictive"]:
+            observed = fit.tree["observed_data"][name].to_numpy().ravel()
+            rows = pd.DataFrame(index=range(observed.size))
+            draw = partial(_stored, fit.tree, name, observed.shape)
+            yield Compared(name, rows, observed, None, draw, (), None)
+
+
+def _stored(tree: xr.DataTree, name: str, shape: tuple[int, ...]) -> Floats:
+    draws: Floats = tree["posterior_predictive"][name].to_numpy().reshape(-1, *shape)
+    return draws[:: 1 + len(draws) // (_MOST_DRAWS + 1)]
+
+
+def _about(series: Observation, arguments: list[Floats]) -> Floats:
+    repeated = (np.broadcast_to(each, (_DRAWS_AT_A_MODE, *each.shape)) for each in arguments)
+    with np.errstate(all="ignore"):
+        return np.asarray(series.error.draw(np.random.default_rng(0), *repeated), dtype=float)
 
 
 def selected(fit: Fit, form: str, series: Names) -> list[Compared]:
@@ -126,11 +140,17 @@ def against(axes: Axes, x: Any, stacked: Floats, *, joined: bool = True) -> None
     x, stacked = x[order], stacked[:, order]
     median, lower, upper = interval(stacked[2:])
     middle = np.where(np.isnan(stacked[1]), median, stacked[1])
+    alone = np.ones(len(x), dtype=bool)
     if joined and len(x) > 2:
-        band(axes, x, middle, lower, upper, label=_PREDICTED)
-    else:
-        axes.vlines(x, lower, upper, color=BLUE, alpha=0.3, linewidth=4 if len(x) < 40 else 1)
-        axes.plot(x, middle, "_", color=BLUE, label=_PREDICTED)
+        # A line across a long gap would look like a prediction for the years within it.
+        gaps = np.flatnonzero(np.diff(x) > _LONGEST_GAP * np.median(np.diff(x))) + 1
+        for run in (run for run in np.split(np.arange(len(x)), gaps) if len(run) > 1):
+            band(axes, x[run], middle[run], lower[run], upper[run], label=_PREDICTED)
+            alone[run] = False
+    if alone.any():
+        width = 4 if len(x) < 40 else 1
+        axes.vlines(x[alone], lower[alone], upper[alone], color=BLUE, alpha=0.3, linewidth=width)
+        axes.plot(x[alone], middle[alone], "_", color=BLUE, label=_PREDICTED)
     axes.plot(x, stacked[0], "o", color=INK, markersize=3, label="Observed")
 
 

@@ -16,7 +16,7 @@ from bayesmas.errors import InputError
 from bayesmas.inference.fit import Fit
 from bayesmas.model.variables import row_labels
 from bayesmas.report.figures.compared import Compared, Names, against, selected, strata, totals
-from bayesmas.report.figures.sheet import BLUE, INK, YEAR, Sheet, name_ticks
+from bayesmas.report.figures.sheet import BLUE, GREY, INK, YEAR, Sheet, name_ticks
 from bayesmas.report.figures.yearly import named, units_of
 
 MOST_SAMPLES = 60
@@ -122,15 +122,15 @@ def samples(fit: Fit, series: str, *, years: tuple[int, int] | None = None) -> F
 def compositions_by_year(fit: Fit, series: str) -> Figure:
     """One composition in each year, summed over that year's samples. Males hang below the line."""
     (each,) = selected(fit, "compositions", series)
-    expected = each.predicted.mean(axis=0) if each.expected is None else each.expected
+    expected = each.draw().mean(axis=0) if each.expected is None else each.expected
     sheet = Sheet(columns=1)
     for group in groups_of(each):
         counts = np.stack([each.observed, expected])[:, group.rows].swapaxes(1, 2)
         years, yearly = totals(each.rows.year.iloc[group.rows], counts)
         order, sexed = np.argsort(years), len(group.cells) > 1
         height = math.ceil(len(years) / _GRID_COLUMNS) * (0.8 if sexed else 0.62)
-        y = "Females above, males below" if sexed and height > 2 else ""
-        axes = sheet.panel(group.title, bin_name(each, units_of(fit)), y, zero=False, height=height)
+        title = f"{group.title} (females above, males below)" if sexed else group.title
+        axes = sheet.panel(title, bin_name(each, units_of(fit)), zero=False, height=height)
         _grid(axes, group, years[order], yearly.swapaxes(1, 2)[:, order])
     return sheet.figure()
 
@@ -145,7 +145,7 @@ def _grid(axes: Axes, group: Group, years: Any, counts: Floats) -> None:
     x, shares = 0.04 + 0.88 * (values - values[0]) / span, _shares(counts)
     sexed = len(group.cells) > 1
     base, room = (0.44, 0.4) if sexed else (0.04, 0.76)
-    filled, lines = [], []
+    filled, lines, zeros = [], [], []
     for position, year in enumerate(years):
         row, column = divmod(position, _GRID_COLUMNS)
         zero, scale = base - row, room / max(shares[:, position].max(), 1e-9)
@@ -153,9 +153,11 @@ def _grid(axes: Axes, group: Group, years: Any, counts: Floats) -> None:
             observed, expected = zero + sign * scale * shares[:, position, cells]
             filled.append(np.c_[column + np.r_[x[0], x, x[-1]], np.r_[zero, observed, zero]])
             lines.append(np.c_[column + x, expected])
+        zeros.append([(column + x[0], zero), (column + x[-1], zero)])
         label = f"{year:.0f}  n={counts[0, position].sum():,.0f}"
         axes.text(column + 0.92, 0.97 - row, label, size=7.5, ha="right", va="top", color=INK)
     axes.add_collection(PolyCollection(filled, color="#c4c4c4", linewidth=0.4, label="Observed"))
+    axes.add_collection(LineCollection(zeros, color=GREY, linewidth=0.4))
     axes.add_collection(LineCollection(lines, color=BLUE, linewidth=1.1, label="Predicted"))
     ticks, names = values, group.bins
     if group.values is not None:

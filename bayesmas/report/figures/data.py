@@ -97,8 +97,10 @@ def fits(fit: Fit, series: Names = None) -> Figure:
             axes = sheet.panel(title_of(each.name), "Birth year", value)
             against(axes, *totals(rows.birth_year, stacked))
         elif groups := in_time(each):
+            if logged := getattr(each.series, "kind", "") == "numbers_at_age":
+                value, stacked = "Log of numbers", np.log(stacked)
             for title, own in groups.items():
-                axes = sheet.panel(title, YEAR, value)
+                axes = sheet.panel(title, YEAR, value, zero=not logged)
                 against(axes, rows.year.iloc[own], stacked[:, own])
         else:
             name, x = _predictor(each, units)
@@ -124,8 +126,7 @@ def _value(each: Compared, units: dict[str, str]) -> str:
     if column == "index":
         return with_unit("Index", units.get("index") or f"of {unit}".replace("ssb", "spawners"))
     if column == "mean":
-        size = "weight" if unit == "weight" else "length"
-        return with_unit(f"Mean {size}", units[size])
+        return with_unit(f"Mean {each.series.of}", units[each.series.of])
     if column in ("catch", "discards"):
         unit = units["recruitment"] or "numbers" if unit == "numbers" else units["biomass"]
     return with_unit(column.capitalize(), units.get(column, unit))
@@ -137,4 +138,4 @@ def _predictor(each: Compared, units: dict[str, str]) -> tuple[str, Any]:
         known = column in each.rows and each.rows[column].notna().all()
         if known and column != getattr(getattr(each.series, "LAYOUT", None), "value", column):
             return name, each.rows[column]
-    return "Predicted", interval(each.predicted)[0] if each.expected is None else each.expected
+    return "Predicted", interval(each.draw())[0] if each.expected is None else each.expected

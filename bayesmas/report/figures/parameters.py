@@ -37,7 +37,7 @@ def priors(fit: Fit, names: str | Sequence[str] | None = None) -> Figure:
     """
     sheet, posterior = Sheet(columns=4, height=0.9), fit.posterior
     prior = fit.tree["prior"].to_dataset() if "prior" in fit.tree else {}
-    after = "Normal approximation" if "mode" in fit.tree else "Posterior"
+    after = "Approximate posterior" if "mode" in fit.tree else "Posterior"
     for name, (variable, column) in _elements(fit, names).items():
         draws = flattened(posterior, [variable], 2)[..., column].ravel()
         before = flattened(prior, [variable], 2)[0, :, column] if variable in prior else draws[:0]
@@ -69,7 +69,7 @@ def _brief(name: str) -> str:
     """Without the kind of owner, and with spaces at which a title can break."""
     for owner in ("populations.", "fleets.", "surveys.", "parameters."):
         name = name.removeprefix(owner)
-    return name.replace(".", " ").replace("_", " ").replace("[", " [")
+    return name.replace(".data.", ".").replace(".", " ").replace("_", " ").replace("[", " [")
 
 
 def _smoothed(draws: Any) -> tuple[Any, Any]:

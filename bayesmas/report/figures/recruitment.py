@@ -12,7 +12,7 @@ from bayesmas.dynamics.curve import plain_recruits
 from bayesmas.errors import InputError
 from bayesmas.inference.fit import Fit
 from bayesmas.report.figures.biology import limits_of, thinned
-from bayesmas.report.figures.sheet import BLUE, GREY, INK, ORANGE, Sheet, band, interval, literal
+from bayesmas.report.figures.sheet import BLUE, GREY, INK, ORANGE, Sheet, band, interval
 from bayesmas.report.figures.yearly import named, units_of
 
 _DEVIATIONS = re.compile(r"(?:populations\.(.*)\.recruitment\.|recruitment_)deviations")
@@ -66,16 +66,18 @@ def stock_recruit(fit: Fit) -> Figure:
             "table": x.table[-1],
         }
     )
+    # The parents of the first recruits lived before the first year, and are only assumed.
+    born = min(fit.case.ages[0], len(years) - 1)
     sheet = Sheet(height=2.2 if member.stock.recruitment.units[1:] else 3.0)
     for u, unit in enumerate(member.stock.recruitment.units):
         title = str(unit) if member.stock.recruitment.units[1:] else ""
         axes = sheet.panel(title, named("ssb", units), named("recruitment", units))
-        parents = limits_of(member, found["parents"][..., u])[0]
+        parents = limits_of(member, found["parents"][:, born:, u])[0]
         grid = 1.1 * parents.max() * np.linspace(0.01, 1, 30) ** 2
         pairs = zip(found["curve"][:, u], found["table"][:, u], strict=True)
         expected = np.array([plain_recruits(grid, *pair) for pair in pairs])
         band(axes, grid, *limits_of(member, expected), label="Curve")
-        _cohorts(axes, parents, limits_of(member, found["recruits"][..., u]), years)
+        _cohorts(axes, parents, limits_of(member, found["recruits"][:, born:, u]), years[born:])
     return sheet.figure()
 
 
@@ -85,6 +87,8 @@ def _cohorts(axes: Axes, parents: Any, limits: Any, years: Any) -> None:
     axes.plot(parents, recruits, "o", color=INK, markersize=3, label="Year classes")
     last = f"Recruited in {years[-1]}"
     axes.plot(parents[-1], recruits[-1], "D", mec=INK, mfc=ORANGE, label=last)
-    for i in np.argsort(recruits)[-_NAMED_COHORTS:]:
-        axes.text(parents[i], recruits[i], literal(f" {years[i]}"), size=7.5, va="bottom")
+    above = np.inf
+    for i in np.argsort(-recruits)[:_NAMED_COHORTS]:
+        if above - recruits[i] > 0.1 * recruits.max():  # Closer labels could overlap.
+            axes.text(parents[i], above := recruits[i], f" {years[i]}", size=7.5, va="bottom")
     axes.set_xlim(left=0)

@@ -55,7 +55,7 @@ def overview(fit: Any, *, status: Trajectory | None = None, limit: float = 0.5) 
         years, middle, lower, upper = columns(chosen(yearly(fit, quantity), **WHOLE))
         if quantity in ("catch", "recruitment"):
             bars(axes, years, 0, middle, color=BLUE, alpha=0.6)
-            axes.vlines(years, lower, upper, color=INK, linewidth=0.6)
+            axes.vlines(years, lower, upper, color=INK, linewidth=min(0.6, 25 / len(years)))
             axes.plot(years, middle, linestyle="")  # The axis is scaled by its lines.
         else:
             band(axes, years, middle, lower, upper)

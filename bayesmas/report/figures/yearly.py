@@ -11,6 +11,7 @@ from bayesmas.advice.fleet_areas import FleetAreas
 from bayesmas.advice.members import Source, members_of
 from bayesmas.case.case import Case
 from bayesmas.case.checking.structure import TOTAL
+from bayesmas.case.spec import Kind
 from bayesmas.errors import InputError, refuse, suggest
 from bayesmas.inference.fit import Fit
 from bayesmas.report.figures.sheet import interval
@@ -69,8 +70,11 @@ def units_of(source: Any, units: Units = None) -> dict[str, str]:
     for case in cases_of(source):
         if case.harvest == "midseason":
             found["f"] = "harvest rate"
-        if any(population.fecundity is not None for population in case.populations.values()):
-            found |= {"ssb_name": "Spawning output", "ssb": ""}
+        for population in case.populations.values():
+            if population.fecundity is not None:
+                found["ssb"] = ""  # A table may hold eggs, or only other weights.
+            if isinstance(population.fecundity, Kind):
+                found["ssb_name"] = "Spawning output"
         found |= case.units
         if case.units.get("ssb") == case.units.get("biomass", ""):
             found.pop("ssb_name", None)

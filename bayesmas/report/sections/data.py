@@ -19,7 +19,10 @@ from bayesmas.report.figures.data import in_time
 from bayesmas.report.figures.residuals import is_at_age
 from bayesmas.report.page import Page
 
-COVERED = "If the model is right, about nine in ten observations lie within their interval."
+COVERED = (
+    "The interval holds the error of observation, so if the model is right about nine in ten "
+    "observations lie within it."
+)
 _STATISTICS = {"series": "Series", "n": "Observations", "rmse": "RMSE", "sdnr": "SDNR"}
 _STATISTICS |= {"p_bias": "p, bias", "p_runs": "p, runs", "p_normal": "p, normality"}
 _COLUMNS = {"Structure": "Part", "Data": "Series", "Priors": "Parameter"}

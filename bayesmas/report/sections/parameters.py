@@ -21,7 +21,8 @@ def biology(page: Page, fit: Fit) -> None:
     )
     if case.gears:
         caption = f"How readily each gear catches each age or length. {last} A curve that falls "
-        caption += "for old fish implies fish that the gear does not see."
+        caption += "for old fish implies fish that the gear does not see. A gear that selects all "
+        caption += "fish fully is not shown."
         page.figure("Selectivity", partial(plot.selectivity, fit), caption)
     if not all(gear.retains_all for gear in case.gears.values()):
         caption = f"The share of the fish caught that is kept. The rest are discarded. {last}"

@@ -58,7 +58,7 @@ def _biomass(page: Page, standing: Standing) -> None:
         f"{BANDS} Total biomass is at the start of the year. Depletion is spawning biomass over "
         "its unfished value, and the harvest rate is catch over total biomass.",
     )
-    quantities = ["ssb", "recruitment", "f" if standing.fished else "biomass"]
+    quantities = [name for name in standing.quantities if name != "catch"]
     for by in divisions(fit):
         caption = f"{BANDS} Look for a {by} whose trend differs from that of the whole."
         page.figure(f"By {by}", partial(plot.timeseries, fit, quantities, by=by), caption)
