@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import nbformat
@@ -9,9 +10,16 @@ NOTEBOOKS = {path.stem: nbformat.read(path, 4) for path in sorted(FOLDER.glob("*
 
 
 @pytest.mark.parametrize("name", NOTEBOOKS)
-def test_a_notebook_is_valid_and_stored_without_outputs(name):
-    nbformat.validate(NOTEBOOKS[name])
-    assert not any(cell.get("outputs") for cell in NOTEBOOKS[name].cells)
+def test_a_notebook_can_be_read_without_running_it(name):
+    nbformat.validate(book := NOTEBOOKS[name])
+    code = [cell for cell in book.cells if cell.cell_type == "code"]
+    assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
+    outputs = [output for cell in code for output in cell.outputs]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert not any(output.output_type == "error" for output in outputs)
+    texts = [o.get("text", "") + o.get("data", {}).get("text/plain", "") for o in outputs]
+    assert not re.search(r"(/[\w.-]+){3}", " ".join(texts)), "An output holds a path."
+    assert (FOLDER / f"{name}.ipynb").stat().st_size < 400_000
 
 
 @pytest.mark.slow
