@@ -1,4 +1,4 @@
-"""Growth curves: MAS's cases 3 to 7, which are all Schnute's, and growth that ceases."""
+"""Growth curves: five cases of Schnute's general curve, and growth that ceases."""
 
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -182,7 +182,7 @@ class _Schnute(Spread):
         return self.plus_group_start if self.plus_group == "abundance" else self.plus_group
 
     def _plus_group(self, life: Any, g: Tensor, guard: bool) -> Tensor:
-        """MAS appendix 5, from the g of those who have just joined."""
+        """The mean over the plus group's ages, from the g of those who have just joined."""
         A = life.case.ages[1]
 
         def last(parameter: Tensor) -> Tensor:
@@ -269,7 +269,7 @@ class _Schnute(Spread):
 
 
 class VonBertalanffy(_Schnute):
-    """Length approaches its asymptote at `rate` (MAS 23)."""
+    """Length approaches its asymptote at `rate`."""
 
     kind: Literal["von_bertalanffy"] = "von_bertalanffy"
     rate: Rate
@@ -301,27 +301,27 @@ class _Logged(_Schnute):
 
 
 class Schnute(_Powered):
-    """Length ^ `shape` approaches its asymptote at `rate`: Richards' curve (MAS 26)."""
+    """Length ^ `shape` approaches its asymptote at `rate`: Richards' curve."""
 
     kind: Literal["schnute"] = "schnute"
     rate: Rate
 
 
 class Gompertz(_Logged):
-    """Log length approaches its asymptote at `rate` (MAS 27)."""
+    """Log length approaches its asymptote at `rate`."""
 
     kind: Literal["gompertz"] = "gompertz"
     rate: Rate
 
 
 class PowerGrowth(_Powered):
-    """Length ^ `shape` rises in a straight line (MAS 28)."""
+    """Length ^ `shape` rises in a straight line."""
 
     kind: Literal["power"] = "power"
 
 
 class ExponentialGrowth(_Logged):
-    """Log length rises in a straight line (MAS 29)."""
+    """Log length rises in a straight line."""
 
     kind: Literal["exponential"] = "exponential"
 

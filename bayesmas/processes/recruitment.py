@@ -13,7 +13,7 @@ _ZERO, _ONE = constant(0), constant(1)
 
 
 class BevertonHolt(Recruitment):
-    """`steepness` is recruitment at 20% of unfished spawners, as a share of unfished (MAS 44)."""
+    """`steepness` is recruitment at 20% of unfished spawners, as a share of unfished."""
 
     kind: Literal["beverton_holt"] = "beverton_holt"
     steepness: Annotated[Parameter, Domain(0.2, 1, (False, True))] = default(
@@ -25,7 +25,7 @@ class BevertonHolt(Recruitment):
 
 
 class Ricker(Recruitment):
-    """`steepness` is as for Beverton-Holt, but may pass one (MAS 45)."""
+    """`steepness` is as for Beverton-Holt, but may pass one."""
 
     kind: Literal["ricker"] = "ricker"
     steepness: Annotated[Parameter, Domain(0.2, closed=(False, True))] = default(
@@ -37,7 +37,7 @@ class Ricker(Recruitment):
 
 
 class Shepherd(Recruitment):
-    """`compensation` is recruits per spawner in a sparse stock, over that when unfished (MAS 46).
+    """`compensation` is recruits per spawner in a sparse stock, over that when unfished.
 
     A `shape` of one is Beverton-Holt; above one, the curve has a dome.
     """
@@ -53,7 +53,7 @@ class Shepherd(Recruitment):
 
 
 class MeanRecruitment(Recruitment):
-    """Recruitment does not depend on spawners (MAS 47)."""
+    """Recruitment does not depend on spawners."""
 
     kind: Literal["mean"] = "mean"
     before_spawning: bool = False

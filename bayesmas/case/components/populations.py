@@ -38,7 +38,7 @@ class Crowding(Spec):
     """
 
     growth: Annotated[NonNegative, Over()] = 0.0
-    """Weights and fecundity fall in a straight line with biomass (MAS 30), from 1 + `growth`
+    """Weights and fecundity fall in a straight line with biomass, from 1 + `growth`
     times their unfished values in an empty area."""
     movement: Annotated[Parameter, Over()] = 0.0
     """The odds of leaving an area are multiplied by c to this power."""
