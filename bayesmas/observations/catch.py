@@ -1,4 +1,4 @@
-"""Catch: what drives the fishing where F is solved, and data where it is not (MAS 63 and 64)."""
+"""Catch: what drives the fishing where F is solved, and data where it is not."""
 
 from typing import Any, ClassVar, Literal
 

@@ -1,4 +1,4 @@
-"""Indices of abundance, from surveys or as catch per unit effort (MAS 67 to 70)."""
+"""Indices of abundance, from surveys or as catch per unit effort."""
 
 from typing import Annotated, Any, ClassVar, Literal
 

@@ -53,7 +53,7 @@ class Likelihood(Kind):
 
 
 class MultinomialLikelihood(Likelihood):
-    """Each sample is as precise as its sample size says (MAS 71)."""
+    """Each sample is as precise as its sample size says."""
 
     kind: Literal["multinomial"] = "multinomial"
 
@@ -62,7 +62,7 @@ class MultinomialLikelihood(Likelihood):
 
 
 class RobustNormalLikelihood(Likelihood):
-    """A normal approximation that gives outliers little pull (MAS 72)."""
+    """A normal approximation that gives outliers little pull."""
 
     kind: Literal["robust_normal"] = "robust_normal"
 

@@ -33,7 +33,7 @@ def at(curve: Curve | Tensor, x: Tensor) -> Tensor:
 
 
 class Logistic(Curve):
-    """Goes from `initial` to `final`, and is half way at `midpoint` (MAS 37 and 59)."""
+    """Goes from `initial` to `final`, and is half way at `midpoint`."""
 
     kind: Literal["logistic"] = "logistic"
     midpoint: Parameter

@@ -11,7 +11,7 @@ from bayesmas.case.parameters.parameter import Domain, NonNegative, Parameter, P
 
 
 class DoubleLogistic(Curve):
-    """A rising logistic times a falling one (MAS 61)."""
+    """A rising logistic times a falling one."""
 
     kind: Literal["double_logistic"] = "double_logistic"
     midpoint: Parameter
@@ -25,7 +25,7 @@ class DoubleLogistic(Curve):
 
 
 class Thompson(Curve):
-    """The exponential-logistic, which is one at its peak and falls faster with `shape` (MAS 60)."""
+    """The exponential-logistic, which is one at its peak and falls faster with `shape`."""
 
     kind: Literal["thompson"] = "thompson"
     midpoint: Parameter
