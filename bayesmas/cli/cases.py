@@ -6,6 +6,7 @@ import typer
 
 import bayesmas as bm
 from bayesmas.cli.app import CaseArgument, Data, Folder, Overwrite, app, tell
+from bayesmas.cli.bridging import Par
 
 
 @app.command()
@@ -34,10 +35,11 @@ def check(case: CaseArgument, data: Data = None) -> None:
 def import_(
     source: Annotated[list[str], typer.Argument(metavar="SOURCE")],
     folder: Folder,
+    par: Par = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Write another program's model as a case."""
-    case = bm.load(source)
+    case = bm.load(source, par=par)
     bm.save(case, folder / "case.toml", overwrite=overwrite)
     tell("Notice", case.notices)
     typer.echo(f"Wrote {folder / 'case.toml'}.")

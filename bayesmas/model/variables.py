@@ -111,6 +111,10 @@ class Variables:
         self.unknowns[variable.name].is_scale = False
         return variable
 
+    def penalise(self, name: str, cost: Tensor) -> None:
+        """Take `cost` off the log density."""
+        pm.Potential(safe(name), -pt.as_tensor(cost), self.model)
+
     def report(self, name: str, array: Tensor, labels: Mapping[str, Any]) -> Tensor:
         array = pt.as_tensor(array).reshape(tuple(map(len, labels.values())))
         return pm.Deterministic(safe(name), array, self.model, self.dims(name, labels))

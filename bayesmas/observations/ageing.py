@@ -1,18 +1,43 @@
 """From true ages to the age bins of the data, with or without ageing error."""
 
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
+from bayesmas.case import arrays
 from bayesmas.case.arrays import AGE, POPULATION, Tensor, normal_cdf, reshape, shape_of, total
 from bayesmas.case.data.rows import KEY, POSITIVE, Column, Frame, Layout, Reader
-from bayesmas.case.parameters.parameter import Domain
+from bayesmas.case.parameters.parameter import Domain, Over, Parameter, Positive
+from bayesmas.case.spec import Spec
 from bayesmas.errors import InputError, suggest
 
 TABLE = "ageing_error"
 _TRUE = {"ageing_error": KEY, "true_age": Column(required=True, key=True)}
 MATRIX = Layout(_TRUE | {"age": Column(required=True, key=True), "share": Column()}, "share", "age")
 NORMAL = Layout(_TRUE | {"mean": Column(domain=Domain()), "sd": POSITIVE}, "sd")
+
+
+class Ageing(Spec):
+    """Ageing error that may be estimated: a fish of age a is read as a + 0.5 + `bias`, ± `sd`."""
+
+    bias: Annotated[Parameter, Over("year", "age")] = 0.0
+    sd: Annotated[Positive, Over("year", "age")]
+
+    def matrices(self, rows: Frame, case: Any, bins: Any, tails: bool) -> Tensor:
+        """As `ageing_matrices`, once the parameters are arrays."""
+        ages = arrays.along(AGE, case.labels["age"])
+        edges = np.asarray(bins[1:] if tails else [*bins, bins[-1] + 1], dtype=float)
+        below = normal_cdf((arrays.along(arrays.TO, edges) - ages - 0.5 - self.bias) / self.sd)
+        below = reshape(below, -1, ages.size, edges.size)
+        if tails:
+            below = arrays.join([np.zeros((1, 1, 1)), below, np.ones((1, 1, 1))], 2)
+        shares = below[:, :, 1:] - below[:, :, :-1]
+        return arrays.pick(shares, 0, (rows.year - case.years[0]).to_numpy(dtype=int))
+
+
+def check_unnamed(rows: Frame, reader: Reader) -> None:
+    message = "this series has its own ageing, so a row cannot name an ageing_error."
+    reader.complain(rows[rows.ageing_error != ""], message)
 
 
 def binned(values: Any, bins: Any, tails: bool) -> Any:
@@ -74,8 +99,7 @@ def as_read(at_age: Tensor, matrices: Any) -> Tensor:
     """[row, sex, bin], from an array by row with the axes of a case."""
     rows, ages = shape_of(at_age)[0], shape_of(at_age)[AGE]
     fish = reshape(total(at_age, POPULATION, AGE - 1), rows, -1, ages)
-    return (
-        fish
-        if np.array_equal(matrices[0], np.eye(ages)) and len(matrices) == 1
-        else fish @ matrices
-    )
+    if not arrays.is_fixed(matrices):
+        return fish @ matrices[0] if shape_of(matrices)[0] == 1 else fish @ matrices
+    exact = len(matrices) == 1 and np.array_equal(matrices[0], np.eye(ages))
+    return fish if exact else fish @ matrices

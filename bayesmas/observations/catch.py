@@ -7,6 +7,7 @@ import numpy as np
 from bayesmas.case.arrays import Tensor, exp
 from bayesmas.case.data.rows import KEY, YEAR, Column, Frame, Layout, Reader
 from bayesmas.case.data.series import Series
+from bayesmas.case.parameters.parameter import Positive
 from bayesmas.case.spec import default
 from bayesmas.errors import InputError
 from bayesmas.observations.errors import LOGNORMAL, Observation
@@ -30,6 +31,18 @@ class _Landed(Series):
     bias_correction: bool = True
     """Whether the true catch is the mean of the observation, not its median."""
 
+    reporting: Positive = 1.0
+    """The catch in the table, over the true catch. Below one, some went unreported."""
+    softening: float = default(0.0, ge=0)
+    """Where catch is fitted, this share of it is added to both it and its prediction."""
+
+    def for_simulation(self) -> dict[str, Any]:
+        return {"softening": 0.0}
+
+    def _reporting(self, rows: Frame, case: Any) -> Tensor:
+        dated = rows if "year" in rows else rows.assign(year=np.nan)
+        return Places.of(dated, case).vector(self.reporting)
+
     def _with_errors(self, rows: Frame, reader: Reader, exact: bool) -> Frame:
         default = (0.0 if exact else 0.05) if self.se is None else self.se
         se = standard_error(rows, reader, "catch", logged=True, required=False).fillna(default)
@@ -47,8 +60,11 @@ class _Landed(Series):
         catch[catch > 0] = np.where(same, catch[catch > 0], values)
         return source.rows.assign(catch=catch)
 
-    def _fitted(self, rows: Frame, expected: Tensor) -> Observation:
-        se = rows.se.to_numpy()
+    def _fitted(self, rows: Frame, expected: Tensor, case: Any) -> Observation:
+        se, expected = rows.se.to_numpy(), expected * self._reporting(rows, case)
+        if self.softening:
+            added = self.softening * np.nan_to_num(rows.catch.to_numpy())
+            expected = (expected + added) / (1 + self.softening)
         median = expected * np.exp(-0.5 * self.bias_correction * se**2)
         return Observation(rows, rows.catch.to_numpy(), median, LOGNORMAL, (se,))
 
@@ -74,19 +90,20 @@ class Catch(_Landed):
         """For each row: the catch to be taken, which is the observed one unless it has an error."""
         rows = source.prepared
         uncertain = ((rows.se > 0) & (rows.catch > 0)).to_numpy()
+        catch = rows.catch.to_numpy() / self._reporting(rows, parameters.case)
         if not uncertain.any():
-            return rows.catch.to_numpy()
+            return catch
         z = parameters.noise(f"{source.path}.errors", rows[uncertain])
         se = rows.se.to_numpy() * uncertain
         shift = se * z[np.cumsum(uncertain) - 1] + 0.5 * self.bias_correction * se**2
-        return rows.catch.to_numpy() * exp(shift)
+        return catch * exp(shift)
 
     def observe(self, source: Any, stock: Any) -> Observation:
         rows = _positive(source.prepared)
         cells = stock.fisheries.cells(source.gear, rows)
         taken = stock.history.catch[cells]
         if not stock.case.fleets[source.gear].fishing.SOLVED:
-            return self._fitted(rows, taken)
+            return self._fitted(rows, taken, stock.case)
         catch, sd = rows.catch.to_numpy(), np.full(len(rows), SHORTFALL_SD)
         share = taken / stock.drivers.catch_or_f[cells]
         return Observation(rows, catch, catch * share, LOGNORMAL, (sd,), is_data=False)
@@ -113,4 +130,5 @@ class EquilibriumCatch(_Landed):
         inside = [
             [f == source.gear and cell in ("", a) for f, a in fleet_areas] for cell in rows.area
         ]
-        return self._fitted(rows, (stock.initial.catch[season] * np.array(inside)).sum(axis=1))
+        taken = (stock.initial.catch[season] * np.array(inside)).sum(axis=1)
+        return self._fitted(rows, taken, stock.case)

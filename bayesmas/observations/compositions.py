@@ -12,14 +12,15 @@ from bayesmas.case.arrays import AGE, LENGTH, MORPH, POPULATION, TO, Tensor, alo
 from bayesmas.case.axes import edges, midpoints
 from bayesmas.case.checking.outline import needs_lengths
 from bayesmas.case.data.rows import KEY, REQUIRED_KEY, Column, Frame, Layout, Reader
-from bayesmas.case.data.series import Series
 from bayesmas.case.data.table import label
 from bayesmas.case.spec import default
 from bayesmas.errors import InputError, refuse
-from bayesmas.observations.ageing import ageing_matrices, as_read
+from bayesmas.observations.ageing import Ageing, ageing_matrices, as_read, check_unnamed
+from bayesmas.observations.conversion import conversion_matrix
 from bayesmas.observations.counts import add_up
 from bayesmas.observations.errors import Observation
 from bayesmas.observations.likelihoods import Likelihood, LogisticNormalLikelihood
+from bayesmas.observations.periods import Pooled
 from bayesmas.observations.pooling import JOINT, Samples, arrange
 from bayesmas.observations.sampling import SORTED, AvailableFish, Places, check_parts, sample
 
@@ -56,7 +57,7 @@ class _Context:
         return self._stock.parameters.noise(f"{self._source.path}.effects", cells)
 
 
-class _Composition(Series):
+class _Composition(Pooled):
     """Values may be counts, proportions or percentages. A bin without a row is zero."""
 
     BINS: ClassVar[str | None] = None
@@ -72,6 +73,10 @@ class _Composition(Series):
     """Merge each tail inward while it holds no more than this observed proportion."""
     combine_top: int = default(0, ge=0)
     """Merge this many of the last bins into the one before them."""
+    combine_top_always: bool = True
+    """If false, not for a sex whose fish all lie in one bin, just as its tails are not merged."""
+    period_mean: Literal["numbers", "shares"] = "numbers"
+    """What is averaged over one of `periods`: the fish available, or their composition."""
     combine_sexes_below: int = default(0, ge=0)
     """In joint samples, this many of the first bins are not told apart by sex."""
 
@@ -84,6 +89,7 @@ class _Composition(Series):
 
     def prepare(self, rows: Frame, reader: Reader, tables: Any, gear: Any) -> Samples:
         check_parts(rows, reader, tables.case.gears[gear])
+        self.check_periods(rows, reader, tables)
         bins = self._bins(rows, reader, tables.case)
         rows = rows[rows[self.BINS].isin(bins)] if self.BINS else rows
         samples = arrange(rows, reader, self.BINS, bins, self, tables.case.labels["sex"])
@@ -115,13 +121,28 @@ class _Composition(Series):
             **({self.BINS: np.array(samples.bins, dtype=object)[place]} if self.BINS else {}),
         )
 
+    def _over_periods(self, source: Any, stock: Any) -> Tensor:
+        """[sample, sex, bin]"""
+        samples: Samples = source.prepared
+        times = self.times(samples.rows, stock.case)
+        if not times.pooled:
+            return arrays.broadcast(self._expected(samples, source, stock), samples.target.shape)
+        by_row = samples.ageing is not None and len(samples.ageing) > 1
+        ageing = samples.ageing[times.which] if by_row else samples.ageing
+        each = replace(samples, rows=times.rows, ageing=ageing)
+        counted = samples.target[times.which] >= 0
+        fish = self._expected(each, replace(source, prepared=each), stock)
+        fish = arrays.broadcast(fish, counted.shape)
+        if self.period_mean == "shares":
+            fish = fish / (total(fish * counted, 1, 2) + 1e-300)
+        return times.mean(fish)
+
     def observe(self, source: Any, stock: Any) -> Observation:
         samples, context = source.prepared, _Context(self, source, stock)
         mask, (count, width) = context.mask, context.mask.shape
         counted = np.flatnonzero(samples.target >= 0)
         cell = (samples.target + width * np.arange(count)[:, None, None]).ravel()[counted]
-        fish = arrays.broadcast(self._expected(samples, source, stock), samples.target.shape)
-        fish = arrays.pick(arrays.reshape(fish, -1), 0, counted)
+        fish = arrays.pick(arrays.reshape(self._over_periods(source, stock), -1), 0, counted)
         pooled = arrays.reshape(add_up(fish, cell, mask.size), count, width)
 
         def padded(values: Tensor, constant: float) -> Tensor:
@@ -162,20 +183,6 @@ class _Binned(_Composition):
             raise InputError("a composition needs two or more bins.")
         return bins or (0, 1)
 
-    def _rebinned(self, available: AvailableFish, bounds: Tensor) -> Tensor:
-        """The catch between lengths that lie along `to`, spread evenly within each length bin."""
-        model = edges(available.biology.case.lengths)
-        lower, width = along(LENGTH, model[:-1]), along(LENGTH, np.diff(model))
-        below = arrays.library(bounds).clip((bounds - lower) / width, 0, 1)
-        last = arrays.shape_of(below)[TO] - 1
-        if self.tails:
-            inner = arrays.pick(below, TO, range(1, last))
-            below = arrays.join([arrays.constant(0), inner, arrays.constant(1)], TO)
-        share = arrays.pick(below, TO, range(1, last + 1)) - arrays.pick(below, TO, range(last))
-        return total(
-            arrays.contract(available.at_length(), available.take(share), LENGTH), POPULATION
-        )
-
 
 class AgeCompositions(_Binned):
     """Ages. With `length_from` or `length_to`, a row is conditional on those lengths."""
@@ -185,6 +192,8 @@ class AgeCompositions(_Binned):
     kind: Literal["age_compositions"] = "age_compositions"
     ageing_error: bool | str = True
     """Use the table "ageing_error" if there is one; or the name of another; or none."""
+    ageing: Ageing | None = None
+    """Ageing error from parameters, in place of a table."""
     units: Literal["numbers", "weight"] = "numbers"
     """What the proportions are of."""
 
@@ -192,9 +201,12 @@ class AgeCompositions(_Binned):
         case = tables.case
         beyond = (rows.age > case.ages[1]) | ((rows.age < case.ages[0]) & (rows.proportion > 0))
         samples = super().prepare(rows, reader, tables, gear)
-        matrices = ageing_matrices(
-            samples.rows, reader, tables, self.ageing_error, np.array(samples.bins), self.tails
-        )
+        if self.ageing:
+            check_unnamed(samples.rows, reader)
+            matrices = np.ones((1, 1, len(samples.bins)))  # Any age may be read as any other.
+        else:
+            bins, choice = np.array(samples.bins), self.ageing_error
+            matrices = ageing_matrices(samples.rows, reader, tables, choice, bins, self.tails)
         reached = (
             dict(zip(samples.bins, matrices.any(axis=(0, 1)), strict=True)) if len(matrices) else {}
         )
@@ -227,7 +239,10 @@ class AgeCompositions(_Binned):
                 return available.weighed()
             return available.at_age_within(within) if conditional else available.at_age()
 
-        return as_read(_caught(source, stock, measure), samples.ageing)
+        matrices = samples.ageing
+        if self.ageing:
+            matrices = self.ageing.matrices(rows, stock.case, samples.bins, self.tails)
+        return as_read(_caught(source, stock, measure), matrices)
 
 
 class LengthCompositions(_Binned):
@@ -236,16 +251,47 @@ class LengthCompositions(_Binned):
     BINS: ClassVar[str | None] = "length"
     LAYOUT: ClassVar[Layout] = _layout("length")
     kind: Literal["length_compositions"] = "length_compositions"
+    conversion: str | None = None
+    """A table of the `share` of each `length` bin of the case that counts in each `bin`.
+
+    It may differ by sex and season, and takes the place of `tails` and of any allometry.
+    """
+
+    def prepare(self, rows: Frame, reader: Reader, tables: Any, gear: Any) -> Samples:
+        samples = super().prepare(rows, reader, tables, gear)
+        if self.conversion is None:
+            return samples
+        refuse(needs_lengths(tables.case))
+        bins = samples.bins if len(rows) or self.bins else None
+        return replace(samples, conversion=conversion_matrix(tables, self.conversion, bins))
 
     def check(self, case: Any, owner: Any) -> list[str]:
         return needs_lengths(case)
+
+    def _shares_between(self, bounds: Tensor, case: Any) -> Tensor:
+        """Of each length bin, whose fish are spread evenly, between lengths that lie along `to`."""
+        model = edges(case.lengths)
+        lower, width = along(LENGTH, model[:-1]), along(LENGTH, np.diff(model))
+        below = arrays.library(bounds).clip((bounds - lower) / width, 0, 1)
+        last = arrays.shape_of(below)[TO] - 1
+        if self.tails:
+            inner = arrays.pick(below, TO, range(1, last))
+            below = arrays.join([arrays.constant(0), inner, arrays.constant(1)], TO)
+        return arrays.pick(below, TO, range(1, last + 1)) - arrays.pick(below, TO, range(last))
 
     def _bounds(self, samples: Samples, stock: Any) -> Tensor:
         return along(TO, edges(samples.bins))
 
     def _expected(self, samples: Samples, source: Any, stock: Any) -> Tensor:
-        bounds = self._bounds(samples, stock)
-        fish = _caught(source, stock, lambda available: self._rebinned(available, bounds))
+        shares = samples.conversion
+        if shares is None:
+            shares = self._shares_between(self._bounds(samples, stock), stock.case)
+
+        def measure(available: AvailableFish) -> Tensor:
+            binned = arrays.contract(available.at_length(), available.take(shares), LENGTH)
+            return total(binned, POPULATION)
+
+        fish = _caught(source, stock, measure)
         return arrays.reshape(fish, len(samples.rows), -1, len(samples.bins))
 
 
@@ -258,7 +304,9 @@ class WeightCompositions(LengthCompositions):
 
     def check(self, case: Any, owner: Any) -> list[str]:
         allometric = all(hasattr(p.weight, "length_of") for p in case.populations.values())
-        return needs_lengths(case) + ["this needs allometric weight."] * (not allometric)
+        if not (allometric or self.conversion):
+            return [*needs_lengths(case), "this needs allometric weight, or a conversion."]
+        return needs_lengths(case)
 
     def _bounds(self, samples: Samples, stock: Any) -> Tensor:
         weights = super()._bounds(samples, stock) + 1e-300

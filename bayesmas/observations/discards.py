@@ -2,13 +2,14 @@
 
 from typing import Any, ClassVar, Literal
 
-import numpy as np
-
 from bayesmas.case.arrays import Tensor
 from bayesmas.case.data.rows import Column, Frame, Layout, Reader
-from bayesmas.case.data.series import SAMPLED, Series
+from bayesmas.case.data.series import SAMPLED
 from bayesmas.case.spec import default
-from bayesmas.observations.errors import NormalError, Observation
+from bayesmas.errors import InputError
+from bayesmas.observations.errors import Error, NormalError, Observation
+from bayesmas.observations.fractions import FractionError
+from bayesmas.observations.periods import Pooled
 from bayesmas.observations.sampling import (
     AvailableFish,
     check_parts,
@@ -18,7 +19,7 @@ from bayesmas.observations.sampling import (
 )
 
 
-class Discards(Series):
+class Discards(Pooled):
     """An amount over a season, or a fraction of the whole catch. A cv is of the observation."""
 
     OWNER: ClassVar[str] = "fleet"
@@ -28,11 +29,15 @@ class Discards(Series):
     kind: Literal["discards"] = "discards"
     units: Literal["weight", "numbers"] = "weight"
     fraction: bool = False
-    error: Literal["lognormal", "normal"] = "lognormal"
+    error: Literal["lognormal", "normal", "truncated_normal"] = "lognormal"
+    """A truncated normal is for a fraction, which it keeps between zero and one."""
     df: float | None = default(None, gt=0)
     """Makes the error Student's t."""
 
     def prepare(self, rows: Frame, reader: Reader, tables: Any, gear: Any) -> Frame:
+        if self.error == "truncated_normal" and (self.df or not self.fraction):
+            raise InputError('error = "truncated_normal" needs fraction = true, and no df.')
+        self.check_periods(rows, reader, tables)
         logged = self.error == "lognormal"
         check_parts(rows.assign(part="discarded")[:1], reader, tables.case.gears[gear])
         reader.complain(rows[logged & (rows.discards == 0)], 'a zero needs error = "normal".')
@@ -43,12 +48,16 @@ class Discards(Series):
 
     def observe(self, source: Any, stock: Any) -> Observation:
         rows = source.prepared
+        times = self.times(rows, stock.case)
 
         def caught(part: str) -> Tensor:
             measure = AvailableFish.weighed if self.units == "weight" else AvailableFish.at_age
-            over_season = rows.assign(part=part, timing=np.full(len(rows), -1.0))
+            over_season = times.rows.assign(part=part, timing=-1.0)
             return in_all(sample(stock, source.gear, over_season, measure))
 
         expected = caught("discarded") / (caught("whole") + 1e-300 if self.fraction else 1)
-        error = NormalError(self.error == "lognormal", self.df)
+        expected = times.mean(expected)
+        error: Error = NormalError(self.error == "lognormal", self.df)
+        if self.error == "truncated_normal":
+            error = FractionError()
         return Observation(rows, rows.discards.to_numpy(), expected, error, (rows.se.to_numpy(),))

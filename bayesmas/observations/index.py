@@ -3,15 +3,16 @@
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
+from pydantic import Field
 
 from bayesmas.case import arrays
 from bayesmas.case.arrays import AREA, POPULATION, Tensor, exp, log, pt, total
 from bayesmas.case.data.rows import KEY, Column, Frame, Layout, Reader
-from bayesmas.case.data.series import Series
 from bayesmas.case.parameters.parameter import Domain, NonNegative, Over, Parameter, Positive
-from bayesmas.case.spec import default
+from bayesmas.case.spec import Spec, default
 from bayesmas.errors import InputError
 from bayesmas.observations.errors import TINY, Error, GammaError, NormalError, Observation
+from bayesmas.observations.periods import Pooled, Times
 from bayesmas.observations.sampling import (
     TIMED,
     AvailableFish,
@@ -24,7 +25,14 @@ from bayesmas.observations.sampling import (
 _OF_RECRUITS = ("recruitment_deviation", "log_recruitment_deviation")
 
 
-class Index(Series):
+class CatchabilityPrior(Spec):
+    """A normal on the log of a catchability."""
+
+    median: float = Field(gt=0)
+    sigma: float = Field(gt=0)
+
+
+class Index(Pooled):
     """catchability × abundance ^ `power`, summed over a row's areas before the power is taken."""
 
     LAYOUT: ClassVar[Layout] = Layout(
@@ -52,6 +60,10 @@ class Index(Series):
     """Use the best-fitting catchability in each draw, instead of estimating it."""
     analytic_mean: bool = False
     """Raise that catchability by half the harmonic mean of the variances, from median to mean."""
+    analytic_prior: CatchabilityPrior | None = None
+    """What is known of that catchability. It then pulls on the size of the stock."""
+    depletion_of: Literal["own_areas", "all_areas"] = "own_areas"
+    """The unfished spawning biomass by which an index of depletion is divided."""
     power: Parameter = 1.0
     offset: Parameter = 0.0
     """Added to abundance."""
@@ -69,6 +81,11 @@ class Index(Series):
             raise InputError("analytic takes no catchability, and no gamma error.")
         if self.analytic_mean and (not self.analytic or self.error == "normal"):
             raise InputError("analytic_mean needs analytic, and errors on the log scale.")
+        if self.analytic_prior and (not self.analytic or self.error == "normal"):
+            raise InputError("analytic_prior needs analytic, and errors on the log scale.")
+        if self.depletion_of != "own_areas" and self.units != "depletion":
+            raise InputError('depletion_of applies only to units = "depletion".')
+        self.check_periods(rows, reader, tables)
         if self.df != 4 and self.error != "student_t":
             raise InputError('df applies only to error = "student_t".')
         if "bias_correction" in stated and self.bias_correction and self.error != "lognormal":
@@ -108,8 +125,9 @@ class Index(Series):
             return exp(deviation) if self.units == "recruitment_deviation" else deviation
         return available.take(stock.recruits if self.units == "recruitment" else stock.ssb)
 
-    def observe(self, source: Any, stock: Any) -> Observation:
-        rows, case, gear = source.prepared, stock.case, source.gear
+    def _expected(self, times: Times, stock: Any, gear: str) -> Tensor:
+        """Before any analytic catchability."""
+        rows, case = times.rows, stock.case
         places = Places.of(rows, case, (case.gears[gear].areas or case.areas)[0])
         named = [[cell in ("", name) for name in case.populations] for cell in rows.population]
         counted = np.reshape(named, (len(rows), 1, 1, -1, 1, 1, 1, 1, 1)).astype(float)
@@ -128,13 +146,20 @@ class Index(Series):
             )
 
         expected = summed(abundance)
-        if self.units == "depletion":
+        if self.depletion_of == "all_areas":
+            expected = expected / in_all(total(stock.unfished_ssb, AREA) * counted)
+        elif self.units == "depletion":
             expected = expected / summed(lambda available: available.take(stock.unfished_ssb))
         elif self.units in (*_OF_RECRUITS, "f"):
             expected = expected / summed(lambda available: pt.ones_like(available.take(stock.ssb)))
         expected = (expected + places.vector(self.offset)) ** places.vector(self.power)
         expected = expected if by_area else expected * places.vector(q)
+        return times.mean(expected, geometric=self.error != "normal")
 
+    def observe(self, source: Any, stock: Any) -> Observation:
+        rows, case, gear = source.prepared, stock.case, source.gear
+        places = Places.of(rows, case, (case.gears[gear].areas or case.areas)[0])
+        expected = self._expected(self.times(rows, case), stock, gear)
         se, extra, observed = (
             rows.se.to_numpy(),
             places.vector(self.extra_se),
@@ -147,6 +172,9 @@ class Index(Series):
         if self.analytic:
             reported["catchability"] = best = self._best_catchability(observed, expected, sd)
             expected = expected * best
+            if prior := self.analytic_prior:
+                z = (log(best) - np.log(prior.median)) / prior.sigma
+                stock.parameters.variables.penalise(f"{source.path}.analytic_prior", z**2 / 2)
         sd = sd * arrays.where(rows.relative.to_numpy(), abs(expected) + TINY, 1.0)
         return Observation(rows, observed, expected, self._error(), (sd,), reported=reported)
 

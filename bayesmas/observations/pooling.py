@@ -26,6 +26,7 @@ class Samples:
     """[sample, sex, bin]: the cell that it counts towards, or -1."""
     ageing: Any = None
     doubts: tuple[str, ...] = ()
+    conversion: Any = None
 
     @property
     def mask(self) -> Any:
@@ -107,7 +108,10 @@ def _pool(observed: Any, options: Any) -> Any:
     cells = []
     for sex, shares in enumerate(merged):
         low, high = shared * sex, count - 1 - options.combine_top
-        if options.tail_compression is not None and np.count_nonzero(shares) > 1:
+        spread = np.count_nonzero(shares) > 1
+        if not (spread or options.combine_top_always):
+            high = count - 1
+        if options.tail_compression is not None and spread:
             low = max(low, np.searchsorted(shares.cumsum(), options.tail_compression, "right"))
             above = np.searchsorted(shares[::-1].cumsum(), options.tail_compression, "right")
             high = min(high, count - 1 - above)

@@ -10,7 +10,7 @@ from bayesmas.case.checking.outline import needs_lengths
 from bayesmas.case.data.rows import KEY, POSITIVE, REQUIRED_KEY, Column, Frame, Layout, Reader
 from bayesmas.case.data.series import Series
 from bayesmas.case.spec import default
-from bayesmas.observations.ageing import ageing_matrices, as_read
+from bayesmas.observations.ageing import Ageing, ageing_matrices, as_read, check_unnamed
 from bayesmas.observations.errors import NormalError, Observation
 from bayesmas.observations.sampling import (
     SORTED,
@@ -79,6 +79,8 @@ class MeanSizeAtAge(_Sizes):
     bins: tuple[float, ...] | None = None
     """The lower edges of the age bins. By default, the ages of the case."""
     ageing_error: bool | str = True
+    ageing: Ageing | None = None
+    """Ageing error from parameters, in place of a table."""
     size_multiplier: float = default(1.0, gt=0)
 
     def check(self, case: Any, owner: Any) -> list[str]:
@@ -92,7 +94,11 @@ class MeanSizeAtAge(_Sizes):
         reader.complain(rows[~rows.age.isin(bins)], "age {age} is not among the bins.")
         which = rows.groupby(_PLACE, dropna=False).ngroup().to_numpy()
         hauls = rows.iloc[np.unique(which, return_index=True)[1]]
-        ageing = ageing_matrices(hauls, reader, tables, self.ageing_error, bins, tails=True)
+        ageing = None
+        if self.ageing:
+            check_unnamed(hauls, reader)
+        else:
+            ageing = ageing_matrices(hauls, reader, tables, self.ageing_error, bins, tails=True)
         return rows.assign(drawn_from=which), hauls, bins, ageing
 
     def count(self, prepared: Any) -> int:
@@ -100,6 +106,8 @@ class MeanSizeAtAge(_Sizes):
 
     def observe(self, source: Any, stock: Any) -> Observation:
         rows, hauls, bins, ageing = source.prepared
+        if self.ageing:
+            ageing = self.ageing.matrices(hauls, stock.case, bins, tails=True)
 
         def moment(power: int) -> Tensor:
             fish = sample(stock, source.gear, hauls, lambda h: h.at_age(*[self._size(h)] * power))
@@ -108,6 +116,7 @@ class MeanSizeAtAge(_Sizes):
 
         numbers = moment(0) + 1e-300
         mean = moment(1) / numbers
-        variance = pt.maximum(moment(2) / numbers - mean**2, 1e-8 * rows["mean"].to_numpy() ** 2)
+        least = 1e-8 * np.nan_to_num(rows["mean"].to_numpy(), nan=1.0) ** 2
+        variance = pt.maximum(moment(2) / numbers - mean**2, least)
         se = pt.sqrt(variance / (rows.sample_size.to_numpy() * self.size_multiplier))
         return Observation(rows, rows["mean"].to_numpy(), mean, NormalError(), (se,))

@@ -14,7 +14,7 @@ REFUSED = {
     "retrospective": {"retro": -2},
     "year of 3 months": {"seasons": "1 3"},
     "predator": {"fleets": "2\n1 -1 1 1 0 Trawl\n4 1 1 1 0 Seals", "biology_lines": fixed(0.1)},
-    "super-period": {"index": "2002 -7 2 300 0.2\n2003 -7 -2 200 0.3"},
+    "super-period that never": {"index": "2002 -7 2 300 0.2\n2003 7 -2 200 0.3"},
     "both timed and season-long": {
         "seasons": "2 6 6",
         "index": "2002 1 1 30 0.2\n2003 1002 1 30 0.2",
@@ -31,7 +31,6 @@ REFUSED = {
         "selectivity": fixed(30, 5, 2, 1, 2, 0),
     },
     "units 35": {"index_options": "1 1 0 0 2 35 0 0"},
-    "generalised size": {"size_frequencies": "1 2 1 1 1e-4 1 1 2 1 2002 7 1 0 0 9 1 1"},
     "more than one time": {"settlement": "3 1 2 0 1 1 1 0 1 7 1 0", "distribution": fixed(0, 0)},
     "linked to maturity": {"mortality_option": "5 1", "mortality": fixed(1, 1, 1, 1)},
     "hermaphroditism": {"hermaphroditism": "1 -1 1", "males": fixed(1, 1, 1)},
@@ -44,15 +43,12 @@ REFUSED = {
     "outside its bounds": {"mortality": long(0.3, 1, lower=0.4, upper=1)},
     "hockey stick": {"curve": "5 0", "steepness": fixed(0.5, 0.1)},
     "deviation option 3": {"deviations": "3 2001 2008 1 0"},
-    "F fixed": {"fishing": "2 4 0.1 -1 0"},
     "with a link": {"q_options": "2 5 0 0 0 1", "q": fixed(0, 1)},
     "prior on a floating": {
         "priors_on_fixed": 1,
         "q_options": "2 1 0 0 0 1",
-        "q": long(0, prior="0 0.3 6"),
+        "q": long(0, prior="0 0.3 1"),
     },
-    "pattern 21": {"size_patterns": "21 0 0 1 0 0 0 0", "selectivity": fixed(30, 1)},
-    "ballpark": {"ballpark": 2003},
     "base recruitment": {
         "forecast": "1 3 1 0 0 0 0 0 0 0 1 0.4 0.1 1 3 3 2 1",
         "deviations": "2 2001 2006 1 0",

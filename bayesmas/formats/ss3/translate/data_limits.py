@@ -7,15 +7,10 @@ FLEET_LAMBDAS, ALL_LAMBDAS, ALL_ADJUSTMENTS = range(1, 10), range(1, 19), range(
 
 
 def check_data(draft: Draft) -> None:
-    starter, control = draft.files.starter, draft.control
+    starter = draft.files.starter
     if starter.retrospective_year and starter.retrospective_year < draft.years[-1]:
         mend = "Set it to 0, and peel years off the imported case."
         draft.refuse(starter.retrospective_year, "a retrospective year", mend)
-    for surface in control.selectivity.surfaces:
-        draft.refuse(surface.options, "two-dimensional autoregressive selectivity")
-    if control.fishing.ballpark_year >= draft.years[0] and draft.weight("ballpark"):
-        mend = "Make its year negative, or set lambda 17 to zero by the last phase."
-        draft.refuse(control.fishing.ballpark_year, "a ballpark F in the last phase", mend)
     _data(draft)
     _weighting(draft)
 
@@ -35,8 +30,8 @@ def _weighting(draft: Draft) -> None:
 def _data(draft: Draft) -> None:
     data = draft.data
     for number, fleet in data.fleets.items():
-        if fleet.kind not in (1, 3):
-            kind = {BYCATCH: "bycatch", PREDATOR: "predator"}.get(fleet.kind, f"type {fleet.kind}")
+        if fleet.kind not in (1, BYCATCH, 3):
+            kind = "predator" if fleet.kind == PREDATOR else f"type {fleet.kind}"
             draft.refuse(fleet, f"a {kind} fleet ({fleet.name})")
         if not 1 <= fleet.area <= len(draft.areas):
             draft.refuse(fleet, f"a fleet in area {fleet.area}, which the model lacks,")
@@ -47,9 +42,6 @@ def _data(draft: Draft) -> None:
     catches = [row for row in data.catches if row.year in (EQUILIBRIUM_YEAR, *draft.years)]
     for catch in [row for row in catches if min(row.fleet, row.value) < 0][:1]:
         draft.refuse(catch, "a catch with a negative fleet or amount", "Remove the row.")
-    sizes = [row for method in data.size_frequencies for row in method.rows]
-    for row in [row for row in sizes if row.fleet > 0 and row.year in draft.years][:1]:
-        draft.refuse(row, "generalised size composition")
     for release in data.tags.releases[:1] if data.tags else ():
         draft.refuse(release, "tag data", "Remove them, and add tags to the imported case.")
     for sample in data.morph_compositions[:1]:

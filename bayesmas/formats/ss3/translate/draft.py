@@ -20,6 +20,7 @@ type Keys = dict[str, Any]
 SEXES = ("female", "male")
 EXPLICIT_TIMING = 1000
 DEPLETION = 34
+SHORTEST_YEAR = 11.9
 LAMBDAS = {
     **{"index": 1, "discards": 2, "mean_size": 3, "length_compositions": 4},
     **{"age_compositions": 5, "mean_size_at_age": 7, "catch": 8, "equilibrium_catch": 9},
@@ -40,6 +41,9 @@ class Draft:
         self.seasons = [f"season_{n + 1}" for n in range(dimensions.seasons)]
         self.areas = [f"area_{n + 1}" for n in range(dimensions.areas)]
         self.durations = np.array(dimensions.season_months) / sum(dimensions.season_months)
+        months = sum(dimensions.season_months)
+        self.step = months / 12 if months < SHORTEST_YEAR else 1.0
+        """The real years in one of the model's, which is below one where seasons are years."""
         self.season_starts = self.durations.cumsum() - self.durations
         self.edges = np.array(files.data.lengths.population_bins)
         self.names = _distinct({number: fleet.name for number, fleet in self.data.fleets.items()})
@@ -129,7 +133,7 @@ class Draft:
 
     def moment(self, month: float) -> tuple[int, float]:
         """The season of a month, from 0, and the fraction of that season gone."""
-        time = max(month - 1, 0) / 12
+        time = max(month - 1, 0) / (12 * self.step)
         season = int(np.searchsorted(self.season_starts, time + 1e-9, side="right")) - 1
         gone = (time - self.season_starts[season]) / self.durations[season]
         return season, round(float(np.clip(gone, 0, 1)), 9)

@@ -1,16 +1,22 @@
 """Indices of abundance with their catchability, and discards."""
 
+import math
+from dataclasses import replace
+
 from bayesmas.formats.ss3.control_parameters import NORMAL_PRIOR, Line
 from bayesmas.formats.ss3.data_rows import Observation
-from bayesmas.formats.ss3.translate.draft import Draft, Keys, Term
+from bayesmas.formats.ss3.translate.draft import EXPLICIT_TIMING, Draft, Keys, Term
 from bayesmas.formats.ss3.translate.fishing import POPE, catch_units
+from bayesmas.formats.ss3.translate.rows import PERIODS, fitted, super_periods
 from bayesmas.formats.ss3.translate.terms import base, term, uncut, varies
+from bayesmas.formats.tokens import Code
 
 UNITS = {0: "numbers", 1: "biomass", 2: "f", 30: "ssb", 31: "recruitment_deviation"}
 UNITS |= {32: "ssb_with_deviation", 33: "recruitment", 34: "depletion"}
 UNITS |= {36: "log_recruitment_deviation"}
 OF_ALL_AREAS = ("ssb_with_deviation", "recruitment", "depletion")
 NORMAL, LOGNORMAL, MEAN_UNBIASED = -1, 0, 1
+TRUNCATED = -3
 VAGUE = 10
 LEAST_SE = 0.001
 SIMPLE, MIRROR, SCALED_MIRROR = 1, 2, 4
@@ -18,18 +24,22 @@ SIMPLE, MIRROR, SCALED_MIRROR = 1, 2, 4
 
 def index(draft: Draft, fleet: int) -> Keys:
     _check_depletion(draft, fleet)
-    if not (rows := draft.fitted(draft.data.indices, "index", fleet)):
+    if not draft.weight("index", fleet) or not (rows := fitted(draft, draft.data.indices, fleet)):
         return {}
+    draft.fitted_samples["index", fleet] = ["index"] * len(rows)
+    # A floating catchability is worked out from each row's own time, and so is its fit.
+    floats = draft.control.catchability[fleet].options.floats and not _is_depletion(draft, fleet)
+    periods = {} if floats else super_periods(draft, draft.data.indices, fleet, lambda r: r.se)
     for row in rows:
         se = row.se + draft.adjustment("index", fleet)
         values = {"index": float(row.value), "se": se if se > 0 else LEAST_SE}
-        draft.add_sample("index", draft.place(row), values)
+        draft.add_sample("index", draft.place(row) | periods.get(id(row), {}), values)
     spawning = draft.moment(draft.dimensions.spawning_month)[0]
-    early = [row for row in rows if draft.moment(row.month)[0] < spawning]
+    early = [row for row in rows if draft.moment(abs(row.month) % EXPLICIT_TIMING)[0] < spawning]
     if early and UNITS.get(draft.data.index_options[fleet].units) in ("ssb", *OF_ALL_AREAS):
         draft.refuse(early[0], "an index of spawners or recruits before the spawning season")
     keys = _units(draft, fleet) | _error(draft, fleet) | _catchability(draft, fleet)
-    keys |= _over_the_season(draft, fleet, rows, keys)
+    keys |= _over_the_season(draft, fleet, rows, keys) | ({"periods": PERIODS} if periods else {})
     main = draft.control.recruitment.deviations
     beyond = any(not main.first_year <= row.year <= main.last_year for row in rows)
     if beyond and "deviation" in str(keys["units"]):
@@ -42,6 +52,24 @@ def index(draft: Draft, fleet: int) -> Keys:
         if draft.is_estimated(line) and draft.control.sd_offset != 1:
             draft.refuse(draft.control.sd_offset, "an estimated extra sd with an sd offset of 0")
     return {"index": draft.series("index", fleet, **keys)}
+
+
+def sees_all_areas(draft: Draft, fleet: int) -> bool:
+    """An index of recruits is of the whole stock, wherever its fleet is."""
+    units = UNITS.get(draft.data.index_options[fleet].units)
+    if units not in ("ssb_with_deviation", "recruitment") or len(draft.areas) == 1:
+        return False
+    if not fitted(draft, draft.data.indices, fleet):
+        return False
+    sampled = any(
+        keys
+        for (kind, own), keys in draft.fitted_samples.items()
+        if own == fleet and kind != "index"
+    )
+    if sampled or draft.data.fleets[fleet].catches:
+        what = "an index of recruits from a fleet that has other data, with several areas,"
+        draft.refuse(draft.data.index_options[fleet].units, what, "Give it a fleet of its own.")
+    return True
 
 
 def _is_depletion(draft: Draft, fleet: int) -> bool:
@@ -68,8 +96,8 @@ def _units(draft: Draft, fleet: int) -> Keys:
     units = UNITS.get(code)
     if units is None:
         draft.refuse(code, f"an index in units {code}")
-    elif units in OF_ALL_AREAS and len(draft.areas) > 1:
-        draft.refuse(code, f"an index in units {code} with several areas")
+    elif units == "depletion" and len(draft.areas) > 1:
+        return {"units": units, "depletion_of": "all_areas"}
     elif units == "f" and draft.control.fishing.method == POPE and len(draft.seasons) > 1:
         draft.refuse(code, "an index of seasonal harvest rates")
     return {"units": units}
@@ -91,12 +119,12 @@ def _catchability(draft: Draft, fleet: int) -> Keys:
     own = draft.control.catchability[fleet]
     options, error = own.options, draft.data.index_options[fleet].error
     if options.floats and not _is_depletion(draft, fleet):
-        _check_derived_prior(draft, own.parameters["catchability"], "floating")
         plain = options.link == SIMPLE and not varies(draft, own.parameters["catchability"])
         if not plain or error in (NORMAL, MEAN_UNBIASED):
             what = "a floating catchability with a link, variation in time or error type -1 or 1"
             draft.refuse(options, what, "Estimate it instead.")
-        return {"analytic": True} | ({"analytic_mean": True} if options.bias_adjusted else {})
+        mean = {"analytic_mean": True} if options.bias_adjusted else {}
+        return {"analytic": True} | mean | _floating_prior(draft, own.parameters["catchability"])
     value = _stated(draft, fleet)
     keys: Keys = {"catchability": value if error == NORMAL else f"exp({value})"}
     if line := own.parameters.get("offset"):
@@ -123,23 +151,35 @@ def _over_the_season(draft: Draft, fleet: int, rows: list[Observation], keys: Ke
             offsets = [f"({keys['offset']}) / {length}" for length in draft.durations]
             changes["offset"] = draft.by_season(offsets)
         return changes
-    elif len({draft.durations[draft.moment(row.month)[0]] for row in rows}) > 1:
+    elif len(spans := {draft.durations[draft.moment(abs(row.month))[0]] for row in rows}) > 1:
         draft.refuse(
             rows[0], "a floating catchability over unequal seasons", "Estimate it instead."
         )
+    elif prior := keys.get("analytic_prior"):
+        return {"analytic_prior": prior | {"median": prior["median"] * float(spans.pop())}}
     return {}
 
 
-def _check_derived_prior(draft: Draft, line: Line, kind: str) -> None:
-    """A floating or mirrored catchability's prior counts if those of fixed parameters do."""
-    active = kind == "mirrored" and draft.is_estimated(line)
-    if line.prior_type <= 0 or not (active or draft.files.starter.priors_on_fixed_parameters):
+def _floating_prior(draft: Draft, line: Line) -> Keys:
+    """It counts only if the priors of fixed parameters do."""
+    weight = draft.weight("priors")
+    if line.prior_type <= 0 or not draft.files.starter.priors_on_fixed_parameters or not weight:
+        return {}
+    if line.prior_type != NORMAL_PRIOR or line.prior_sd <= 0 or abs(line.prior) > 700:
+        draft.refuse(line, "a prior on a floating catchability that is not normal", "Use type 6.")
+        return {}
+    sigma = line.prior_sd / math.sqrt(weight)
+    return {"analytic_prior": {"median": math.exp(line.prior), "sigma": sigma}}
+
+
+def _check_mirrored_prior(draft: Draft, line: Line) -> None:
+    counted = draft.is_estimated(line) or draft.files.starter.priors_on_fixed_parameters
+    if line.prior_type <= 0 or not counted:
         return
     if line.prior_type == NORMAL_PRIOR and line.prior_sd >= VAGUE:
-        verb = "floats" if kind == "floating" else "is a mirror"
-        draft.notice(f"The {line.label} {verb}, and its vague prior is left out.")
+        draft.notice(f"The {line.label} is a mirror, and its vague prior is left out.")
     else:
-        draft.refuse(line, f"a prior on a {kind} catchability", "Estimate it instead.")
+        draft.refuse(line, "a prior on a mirrored catchability", "Estimate it instead.")
 
 
 def _stated(draft: Draft, fleet: int) -> Term:
@@ -154,7 +194,7 @@ def _stated(draft: Draft, fleet: int) -> Term:
         return 0.0
     if varies(draft, other.parameters["catchability"]):
         draft.refuse(options, "mirroring a catchability that varies in time")
-    _check_derived_prior(draft, line, "mirrored")
+    _check_mirrored_prior(draft, line)
     value = _stated(draft, options.link_info)
     return value if options.link == MIRROR else f"{value} + {base(draft, own.parameters['scale'])}"
 
@@ -168,20 +208,31 @@ def _discard_error(draft: Draft, row: Observation, relative: bool) -> Keys:
 
 
 def discards(draft: Draft, fleet: int) -> Keys:
-    given = (row for row in draft.data.discards if row.value >= 0)
-    if not (rows := draft.fitted(given, "discards", fleet)):
+    given = [
+        replace(row, fleet=Code(-abs(row.fleet))) if row.value < 0 else row
+        for row in draft.data.discards
+    ]
+    if not draft.weight("discards", fleet) or not (rows := fitted(draft, given, fleet)):
         return {}
+    draft.fitted_samples["discards", fleet] = ["discards"] * len(rows)
+    periods = super_periods(draft, given, fleet, lambda row: row.se)
     if (options := draft.data.discard_options.get(fleet)) is None:
         draft.refuse(rows[0], "a discard of a fleet without discard options")
         return {}
-    if options.error < -2 or options.units not in (1, 2, 3):
+    truncated = options.error == TRUNCATED
+    if options.error < TRUNCATED or options.units not in ((2,) if truncated else (1, 2, 3)):
         draft.refuse(options, f"discard error type {options.error} in units {options.units}")
     for row in rows:
-        values = {"discards": float(row.value)} | _discard_error(draft, row, options.error >= 0)
-        draft.add_sample("discards", draft.place(row, timed=False), values)
+        values = {"discards": float(row.value)} | _discard_error(
+            draft, row, options.error >= 0 or truncated
+        )
+        draft.add_sample(
+            "discards", draft.place(row, timed=False) | periods.get(id(row), {}), values
+        )
     keys = {
         "units": "numbers" if options.units == 3 else catch_units(draft, fleet),
         "fraction": options.units == 2,
-        "error": "lognormal" if options.error == -2 else "normal",
+        "error": {-2: "lognormal", TRUNCATED: "truncated_normal"}.get(options.error, "normal"),
     } | ({"df": float(options.error)} if options.error > 0 else {})
+    keys |= {"periods": PERIODS} if periods else {}
     return {"discards": draft.series("discards", fleet, **keys)}

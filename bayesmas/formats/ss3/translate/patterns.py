@@ -259,14 +259,61 @@ def _spline(p: Pattern) -> Keys:
     return keys | {"extend": (start, end)} | p.scaling()
 
 
+def _segments(p: Pattern) -> Keys:
+    """Lines from the origin through each knot, read at the lower edge of each length bin."""
+    knots = [0.0, *(constant(p.draft, line) for line in p.named("knot"))]
+    values = [0.0, *(p.term(line) for line in p.named("value"))]
+    weights = [np.interp(p.draft.edges, knots, row) for row in np.eye(len(knots))]
+    sums = [
+        " + ".join(f"{w:.12g} * {value}" for w, value in zip(row, values, strict=True) if w)
+        for row in np.transpose(weights)
+    ]
+    return {"kind": "values", "values": {"length": sums}}
+
+
+def _by_sex_and_age(p: Pattern) -> Keys:
+    """Patterns 44 and 45: a value for each sex at each of some ages, level after the last."""
+    given, oldest, steps = p.options.parameters, int(p.x[-1]), p.options.pattern == 44
+    first, low, high = (int(constant(p.draft, line)) for line in p.lines[:3])
+    females = _repeating(p, p.named("female") or p.named("value"), 0.0)[1:]
+    rows = [females]
+    if "male_ratio" in given:
+        rows.append([])
+        for line, female in zip(p.named("male"), females, strict=True):
+            before = rows[1][-1] if rows[1] else 0.0
+            rows[1].append(
+                p.term(line) if p.is_value(line) else female if line.initial == ZERO else before
+            )
+    start = first + steps
+    last = start + len(females) - 1
+    if not (first >= 0 and 0 <= low <= high <= last <= oldest):
+        p.draft.refuse(p.lines[0], "this pattern with ages beyond its last value, or the oldest,")
+        return {}
+    keys: Keys = {"span": (first, oldest)}
+    if "male_ratio" in given:
+        keys["multiplier"] = p.draft.by_sex([1.0, f"exp({p.term(given['male_ratio'])})"])
+    by_sex = []
+    for row in rows:
+        values: list[Term] = [*[0.0] * start, *row]
+        values += [0.0 if steps else row[-1]] * (oldest - last)
+        if not steps:
+            mean = f"({' + '.join(map(str, values[low : high + 1]))}) / {high - low + 1}"
+            values = [f"logistic({value} + 8 - {mean})" for value in values]
+        by_sex.append(stepped("age", p.draft.ages, values))
+    if steps:
+        return keys | {"kind": "steps", "steps": p.draft.by_sex(by_sex), "reference": (low, high)}
+    return keys | {"kind": "values", "values": p.draft.by_sex(by_sex)}
+
+
 type Patterns = dict[int, Callable[[Pattern], Keys]]
 _EITHER: Patterns = {0: _flat, 11: _range, 15: _mirror, 27: _spline, 42: _spline}
 PATTERNS: dict[str, Patterns] = {
     "length": _EITHER
     | {1: _logistic, 2: _double_normal, 5: _mirror, 6: _lines, 8: _plateau, 9: _two_logistics}
-    | {22: _bells, 23: _double_normal, 24: _double_normal, 25: _exponential_logistic, 43: _lines},
+    | {22: _bells, 23: _double_normal, 24: _double_normal, 25: _exponential_logistic, 43: _lines}
+    | {21: _segments},
     "age": _EITHER
     | {10: _from_age_one, 12: _logistic, 14: _by_age, 16: _half_bell}
     | {17: _random_walk, 18: _plateau, 19: _two_logistics, 20: _double_normal}
-    | {26: _exponential_logistic, 41: _random_walk},
+    | {26: _exponential_logistic, 41: _random_walk, 44: _by_sex_and_age, 45: _by_sex_and_age},
 }

@@ -5,11 +5,14 @@ from typing import Any
 import numpy as np
 
 from bayesmas.formats.ss3.control_parameters import Parameters
+from bayesmas.formats.ss3.data import BYCATCH
 from bayesmas.formats.ss3.translate.draft import Draft, Keys, Term
 from bayesmas.formats.ss3.translate.patterns import PATTERNS, Pattern
+from bayesmas.formats.ss3.translate.surfaces import surface
 from bayesmas.formats.ss3.translate.terms import share, uncut
 
 DOGLEG = (1, 2)
+MIRRORS = (5, 15)
 WITH_FIRST_AGE = (12, 14, 16, 18, 20, 26, 27, 42)
 ALL_DISCARDED = 3
 FIRST_SPECIAL_UNITS = 30
@@ -24,7 +27,10 @@ def gear(draft: Draft, fleet: int) -> Keys:
         draft.refuse(options.age[fleet].discard, "retention by both age and size")
     for axis, own, suffix in (("age", options.age, ""), ("length", options.size, "_at_length")):
         pattern = Pattern(draft, own[fleet], axis)
-        curves = {"selectivity": _selectivity(pattern)} | _discarding(pattern)
+        curves = {"selectivity": _deviating(pattern, fleet, _selectivity(pattern))}
+        if axis == "length" and _ignores_size(draft, fleet):
+            curves = {}
+        curves |= _discarding(pattern, fleet)
         if not draft.data.fleets[fleet].catches:
             curves.pop("discard_mortality", None)
         keys |= {name + suffix: c for name, c in curves.items() if c != {"kind": "values"}}
@@ -32,6 +38,24 @@ def gear(draft: Draft, fleet: int) -> Keys:
         draft.needs_lengths = True
         _check_by_size(draft, fleet)
     return keys
+
+
+def _ignores_size(draft: Draft, fleet: int) -> bool:
+    """The samples of a survey in special units have no selectivity by size."""
+    curves = draft.control.selectivity.size.values()
+    mirrored = any(curve.pattern in MIRRORS and curve.special == fleet for curve in curves)
+    special = draft.data.index_options[fleet].units >= FIRST_SPECIAL_UNITS
+    return special and not mirrored and not draft.data.fleets[fleet].catches
+
+
+def _deviating(p: Pattern, fleet: int, curve: Keys) -> Keys:
+    if (name := surface(p.draft, fleet, p.axis)) is None:
+        return curve
+    if curve.get("normalise"):
+        p.draft.refuse(p.options.pattern, "2D AR1 selectivity on a curve that is rescaled to one")
+    if "multiplier" in curve:
+        name = f"{name} * {share(p.draft, 'multiplier of selectivity', curve['multiplier'])}"
+    return curve | {"multiplier": name}
 
 
 def _check_by_size(draft: Draft, fleet: int) -> None:
@@ -88,9 +112,14 @@ def _dogleg(p: Pattern) -> str:
     return f"exp({middle} + {before} + {after})"
 
 
-def _discarding(p: Pattern) -> Keys:
+def _discarding(p: Pattern, fleet: int) -> Keys:
     options = p.options
-    if options.discard == ALL_DISCARDED or -options.discard > len(p.draft.names):
+    if options.discard == ALL_DISCARDED:
+        lands = p.draft.data.fleets[fleet].kind != BYCATCH
+        if lands and any(row.fleet == fleet and row.value for row in p.draft.data.catches):
+            p.draft.refuse(options.discard, "discard option 3 for a fleet that lands a catch")
+        return {"retention": 0.0}
+    if -options.discard > len(p.draft.names):
         p.draft.refuse(options.discard, f"discard option {options.discard}")
     elif options.discard < 0:
         mirror = {"kind": "mirror", "fleet": p.draft.names[-options.discard]}

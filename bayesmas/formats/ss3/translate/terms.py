@@ -195,6 +195,11 @@ def _deviating(draft: Draft, line: Parameter, value: Term, soft: bool) -> Term:
         "sigma": sigma if weight == 1 else f"{sigma} / sqrt({weight})",
         "years": _deviation_years(draft, line),
     } | ({"hold": True} if hold else {})
+    if known := draft.files.estimates:
+        steps = {y: z for y, z in known.deviations[line.label].items() if y in draft.years}
+        scaled = line.deviation_sd.initial * np.array(list(steps.values()))
+        path = scaled.cumsum() if link == 3 else scaled
+        deviations["start"] = list(zip(steps, path.tolist(), strict=True))
     label = f"{line.label}, by year"
     if link not in (1, 5):
         return share(draft, label, {"base": value, "link": "identity", "deviations": deviations})
