@@ -1,20 +1,27 @@
 """What reference points assume: the years of biology, and how fishing is shared."""
 
+from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+import xarray as xr
 from pydantic import PositiveFloat, PositiveInt
 
-from bayesmas.advice.fleet_areas import FleetAreas, amount
-from bayesmas.advice.members import Member
+from bayesmas.advice.allocation import Allocation, positions_of
+from bayesmas.advice.fleet_areas import FleetAreas
+from bayesmas.advice.growth import with_settled_growth
+from bayesmas.advice.members import Member, Source, members_of
+from bayesmas.advice.stage import yearly
+from bayesmas.case.arrays import Tensor
+from bayesmas.case.components.analysis import Years
 from bayesmas.case.spec import Spec
 from bayesmas.engine.tape import Floats
-from bayesmas.errors import InputError
-from bayesmas.timeline.years import span
+from bayesmas.model.steady import mean_over
+from bayesmas.model.stock import Stock
 
-RECENT_YEARS, WINDOW_YEARS = 3, 10
+WINDOW_YEARS = 10
 
-type Years = tuple[int, int] | None
+type Mean = Callable[[Tensor], Tensor]
 
 
 class Basis(Spec):
@@ -27,7 +34,7 @@ class Basis(Spec):
     allocation_years: Years = None
     """By default, the last three years with fishing."""
     allocation: Any = None
-    """Relative F by fleet, by area or by both; or "even". Those not named do not fish."""
+    """Relative F by fleet, by area or by season; or "even". Those not named do not fish."""
     window: Years = None
     """The years of the dynamic points. By default, the last ten."""
     yields: Literal["retained", "dead"] | None = None
@@ -36,6 +43,11 @@ class Basis(Spec):
     """Where the searches end. A point beyond it is reported as not existing."""
     draws: PositiveInt | None = None
     """How many draws to use. By default, all."""
+    analysis: dict[str, Any] | None = None
+    """Keys of the case's `analysis` to replace, which needs no new fit."""
+
+    def members(self, source: Source, *, mode: bool = True) -> list[Member]:
+        return members_of(source, self.draws, mode=mode, analysis=self.analysis)
 
 
 class Past(NamedTuple):
@@ -48,8 +60,8 @@ class Past(NamedTuple):
     recruitment: Floats
     recruits: Floats
     """[year, unit]"""
-    last_catch: Floats
-    """[fleet-area]"""
+    virgin_ssb: Floats
+    """[population, area]"""
 
 
 def _past(member: Member) -> Past:
@@ -59,65 +71,70 @@ def _past(member: Member) -> Past:
         model["ssb"],
         model["recruitment"],
         stock.history.recruits,
-        stock.catch_by_fleet_area[-1].sum(axis=(0, 2)),
+        model["unfished_ssb"],
     )
     return Past(**member.evaluate(tensors._asdict()))
 
 
 class Assumptions:
-    """A basis for one fit. Years are positions, and rates are [draw, season, fleet-area]."""
+    """A basis worked out for one fit. Years are positions among the fitted ones."""
 
     def __init__(self, member: Member, basis: Basis) -> None:
         self.member, self.basis, self.fleet_areas = member, basis, FleetAreas(member.stock)
-        self.notices: list[str] = []
         self.past, everything = _past(member), np.arange(len(member.case.labels["year"]))
-        self._fished = np.flatnonzero(self.past.rates.any(axis=(0, 2, 3)))
-        fished = self._fished if self._fished.size else everything
+        self.count = member.count
+        """How many sets of assumptions there are: one for each draw."""
+        fished = np.flatnonzero(self.past.rates.any(axis=(0, 2, 3)))
         self.biology = self._years("biology_years", everything[-1:])
-        self.selectivity = self._years("selectivity_years", fished[-1:])
-        self.yields = self._setting("yields") or "retained"
+        self.selectivity = self._years("selectivity_years", fished[-1:] if fished.size else [-1])
+        self.recruitment = self.positions(member.analysis.recruitment_years)
         self.window = self._years("window", everything[-WINDOW_YEARS:])
-        recent = self.past.rates[:, self._allocation_years(fished[-RECENT_YEARS:])].mean(axis=1)
-        self.pattern = self.fleet_areas.pattern(
-            self._allocated(recent), self.fleet_areas.everywhere
-        )
-        """The rates at an F of one."""
-        self.recent_f = self.fleet_areas.level(recent, self.fleet_areas.everywhere)
+        self.yields = self.setting("yields") or "retained"
+        # A keyword for the years of the allocation overrides a table in the case.
+        stated = basis.allocation if basis.allocation_years else self.setting("allocation")
+        self.allocation = self.allocated(self.setting("allocation_years"), stated)
+        self.model, self._notices = member.fit.model, []
+        """That whose biology the equilibria take."""
+        if not self.setting("biology_years"):
+            self.model, self._notices = with_settled_growth(member)
+        self.stock: Stock = self.model.assessment.stock
 
-    def _setting(self, name: str) -> Any:
-        return getattr(self.basis, name) or getattr(self.member.case.analysis, name, None)
+    def allocated(self, years: Years, stated: Any) -> Allocation:
+        bycatch = self.member.analysis.bycatch or {}
+        return Allocation(self.fleet_areas, self.past.rates, years, stated, bycatch)
+
+    def setting(self, name: str) -> Any:
+        given = getattr(self.basis, name)
+        return getattr(self.member.analysis, name, None) if given is None else given
 
     def _years(self, name: str, otherwise: Any) -> Any:
-        case, given = self.member.case, self._setting(name)
-        return otherwise if given is None else np.array(span(case, name, given)) - case.years[0]
+        given = self.setting(name)
+        return otherwise if given is None else positions_of(self.member.case, name, given)
 
-    def _allocation_years(self, latest: Any) -> Any:
-        years = self.member.case.labels["year"]
-        wanted = self._years("allocation_years", None)
-        if wanted is not None and np.isin(wanted, self._fished).any():
-            return wanted
-        if not self._fished.size:
-            self.notices.append("No year has any fishing, so F is shared evenly by default.")
-        elif wanted is not None or latest[-1] != len(years) - 1:
-            self.notices.append(
-                f"There was no fishing in {years[-1] if wanted is None else 'allocation_years'}, "
-                "so recent F and its allocation are those of the last years with fishing: "
-                f"{', '.join(str(years[i]) for i in latest)}."
-            )
-        return latest
+    def positions(self, recruitment_years: Years) -> Any:
+        case = self.member.case
+        return positions_of(case, "recruitment_years", recruitment_years or case.years)
 
-    def _allocated(self, recent: Floats) -> Floats:
-        allocation, fleet_areas = self.basis.allocation, self.fleet_areas
-        if allocation is None:
-            return recent
-        if allocation == "even":
-            return np.broadcast_to(fleet_areas.even, recent.shape)
-        if not isinstance(allocation, dict):
-            raise InputError('allocation: give relative F by fleet or by area, or "even".')
-        rates: Any = sum(
-            amount(path, share) * fleet_areas.pattern(recent, chosen)
-            for path, chosen, share in fleet_areas.parts("allocation", allocation)
+    def means(self, dynamic: bool) -> tuple[Mean, Mean]:
+        """What gives the biology, and the selectivity, of the equilibria from that by year."""
+        biology, selectivity = (self.window,) * 2 if dynamic else (self.biology, self.selectivity)
+        return (
+            lambda array: mean_over(array, biology)[None],
+            lambda array: mean_over(array, selectivity)[None],
         )
-        if not rates.any():
-            raise InputError("allocation: give some fleet a share above 0.")
-        return rates
+
+    def evaluate(self, means: dict[str, Tensor]) -> dict[str, Floats]:
+        """[set of assumptions or 1, 1, ...]"""
+        return yearly(self.model, means, self.member.values)
+
+    def by_set(self, values: Floats) -> Floats:
+        """From [draw, year, ...], the years that each set of assumptions judges."""
+        return values
+
+    def by_draw(self, sets: xr.Dataset) -> xr.Dataset:
+        """Results for each set of assumptions, labelled as users see them."""
+        return sets
+
+    @property
+    def notices(self) -> list[str]:
+        return [*self.allocation.notices, *self._notices]

@@ -13,6 +13,7 @@ from bayesmas.advice.members import Member
 from bayesmas.case.case import Case
 from bayesmas.case.checking.structure import TOTAL
 from bayesmas.engine.tape import Floats
+from bayesmas.errors import InputError
 from bayesmas.inference.summaries import STATISTICS, tidy
 
 PLACE = ("population", "area")
@@ -45,11 +46,12 @@ class Draws:
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             return self.draws.median("draw").where(self.draws.notnull().mean("draw") >= 0.5)
 
-    def summary(self) -> pd.DataFrame:
-        """Estimates and 90% intervals. `exists` is the share of the draws that have a value."""
-        estimate = self.estimate
+    def summary(self, level: float = 0.9) -> pd.DataFrame:
+        """Estimates and intervals. `exists` is the share of the draws that have a value."""
+        if not isinstance(level, float) or not 0 < level < 1:
+            raise InputError(f"level: give a share such as 0.95, not {level!r:.40}.")
         tables = [
-            tidy(self._statistics(values, estimate[name])).assign(quantity=name)
+            tidy(self._statistics(values, level)).assign(quantity=name)
             for name, values in self.draws.data_vars.items()
         ]
         table, last = pd.concat(tables, ignore_index=True), [*STATISTICS, "exists"]
@@ -58,10 +60,11 @@ class Draws:
             table[name] = table[name].astype(object).fillna(TOTAL)
         return table[["quantity", *labels, *last]]
 
-    def _statistics(self, values: xr.DataArray, estimate: xr.DataArray) -> xr.Dataset:
+    def _statistics(self, values: xr.DataArray, level: float) -> xr.Dataset:
         exists = values.notnull().mean("draw")
+        lower, median, upper = quantiles(values, [(1 - level) / 2, 0.5, (1 + level) / 2])
+        estimate = median.where(exists >= 0.5) if self.mode is None else self.mode[values.name]
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-            lower, upper = values.quantile([0.05, 0.95], "draw").drop_vars("quantile")
             found = estimate, values.std("draw", ddof=1), lower, upper
         columns = dict(zip(STATISTICS, found, strict=True))
         return xr.Dataset({"exists": exists.where(self._listed(exists)), **columns})
@@ -69,6 +72,19 @@ class Draws:
     def _listed(self, exists: xr.DataArray) -> xr.DataArray:
         """Which cells have a row in the summary."""
         return exists > 0
+
+
+def quantiles(values: xr.DataArray, probabilities: Sequence[float]) -> list[xr.DataArray]:
+    """Over the draws that have a value. NumPy's own way with NaN takes one cell at a time."""
+    ordered = np.sort(values.transpose(..., "draw").to_numpy(), axis=-1)
+    last = np.maximum(np.count_nonzero(~np.isnan(ordered), axis=-1, keepdims=True) - 1, 0)
+    places = last * np.array(probabilities)
+    below, above = (
+        np.take_along_axis(ordered, rounded(places).astype(int), axis=-1)
+        for rounded in (np.floor, np.ceil)
+    )
+    found, like = below + (above - below) * (places % 1), values.isel(draw=0, drop=True)
+    return [like.copy(data=found[..., i]) for i in range(len(probabilities))]
 
 
 def mix(members: Sequence[Member], parts: Sequence[xr.Dataset]) -> xr.Dataset:

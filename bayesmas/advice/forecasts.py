@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayesmas.advice.defaults import DEFAULT_LIMIT, DEFAULT_YEARS, is_default
 from bayesmas.advice.draws import mix
-from bayesmas.advice.members import Source, announce, members_of
+from bayesmas.advice.members import Source, announce
 from bayesmas.advice.outlook import Outlook
-from bayesmas.advice.plan import Entry, split_plan
-from bayesmas.advice.projection import STATUS_QUO, Projection
+from bayesmas.advice.plan import CasePlan, split_plan
+from bayesmas.advice.projection import STATUS_QUO, Otherwise, Projection
+from bayesmas.advice.rules import ControlRule
 from bayesmas.advice.status import Trajectory, with_relatives
 from bayesmas.errors import InputError
 from bayesmas.options import chosen_seed
@@ -23,7 +25,7 @@ class Forecast(Trajectory):
 
     seed: int
 
-    def events(self, limit: float = 0.5) -> xr.Dataset:
+    def events(self, limit: float = DEFAULT_LIMIT) -> xr.Dataset:
         """With whole numbers, a population is `extinct` once none of it is ever alive again."""
         events = super().events(limit)
         if "numbers" in self.draws:
@@ -35,46 +37,69 @@ class Forecast(Trajectory):
 class Forecaster:
     """Forecasts under any number of plans, which share their random numbers."""
 
-    def __init__(self, fit: Source, years: int, **outlook: Any) -> None:
+    def __init__(self, fit: Source, years: int, at_age: bool = False, /, **outlook: Any) -> None:
         self.outlook = settings = Outlook(**outlook)
         settings.check()
-        self.members = members_of(fit, settings.draws, mode=not settings.stochastic)
+        self.members = settings.members(fit, mode=not settings.stochastic)
         if len({member.case.years[1] for member in self.members}) > 1:
             raise InputError("The fits of this ensemble end in different years.")
+        self.analysis = self.members[0].analysis
+        if is_default(years) and self.analysis.forecast and self.analysis.forecast.years:
+            years = self.analysis.forecast.years
         self.seed = chosen_seed(settings.seed)
         streams = np.random.default_rng(self.seed).spawn(len(self.members))
         self.projections = [
-            Projection(member, years, settings, rng)
+            Projection(member, years, settings, rng, at_age)
             for member, rng in zip(self.members, streams, strict=True)
         ]
         self.years = self.projections[0].years
 
-    def run(self, plan: Mapping[str, Any], otherwise: Entry = STATUS_QUO) -> Forecast:
-        point = self.outlook.point
+    def case_plan(self) -> CasePlan:
+        """That which the case states, or which all the cases of an ensemble do."""
+        first, *others = (CasePlan.of(member.analysis) for member in self.members)
+        if any(other != first for other in others):
+            raise InputError("The cases of this ensemble plan different fishing. Give a plan.")
+        return first
+
+    def run(
+        self,
+        plan: Mapping[str, Any],
+        otherwise: Otherwise = STATUS_QUO,
+        ofl: ControlRule | None = None,
+    ) -> Forecast:
+        point, points = self.outlook.point, self.projections[0].points
         references = [projection.points.reference(point) for projection in self.projections]
         parts = [
-            with_relatives(projection.run(plan, otherwise), reference)
-            for projection, reference in zip(self.projections, references, strict=True)
+            with_relatives(each.dataset(each.run(plan, otherwise, ofl=ofl), point), reference)
+            for each, reference in zip(self.projections, references, strict=True)
         ]
-        reference = mix(self.members, references)
-        return Forecast.mixed(self.members, parts, point=point, reference=reference, seed=self.seed)
+        return Forecast.mixed(
+            self.members,
+            parts,
+            point=points.resolve(point),
+            reference=mix(self.members, references),
+            terms=points.terms(point),
+            seed=self.seed,
+        )
 
     def notices(self, plan: Mapping[str, Any] | None = None) -> list[str]:
         """About the assumptions of all the plans that have been run, and what `plan` leaves."""
         return [notice for each in self.projections for notice in each.all_notices(plan or {})]
 
 
-def forecast(fit: Source, years: int = 10, **options: Any) -> Forecast:
+def forecast(fit: Source, years: int = DEFAULT_YEARS, **options: Any) -> Forecast:
     """Project a fit or an ensemble. Keywords plan the fishing, or are those of `Outlook`.
 
-    The plan is `catch` (retained weight), `effort`, `f` (a number or a reference point's name),
-    `relative_f` (a multiple of recent F) and `rule` (a `ControlRule`, or a function like it).
-    Each is one value, a list from the first year on, or a table by year; or a table of these by
-    fleet, by area or by both. Each applies where those before it say nothing. What is left is
-    fished at recent F.
+    The plan is `catch` (retained weight), `dead_catch`, `catch_numbers`, `dead_catch_numbers`,
+    `effort`, `mean_f` or `f` (a number or a reference point's name), `relative_f` (a multiple of
+    recent F) and `rule` (a `ControlRule`, or a function like it). Each is one value, a list from
+    the first year on, or a table by year; or a table of these by fleet, area or season. Each
+    applies where those before it say nothing. What is left is fished at recent F. With no plan,
+    it is that of the case.
     """
     plan, outlook = split_plan(options)
     forecaster = Forecaster(fit, years, **outlook)
+    plan = plan or forecaster.case_plan()
     result = forecaster.run(plan)
     notices = forecaster.notices(plan)
     if (short := result.draws.shortfall > 0).any():

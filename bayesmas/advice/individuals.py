@@ -8,22 +8,25 @@ from typing import Any
 
 import numpy as np
 
+from bayesmas.case.arrays import shape_of
 from bayesmas.dynamics.project import Drivers
 from bayesmas.engine.tape import Floats
+from bayesmas.errors import InputError
+from bayesmas.model.stock import Stock
 
-CHANCES = (
-    "rates",
-    "catch",
-    "total",
-    "capture",
-    "landed",
-    "entering",
-    "moves",
-    "fecundity",
-    "weight",
-)
+CHANCES = ("z", "capture", "landed", "entering", "moves", "fecundity", "weight")
 """What `live` needs to know of a year from a `Stepper`."""
 MOST_FISH = 1e15
+
+
+def check(stock: Stock) -> None:
+    """Refuse what single fish are not followed through."""
+    case, changing = stock.case, getattr(stock.drivers, "sex_change", None)
+    shaken = any(population.survival_deviations for population in case.populations.values())
+    if shaken or case.structure == "size" or (changing is not None and shape_of(changing)[2]):
+        raise InputError(
+            "whole_numbers cannot go with survival_deviations or size structure, or sex change."
+        )
 
 
 def rounded(numbers: Floats, rng: np.random.Generator) -> Floats:
@@ -63,7 +66,7 @@ def live(
         numbers[:, :, ::ages] += recruits[:, s]
         if s == 0:
             biomass = by_population(numbers * year["weight"])
-        total = year["total"][:, s]
+        total = year["z"][:, s]
         time = np.maximum(x.spawning_time[s], 0).repeat(numbers.shape[2] // populations)
         spawning = _some(rng, numbers, np.exp(-time * total))
         survivors = _some(rng, spawning, np.exp(-(1 - time) * total))
@@ -82,8 +85,7 @@ def live(
     counted = x.unit.ravel()[:, None] == np.arange(x.entry.shape[1])
     return {
         "final": aged.reshape(initial.shape).astype(float),
-        "spawners": (np.stack(ssb, axis=1).reshape(count, -1) @ counted)[:, None],
-        "rates": year["rates"],
+        "spawners": np.stack(ssb, axis=1).reshape(count, -1) @ counted,
         "catch": np.stack(catch, axis=1),
         "ssb": np.sum(ssb, axis=0).swapaxes(1, 2),
         "biomass": biomass.swapaxes(1, 2),

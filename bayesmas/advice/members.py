@@ -2,15 +2,18 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
 from bayesmas.case.arrays import Tensor
 from bayesmas.case.case import Case
+from bayesmas.case.checking.analysis import analysis_problems
+from bayesmas.case.components import Analysis
+from bayesmas.case.spec import plain
 from bayesmas.engine.tape import Floats
-from bayesmas.errors import FitWarning, InputError
+from bayesmas.errors import FitWarning, InputError, refuse
 from bayesmas.inference.evaluation import Evaluation
 from bayesmas.inference.fit import Fit
 from bayesmas.model.stock import Stock
@@ -39,6 +42,12 @@ class Member:
     values: dict[str, Floats]
     count: int
     has_mode: bool
+    settings: Analysis | None = None
+    """In place of the case's `analysis`."""
+
+    @property
+    def analysis(self) -> Analysis:
+        return self.settings or self.case.analysis
 
     @property
     def case(self) -> Case:
@@ -46,11 +55,6 @@ class Member:
 
     @property
     def stock(self) -> Stock:
-        if any(population.crowding for population in self.case.populations.values()):
-            raise InputError(
-                f'"{self.name}" has crowding, which can be fitted and simulated, but which '
-                "reference points, forecasts and strategies do not allow for."
-            )
         stock: Stock = self.fit.model.assessment.stock
         return stock
 
@@ -59,21 +63,40 @@ class Member:
         return Evaluation(self.fit.model, tensors)(self.values)
 
 
-def members_of(source: Source, draws: int | None = None, *, mode: bool = True) -> list[Member]:
+def members_of(
+    source: Source,
+    draws: int | None = None,
+    *,
+    mode: bool = True,
+    analysis: Mapping[str, Any] | None = None,
+) -> list[Member]:
     """Evenly spaced draws of each fit, as many as its weight asks, so that all count alike.
 
     By default there are as many as can be had without repeats. `mode` adds that of a lone fit.
+    `analysis` replaces those keys of each case's own.
     """
     fits, weights = _weighted(source)
     sizes = np.array(
         [f.posterior.sizes["chain"] * f.posterior.sizes["draw"] for f in fits.values()]
     )
     counts = _apportion(weights, draws or round(min(sizes / weights)))
-    return [
+    members = [
         _member(name, fit, np.arange(count) * size // count, mode and len(fits) == 1)
         for (name, fit), size, count in zip(fits.items(), sizes, counts, strict=True)
         if count
     ]
+    if not analysis:
+        return members
+    return [replace(member, settings=_changed(member.case, analysis)) for member in members]
+
+
+def _changed(case: Case, keys: Mapping[str, Any]) -> Analysis:
+    try:
+        analysis = Analysis(**plain(case.analysis) | dict(keys))
+    except InputError as error:
+        raise InputError(*(f"analysis.{problem}" for problem in error.problems)) from None
+    refuse(analysis_problems(case.model_copy(update={"analysis": analysis})))
+    return analysis
 
 
 def _weighted(source: Source) -> tuple[dict[str, Fit], Floats]:
@@ -103,8 +126,13 @@ def _member(name: str, fit: Fit, chosen: Any, mode: bool) -> Member:
 
 
 def announce(members: Iterable[Member], notices: Iterable[str]) -> tuple[str, ...]:
-    """Issue each notice once, with one for each fit that did not converge."""
-    doubts = [f'The fit "{m.name}" did not converge.' for m in members if not m.fit.converged]
+    """Issue each notice once, with one for each fit that did not converge or has doubtful draws."""
+    doubts = []
+    for member in members:
+        if not member.fit.converged:
+            doubts.append(f'The fit "{member.name}" did not converge.')
+        elif doubt := member.fit.doubt_about_draws:
+            doubts.append(doubt)
     distinct = tuple(dict.fromkeys([*doubts, *notices]))
     for notice in distinct:
         warnings.warn(notice, FitWarning, stacklevel=3)

@@ -1,47 +1,37 @@
 """The definition of each reference point, for each population, each area and the whole."""
 
-import re
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from bayesmas.advice import search
 from bayesmas.advice.basis import Assumptions
-from bayesmas.advice.draws import labelled, ratio, with_total
+from bayesmas.advice.draws import ratio, with_total
 from bayesmas.advice.equilibria import Equilibria
+from bayesmas.case.components.targets import VIRGIN, parse_point
 from bayesmas.engine.tape import Floats
-from bayesmas.errors import InputError, suggest
+from bayesmas.errors import InputError
 
-POINTS = ("unfished", "msy", "fmax", "f0.1", "fmed", "spr40", "b40", "dynamic40")
-_PERCENTAGE = re.compile(r"(spr|b|dynamic)(\d+(?:\.\d+)?)")
+type Arrays = dict[str, Floats]
+"""By quantity: [draw, population, area], with totals."""
+
 _SEARCHED = ("ssb", "yield", "fixed_ssb", "fixed_yield")
 
 
-def parse(point: Any) -> tuple[str, float]:
-    """Its kind, and its share of the unfished level if it has one."""
-    if isinstance(point, str) and (match := _PERCENTAGE.fullmatch(point)):
-        if not 0 < float(match[2]) < 100:
-            raise InputError(f'The percentage of "{point}" must be above 0 and below 100.')
-        return match[1], float(match[2]) / 100
-    if not isinstance(point, str) or point not in POINTS:
-        raise InputError(f'"{point}" is not a reference point. {suggest(point, POINTS)}')
-    return point, 1.0
-
-
-def fished(point: str) -> str:
-    """A point by which to judge F."""
-    if parse(point)[0] == "unfished":
-        raise InputError('"unfished" has no F. Choose a point at which there is fishing.')
+def fished(point: str, named: Iterable[str] = ()) -> str:
+    """A point by which to judge F. `named` are the case's own."""
+    if point not in list(named) and parse_point(point, named)[0] in ("unfished", VIRGIN):
+        raise InputError(f'"{point}" has no F. Choose a point at which there is fishing.')
     return point
 
 
-class Points:
+class CalculatedPoints:
     """The reference points of one fit, each found when first needed.
 
     A scope is the whole, a population or an area. Each has its own points: the overall F, shared
-    by the allocation, at which that scope meets the definition (RP 10 to 12).
+    by the allocation, at which that scope meets the definition.
     """
 
     def __init__(self, assumptions: Assumptions) -> None:
@@ -57,7 +47,6 @@ class Points:
         cells = np.eye(populations * areas).reshape(-1, populations, areas)
         self._cells = self._in_scopes(with_total(cells, 1, 2)).T.reshape(-1, populations, areas)
         self._found: dict[str, Floats] = {}
-        self._references: dict[str, xr.Dataset] = {}
         self._on_grid: dict[Equilibria, dict[str, Floats]] = {}
 
     @cached_property
@@ -96,14 +85,15 @@ class Points:
 
     def _peak(self, name: str, slope: float = 0.0) -> Floats:
         """Where the curve's slope is this share of that at the origin."""
-        origin = (self._curve(self.static, name)[..., 1] / self.static.grid[:, 1:2]).ravel()
+        rise = np.diff(self._curve(self.static, name)[..., :2])[..., 0]
+        origin = (rise / self.static.grid[:, 1:2]).ravel()
         return self._solve(
             search.peak, self.static, name, lambda y, f, i: y - slope * origin[i] * f
         )
 
     def _replacement(self) -> Floats:
-        """The inverse of the median of recruits per spawner (RP 33)."""
-        past, lag = self.assumptions.past, self.assumptions.member.case.ages[0]
+        """The inverse of the median of recruits per spawner."""
+        past, lag = self.assumptions.past, self.assumptions.member.case.lag
         recruits, ssb = (self._in_scopes(with_total(v, 2, 3)) for v in (past.recruitment, past.ssb))
         if lag >= ssb.shape[1]:
             return np.full(ssb[:, 0].shape, np.nan)
@@ -112,10 +102,10 @@ class Points:
         return spawners
 
     def _find(self, point: str) -> Floats:
-        kind, share = parse(point)
+        kind, share = parse_point(point)
         unfished = {n: self._in_scopes(v) for n, v in self.equilibria(point).unfished.items()}
         match kind:
-            case "unfished":
+            case "unfished" | "virgin" if share == 1:
                 return np.zeros(unfished["ssb"].shape)
             case "fmax" | "f0.1":
                 return self._peak("fixed_yield", 0.1 * (kind == "f0.1"))
@@ -128,9 +118,17 @@ class Points:
                 )
             case "b":
                 f = self._falls_to(self.static, "ssb", share * unfished["ssb"])
+            case "virgin":
+                f = self._falls_to(self.static, "ssb", share * self._in_scopes(self._virgin))
+            case _ if not self.static.level.has_curve:
+                return np.full(unfished["ssb"].shape, np.nan)
             case _:
                 f = self._peak("yield")
         return np.where(self._in_scopes(self.collapsed), 0.0, f)
+
+    @property
+    def _virgin(self) -> Floats:
+        return with_total(self.assumptions.past.virgin_ssb, 1, 2)
 
     @cached_property
     def _barely_fished(self) -> dict[str, Floats]:
@@ -145,7 +143,9 @@ class Points:
         return (sustained == 0) & (possible > 0)
 
     def equilibria(self, point: str) -> Equilibria:
-        return self._dynamic if parse(point)[0] == "dynamic" else self.static
+        if point in ("unfished", VIRGIN):
+            return self.static.without_bycatch
+        return self._dynamic if parse_point(point)[0] == "dynamic" else self.static
 
     def f(self, point: str) -> Floats:
         """[draw, scope]: the overall F at each scope's point."""
@@ -153,30 +153,36 @@ class Points:
             self._found[point] = self._find(point)
         return self._found[point]
 
-    def by_place(self, point: str) -> Floats:
-        """`f` as [draw, population, area], with NaN for places that have no points of their own."""
-        return np.where(self._of_place < 0, np.nan, self.f(point)[:, self._of_place])
+    def by_place(self, by_scope: Floats) -> Floats:
+        """[draw, population, area], with NaN for places that have no points of their own."""
+        return np.where(self._of_place < 0, np.nan, by_scope[:, self._of_place])
 
-    def states(self, point: str) -> tuple[xr.Dataset, xr.Dataset]:
+    def of_the_whole(self, values: Floats | float, others: bool) -> Floats:
+        """[draw, scope], from the whole's values. Unless `others` share them, theirs are NaN."""
+        is_whole = self._scopes == self._scopes[-1]
+        ones = np.where(is_whole | others, np.ones((self.assumptions.count, 1)), np.nan)
+        return ones * np.reshape(values, (-1, 1))
+
+    def states(self, point: str, mean_f: bool = True) -> tuple[Arrays, Arrays]:
         """Each scope at its own point, and every place at the point of the whole."""
-        f, case = self.f(point), self.assumptions.member.case
-        found = self.equilibria(point).report(f[:, -1:] if point == "unfished" else f)
-        own = {name: self._own(point, values) for name, values in found.items()}
-        return labelled(case, own), labelled(case, {n: v[:, -1] for n, v in found.items()})
+        if point not in ("unfished", VIRGIN):
+            return self.states_at(self.equilibria(point), self.f(point), mean_f)
+        found = self.equilibria(point).report(self.f(point)[:, -1:], mean_f)
+        everywhere = {name: values[:, -1] for name, values in found.items()}
+        if point == VIRGIN:
+            blank = {name: np.full(values.shape, np.nan) for name, values in everywhere.items()}
+            everywhere = blank | {"f": everywhere["f"], "ssb": self._virgin}
+        return everywhere, everywhere
 
-    def _own(self, point: str, values: Floats) -> Floats:
-        """From [draw, scope, population, area], each place in its own scope."""
-        if point == "unfished":
-            return values[:, -1]
+    def states_at(self, equilibria: Equilibria, f: Floats, mean_f: bool) -> tuple[Arrays, Arrays]:
+        """As `states`, for an overall F of [draw, scope]."""
+        found = equilibria.report(f, mean_f)
         scope, (population, area) = self._of_place, np.indices(self._of_place.shape)
-        return np.where(scope < 0, np.nan, values[:, scope, population, area])
-
-    def reference(self, point: str) -> xr.Dataset:
-        """What status is judged against."""
-        if point not in self._references:
-            own = self.states(point)[0][["f", "ssb"]]
-            self._references[point] = own.assign(collapsed=(own.f.dims, self.collapsed * 1.0))
-        return self._references[point]
+        own = {
+            name: np.where(scope < 0, np.nan, values[:, scope, population, area])
+            for name, values in found.items()
+        }
+        return own, {name: values[:, -1] for name, values in found.items()}
 
     def notices(self) -> list[str]:
         """On the basis, and on the points found so far."""
@@ -188,22 +194,22 @@ class Points:
             for name, share in zip(member.case.populations, shares, strict=True)
             if share
         ]
-        wandering = [
-            f'The recruitment of "{name}" is a random walk, with no long-term level. Points that '
-            "need one, such as MSY and unfished biomass, only reflect where the walk began."
-            for name, population in member.case.populations.items()
-            if getattr(population.recruitment.deviations, "kind", "") == "random_walk"
-        ]
         return [
             *self.assumptions.notices,
             *dying,
-            *wandering,
+            *self.static.level.notices(),
             *filter(None, map(self._absence, self._found)),
         ]
 
     def _absence(self, point: str) -> str | None:
         """A place without spawners, or without catch, is not expected to have their points."""
-        member = self.assumptions.member
+        member, level = self.assumptions.member, self.static.level
+        if point == "msy" and not level.has_curve:
+            return (
+                f'"{member.name}" has no MSY, as its reference points rest on no stock-recruit '
+                f"curve: yield is greatest at Fmax, which does not protect spawners. "
+                f"{level.description()}"
+            )
         needed = "fixed_yield" if point in ("msy", "fmax", "f0.1") else "fixed_ssb"
         missing = np.isnan(self.f(point)) & (self._in_scopes(self._barely_fished[needed]) != 0)
         labels = member.case.labels

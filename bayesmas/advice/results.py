@@ -1,166 +1,221 @@
-"""A fit's yearly results by population, area and fleet, beyond its time series."""
+"""The tables of an assessment, by year and at age, for fitted and forecast years alike."""
 
-from functools import reduce
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pytensor.tensor as pt
 import xarray as xr
 
+from bayesmas.advice import ages, derived
 from bayesmas.advice.basis import Basis
 from bayesmas.advice.draws import Draws, labelled, ratio, with_total
-from bayesmas.advice.equilibria import by_population, start_weight
 from bayesmas.advice.fleet_areas import FleetAreas
-from bayesmas.advice.members import Member, Source, announce, members_of
-from bayesmas.advice.stage import by_fleet_area
-from bayesmas.case.arrays import Tensor, reshape, shape_of, stretch
+from bayesmas.advice.forecasts import Forecaster
+from bayesmas.advice.members import Member, Source, announce
+from bayesmas.advice.plan import split_plan
+from bayesmas.advice.tally import CATCHES, start_weight
+from bayesmas.advice.yearly import by_fleet, distinct_catches, fitted_tally
+from bayesmas.case.arrays import Tensor
 from bayesmas.case.checking.structure import TOTAL
-from bayesmas.dynamics.mortality import BARANOV, Z
-from bayesmas.dynamics.project import project
-from bayesmas.model.steady import PerRecruit, scaled
-from bayesmas.model.stock import Stock
+from bayesmas.engine.tape import Floats
+from bayesmas.errors import InputError, refuse, suggest
+from bayesmas.options import whole_number
+
+_OF_THE_STOCK = ("ssb", "biomass", "summary_biomass", "recruitment", "depletion")
+_WITHOUT_FISHING = ("ssb_without_fishing", "biomass_without_fishing", "dynamic_depletion")
+_COUNTS = ("numbers", "spawning_numbers")
+SEASONAL = (*CATCHES, "f", "mean_f")
+_EXPLOITABLE = ("exploitable_biomass", "exploitable_numbers", "exploitation_rate")
+_OF_FLEETS = (*SEASONAL, "harvest_rate", *_EXPLOITABLE)
+QUANTITIES = (*_OF_THE_STOCK, *_WITHOUT_FISHING, "spr", *_COUNTS, *_OF_FLEETS)
+
+type Finish = Callable[[Member, Mapping[str, Floats], Sequence[int]], xr.Dataset]
 
 
-def results(fit: Source, *, by_age: bool = False, draws: int | None = None) -> Draws:
-    """Biomass, numbers, catch, harvest rates, SPR and depletion of a fit or an ensemble.
+def results(
+    fit: Source,
+    *,
+    by_age: bool = False,
+    draws: int | None = None,
+    quantities: Sequence[str] | None = None,
+    by_season: bool = False,
+    years: int = 0,
+    **options: Any,
+) -> Draws:
+    """Biomass, numbers, catches, F, mean F, SPR and depletion of a fit or an ensemble, by year.
 
     Total and exploitable amounts are at the start of the year. With `by_age`, numbers keep ages.
+    `by_season` gives the catches and F of each season. `years` adds so many from a forecast, whose
+    keywords the others are.
     """
-    members = members_of(fit, Basis(draws=draws).draws)
-    parts = [_results(member, by_age) for member in members]
-    return Draws.mixed(members, parts, notices=announce(members, []))
+    wanted = _chosen(quantities, SEASONAL if by_season else QUANTITIES)
+    if by_age and (years or by_season):
+        raise InputError("by_age is for whole fitted years. at_age gives more.")
+
+    def finish(member: Member, found: Mapping[str, Floats], span: Sequence[int]) -> xr.Dataset:
+        dataset = _common(member, found, span, by_season)
+        return dataset[[name for name in wanted if name in dataset]]
+
+    def fitted(member: Member) -> xr.Dataset:
+        if not member.case.fleets and set(wanted) <= set(_OF_FLEETS):
+            FleetAreas(member.stock)  # It says that there are none.
+        found = member.evaluate(_tensors(member, set(wanted)))
+        dataset = _common(member, found, member.case.labels["year"], by_season)
+        dataset = _with_derived(member, dataset, set(wanted), by_age)
+        return dataset[[name for name in wanted if name in dataset]]
+
+    return _over_the_years(fit, years, options | {"draws": draws}, fitted, finish, None)
 
 
-def _results(member: Member, by_age: bool) -> xr.Dataset:
-    stock, case, model = member.stock, member.case, member.fit.model
+def at_age(
+    fit: Source,
+    quantities: Sequence[str] | None = None,
+    *,
+    by_season: bool = False,
+    years: int = 0,
+    **options: Any,
+) -> Draws:
+    """Numbers, F, Z, M, catch, selectivity, weight and maturity, by year, sex and age.
+
+    F and catches are by `fleet`, and selectivity by `gear`, which includes surveys. `years` adds so
+    many from a forecast, whose keywords the others are. `draws=` saves memory.
+    """
+    wanted = _chosen(quantities, ages.AT_AGE)
+
+    def own(member: Member) -> list[str]:
+        possible = ages.possible(member.stock, by_season)
+        refuse(
+            f'quantities: "{member.name}" has no "{name}" of its own. {suggest("", possible)}'
+            for name in wanted
+            if quantities is not None and name not in possible
+        )
+        return [name for name in wanted if name in possible]
+
+    def finish(member: Member, found: Mapping[str, Floats], span: Sequence[int]) -> xr.Dataset:
+        tensors = {name: found[name] for name in ages.needed(own(member))}
+        return ages.AgeTables(member.stock, tensors, by_season).dataset(own(member), span)
+
+    def fitted(member: Member) -> xr.Dataset:
+        tally = fitted_tally(member, **ages.biology_arrays(member.stock))
+        tensors = {name: ages.tallied(tally, name) for name in ages.needed(own(member))}
+        return finish(member, member.evaluate(tensors), member.case.labels["year"])
+
+    return _over_the_years(fit, years, options, fitted, finish, lambda m: ages.needed(own(m)))
+
+
+def _chosen(quantities: Sequence[str] | None, known: Sequence[str]) -> Sequence[str]:
+    if quantities is None:
+        return known
+    names = [quantities] if isinstance(quantities, str) else list(dict.fromkeys(quantities))
+    refuse(f'quantities: "{n}" is not one. {suggest(n, known)}' for n in names if n not in known)
+    if not names:
+        raise InputError("quantities: name one or more.")
+    return names
+
+
+def _over_the_years(
+    fit: Source,
+    years: int,
+    options: dict[str, Any],
+    fitted: Callable[[Member], xr.Dataset],
+    finish: Finish,
+    at_age: Callable[[Member], list[str]] | None,
+) -> Draws:
+    """The fitted years, then any of a forecast. There a stochastic one's estimate is its median."""
+    basis = Basis(**{key: options.get(key) for key in ("draws", "analysis")})
+    if not years:
+        refuse(
+            f"{key}: this is not a keyword here, unless `years` asks for a forecast that takes it."
+            for key in options.keys() - {"draws", "analysis"}
+        )
+    members = basis.members(fit)
+    past = Draws.mixed(members, [fitted(member) for member in members])
+    if not years:
+        return Draws(past.draws, past.mode, announce(members, []))
+    plan, outlook = split_plan(options)
+    forecaster = Forecaster(fit, whole_number("years", years), at_age is not None, **outlook)
+    if forecaster.outlook.whole_numbers:
+        raise InputError("whole_numbers is for forecast alone.")
+    plan, parts = plan or forecaster.case_plan(), []
+    for each in forecaster.projections:
+        more = at_age(each.member) if at_age else ["summary_biomass"]
+        parts.append(finish(each.member, each.run(plan, more=more), each.years))
+    ahead = Draws.mixed(forecaster.members, parts)
+
+    def joined(before: xr.Dataset, after: xr.Dataset) -> xr.Dataset:
+        kept = before.sel(year=slice(None, forecaster.years[0] - 1))
+        return xr.concat([kept, after], "year", join="outer")
+
+    mode = None if past.mode is None else joined(past.mode, ahead.estimate)
+    return Draws(joined(past.draws, ahead.draws), mode, announce(members, forecaster.notices(plan)))
+
+
+def _tensors(member: Member, wanted: set[str]) -> dict[str, Tensor]:
+    """As a forecast's results are named, and no more of them than are needed."""
+    model, tally, names = member.fit.model, fitted_tally(member), []
+    if member.case.fleets:
+        names += distinct_catches(member.case) if wanted & {*CATCHES, *_RATES} else []
+        names += ["rates"] if "f" in wanted else []
+        names += ["mean_f", "has_fish"] if "mean_f" in wanted else []
+    names += ["summary_biomass"] if "summary_biomass" in wanted else []
     whole = {name: model[name] for name in ("ssb", "biomass", "recruitment")}
-    whole |= {"unfished": model["unfished_ssb"][None]}
-    whole |= {name: t.swapaxes(1, 2) for name, t in _without_fishing(stock).items()}
-    whole |= {name: t.swapaxes(1, 2) for name, t in _per_recruit(stock).items()}
-    found = {name: with_total(values, 2, 3) for name, values in member.evaluate(whole).items()}
-    found["spr"] = ratio(found.pop("fished_spawning"), found.pop("unfished_spawning"))
-    found["depletion"] = ratio(found["ssb"], found.pop("unfished"))
-    found["dynamic_depletion"] = ratio(found["ssb"], found["ssb_without_fishing"])
-    years = case.labels["year"]
-    dataset = labelled(case, found, "year", year=years)
-    ages = {"age": case.labels["age"]} if by_age else {}
-    counts = member.evaluate({n: _counted(stock, t, by_age) for n, t in _numbers(stock).items()})
-    counts = {name: with_total(values, -2, -1) for name, values in counts.items()}
-    dataset = dataset.merge(labelled(case, counts, "year", *ages, **ages))
+    return whole | {name: tally[name] for name in names}
+
+
+_RATES = ("harvest_rate", "exploitation_rate")
+
+
+def _common(
+    member: Member, found: Mapping[str, Floats], years: Sequence[int], by_season: bool
+) -> xr.Dataset:
+    """What fitted and forecast years both have."""
+    case = member.case
+    arrays = {name: with_total(found[name], 2, 3) for name in _OF_THE_STOCK if name in found}
+    unfished = member.evaluate({"": member.fit.model["unfished_ssb"][None]})[""]
+    arrays["depletion"] = ratio(arrays["ssb"], with_total(unfished, 2, 3))
+    dataset = labelled(case, arrays, "year", year=years)
     if not case.fleets:
         return dataset
-    dataset = dataset.merge(_by_fleet(member, ages))
-    return dataset.assign(
-        harvest_rate=ratio(dataset.catch, dataset.biomass),
-        exploitation_rate=ratio(dataset.catch, dataset.exploitable_biomass),
-    )
+    seasons = {"season": case.labels["season"]} if by_season else {}
+    fleets = by_fleet(FleetAreas(member.stock), found, by_season)
+    labels = {"fleet": [*case.fleets, TOTAL], **seasons}
+    dataset = dataset.merge(labelled(case, fleets, "year", *seasons, "fleet", **labels))
+    if "catch" in dataset:
+        dataset["harvest_rate"] = ratio(dataset.catch, dataset.biomass)
+    return dataset
 
 
-def _counted(stock: Stock, classes: Tensor, by_age: bool) -> Tensor:
-    """[..., (age), population, area or fleet-area], from [..., area or fleet-area, class]."""
-    populations, ages = stock.shape[3], stock.shape[-1]
-    split = reshape(classes, *shape_of(classes)[:-1], populations, -1, ages).sum(axis=-2)
-    return split.swapaxes(-1, -3) if by_age else split.sum(axis=-1).swapaxes(-1, -2)
+def _with_derived(member: Member, dataset: xr.Dataset, wanted: set[str], by_age: bool) -> Any:
+    stock, case, whole = member.stock, member.case, {}
+    whole |= derived.without_fishing(stock) if wanted & {*_WITHOUT_FISHING} else {}
+    whole |= derived.spawning_per_recruit(stock) if "spr" in wanted else {}
+    if whole:
+        found = member.evaluate({name: tensor.swapaxes(1, 2) for name, tensor in whole.items()})
+        arrays = {name: with_total(values, 2, 3) for name, values in found.items()}
+        dataset = dataset.merge(labelled(case, arrays, "year"))
+    if "spr" in wanted:
+        dataset["spr"] = ratio(dataset.fished_spawning, dataset.unfished_spawning)
+    if "ssb_without_fishing" in dataset:
+        dataset["dynamic_depletion"] = ratio(dataset.ssb, dataset.ssb_without_fishing)
+    age = {"age": case.labels["age"]} if by_age else {}
 
+    def counts(classes: Mapping[str, Tensor], *dims: str, **labels: Any) -> xr.Dataset:
+        tensors = {n: derived.counted(stock, own, bool(labels)) for n, own in classes.items()}
+        arrays = {n: with_total(own, -2, -1) for n, own in member.evaluate(tensors).items()}
+        return labelled(case, arrays, "year", *dims, *labels, **labels)
 
-def _numbers(stock: Stock) -> dict[str, Tensor]:
-    def mature(life: Any) -> Tensor:
-        share = life.average(life.spec.spawning_time, *life.maturity())
-        return share * life.spawning_output() / pt.maximum(life.output(), 1e-300)
-
-    x, history = stock.drivers, stock.history
-    time = np.repeat(np.maximum(x.spawning_time, 0), np.prod(stock.shape[4:]), axis=1)[:, None]
-    alive = history.numbers * pt.exp(-time * history.mortality[:, :, Z])
-    spawning = alive * stock.flatten(stock.biology.each(mature))
-    return {"numbers": history.numbers[:, 0], "spawning_numbers": spawning.sum(axis=1)}
-
-
-def _without_fishing(stock: Stock) -> dict[str, Tensor]:
-    """[year, area, population]: the same recruitment deviations, from an unfished start."""
-    x, populations = stock.drivers, stock.shape[3]
-    state = PerRecruit(x, np.zeros(stock.fisheries.shape[1:]))
-    specs = [life.spec for life in stock.biology.lives]
-    own = [specs[[*stock.case.populations].index(u.population)] for u in stock.recruitment.units]
-    level = pt.stack([reshape(spec.initial_recruitment) for spec in own])
-    recruits = pt.as_tensor(stock.recruitment.unfished)[0] * level
-    start = state.start(recruits, stock.recruitment.of_cohorts, stock.case.ages[0])
-    history = project(x._replace(catch_or_f=np.zeros(shape_of(x.catch_or_f)), **start))
-    biomass = by_population(history.numbers[:, 0] * start_weight(stock), populations)
-    return {
-        "ssb_without_fishing": history.spawning_biomass.sum(axis=1),
-        "biomass_without_fishing": biomass,
-    }
-
-
-def _per_recruit(stock: Stock) -> dict[str, Tensor]:
-    """[year, area, population]: equilibrium spawning under each year's biology and fishing.
-
-    The years are laid side by side as if they were more populations, so one equilibrium does all.
-    """
-    x, (years, seasons, areas, populations) = stock.drivers, stock.shape[:4]
-
-    def side_by_side(array: Tensor) -> Tensor:
-        moved = pt.moveaxis(pt.as_tensor(stretch(array, 0, years)), 0, -2)
-        *leading, _, size = shape_of(moved)
-        return moved.reshape((1, *leading, years * size))
-
-    f_at_age = x.selectivity * stock.history.rate[:, :, x.fishery_index, None]
-    arrays = {name: getattr(x, name) for name in ("m_at_age", "moves", "fecundity", "settlement")}
-    arrays |= {"selectivity": f_at_age, "landing": f_at_age}
-    wide = by_fleet_area(x, {name: side_by_side(array) for name, array in arrays.items()})._replace(
-        unit=np.tile(x.unit, years), spawning_time=np.tile(x.spawning_time, years)
-    )
-    sizes = shape_of(x.growth)[-1]
-    wide = wide._replace(growth=reshape(stretch(x.growth, 0, years), 1, -1, sizes, sizes))
-    recruits = pt.as_tensor(stock.recruitment.unfished)[0]
-    return {
-        name: scaled(PerRecruit(wide, np.full((seasons, len(x.area_index)), f)).ssb, recruits)
-        .sum(axis=0)
-        .reshape((areas, years, populations))
-        .swapaxes(0, 1)
-        for name, f in (("fished_spawning", 1.0), ("unfished_spawning", 0.0))
-    }
-
-
-def _by_fleet(member: Member, ages: dict[str, Any]) -> xr.Dataset:
-    """What "all" fleets can exploit is what the one that selects each fish best can."""
-    stock, case, fleet_areas = member.stock, member.case, FleetAreas(member.stock)
-    x, history, rates = (
-        stock.drivers,
-        stock.history,
-        stock.history.rate[:, :, stock.drivers.fishery_index],
-    )
-    selected = [
-        stock.flatten(stock.selectivities[fleet].at_age("whole"))[:, 0] * fishes[:, None]
-        for fleet, fishes in zip(
-            case.fleets, fleet_areas.in_fleet.T @ fleet_areas.in_area, strict=True
-        )
-    ]
-    selected.append(reduce(pt.maximum, selected))
-    exploitable = pt.stack([history.numbers[:, 0] * share for share in selected], axis=1)
-    exposed = (history.numbers * history.mortality[:, :, BARANOV])[:, :, x.area_index]
-    caught = (exposed * stock.by_fleet_area("retained") * rates[..., None]).sum(axis=1)
-    found = member.evaluate(
-        {
-            "rates": rates,
-            "catch": stock.catch_by_fleet_area.sum(axis=1),
-            "caught": _counted(stock, caught, bool(ages)).swapaxes(-1, -2),
-            "numbers": _counted(stock, exploitable, bool(ages)),
-            "biomass": _counted(stock, exploitable * start_weight(stock)[:, None], False),
-        }
-    )
-    f = [
-        fleet_areas.by_place(found["rates"] * own)
-        for own in (*fleet_areas.in_fleet.T, fleet_areas.everywhere)
-    ]
-    weights = {
-        "catch": fleet_areas.by_fleet(found["catch"]),
-        "exploitable_biomass": with_total(found["biomass"], -2, -1),
-        "f": np.stack(f, axis=2),
-    }
-    numbers = {
-        "catch_numbers": np.moveaxis(fleet_areas.by_fleet(found["caught"]), -3, 2),
-        "exploitable_numbers": with_total(found["numbers"], -2, -1),
-    }
-    by_fleet = labelled(case, weights, "year", "fleet", fleet=[*case.fleets, TOTAL])
-    return by_fleet.merge(labelled(case, numbers, "year", "fleet", *ages))
+    if wanted & {*_COUNTS}:
+        dataset = dataset.merge(counts(derived.numbers_by_class(stock), **age))
+    if case.fleets and wanted & {*_EXPLOITABLE}:
+        numbers = derived.exploitable(stock)
+        biomass = numbers * start_weight(stock)[:, None]
+        dataset = dataset.merge(counts({"exploitable_numbers": numbers}, "fleet", **age))
+        dataset = dataset.merge(counts({"exploitable_biomass": biomass}, "fleet"))
+    if case.fleets and "exploitation_rate" in wanted:
+        dataset["exploitation_rate"] = ratio(dataset.catch, dataset.exploitable_biomass)
+    if case.fleets and by_age and "catch_numbers" in wanted:
+        caught = derived.counted(stock, fitted_tally(member).caught("catch_numbers").sum(1), True)
+        by_place = FleetAreas(stock).by_fleet(member.evaluate({"": caught.swapaxes(-1, -2)})[""])
+        arrays = {"catch_numbers": np.moveaxis(by_place, -3, 2)}
+        dataset = dataset.assign(labelled(case, arrays, "year", "fleet", *age, **age))
+    return dataset

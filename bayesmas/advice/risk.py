@@ -14,11 +14,12 @@ import pandas as pd
 import xarray as xr
 from scipy.optimize import brentq, minimize_scalar
 
+from bayesmas.advice.defaults import DEFAULT_LIMIT
 from bayesmas.advice.draws import PLACE, model_names
 from bayesmas.advice.fleet_areas import amount
 from bayesmas.advice.forecasts import Forecast, Forecaster
 from bayesmas.advice.members import Source, announce
-from bayesmas.advice.plan import Entry, split_plan
+from bayesmas.advice.plan import split_plan
 from bayesmas.advice.status import chances
 from bayesmas.case.checking.structure import TOTAL
 from bayesmas.errors import InputError, refuse, suggest
@@ -48,7 +49,7 @@ class _Trials:
         self.most_f = self._forecaster.outlook.most_f
 
     def __call__(self, value: float) -> Forecast:
-        return self._forecaster.run(self._plan, Entry(self._kind, value, None, None))
+        return self._forecaster.run(self._plan, (self._kind, value))
 
     def announce(self) -> tuple[str, ...]:
         return announce(self._forecaster.members, self._forecaster.notices())
@@ -58,8 +59,8 @@ class _Trials:
         return Solution(value, replace(forecast, notices=self.announce()))
 
 
-def _in_place(results: xr.Dataset, *names: str) -> xr.Dataset:
-    place = dict(zip(PLACE, names, strict=True))
+def in_place(results: xr.Dataset, population: str = TOTAL, area: str = TOTAL) -> xr.Dataset:
+    place = dict(zip(PLACE, (population, area), strict=True))
     refuse(
         f'{dimension}: "{name}" is not in this case. {suggest(name, results[dimension].values)}'
         for dimension, name in place.items()
@@ -74,7 +75,7 @@ def _quantile(values: xr.DataArray, probability: float) -> float:
     return float(np.nanquantile(values, probability))
 
 
-def _probability(path: str, value: Any) -> float:
+def probability_of(path: str, value: Any) -> float:
     if not 0 < amount(path, value) < 1:
         raise InputError(f"{path}: give a probability above 0 and below 1.")
     return float(value)
@@ -85,7 +86,7 @@ def catch_risk(
     catches: Sequence[float],
     years: int = 1,
     *,
-    limit: float = 0.5,
+    limit: float = DEFAULT_LIMIT,
     harvest_limit: float | None = None,
     near: float = 0.1,
     **options: Any,
@@ -136,16 +137,16 @@ def catch_at_risk(
     **options: Any,
 ) -> Solution:
     """The constant catch at which the probability of overfishing in any of the years is P*."""
-    p_star, trials = _probability("p_star", p_star), _Trials("catch", fit, years, options)
+    p_star, trials = probability_of("p_star", p_star), _Trials("catch", fit, years, options)
 
     @cache
     def excess(catch: float) -> float:
         forecast = trials(catch)
-        f, point = (_in_place(d, population, area).f for d in (forecast.draws, forecast.reference))
-        worst = f.sel(year=trials.years).max("year")
-        return _quantile(((worst - point) / (worst + point + 1e-300)), 1 - p_star)
+        own, point = (in_place(d, population, area) for d in (forecast.draws, forecast.reference))
+        worst = own.relative_f.sel(year=trials.years).max("year")
+        return _quantile(((worst - 1) / (worst + 1)).where(point.f != 0, 1.0), 1 - p_star)
 
-    everything = float(_in_place(trials(0.0).draws, TOTAL, TOTAL).biomass.quantile(0.99))
+    everything = float(in_place(trials(0.0).draws).biomass.quantile(0.99))
     if excess(1e-9 * everything) >= 0:
         raise InputError(f"Overfishing is more probable than {p_star:g} at any catch.")
     return trials.solution(_root(excess, 1e-9 * everything, 10 * everything, "catch"))
@@ -165,12 +166,12 @@ def rebuilding_f(
 
     Rebuilt is at least `target` times the spawning biomass of the reference point.
     """
-    probability, target = _probability("probability", probability), amount("target", target)
+    probability, target = probability_of("probability", probability), amount("target", target)
     trials = _Trials("f", fit, years, options)
 
     def relative(f: float) -> xr.DataArray:
         forecast = trials(f)
-        ssb, point = (_in_place(d, population, area) for d in (forecast.draws, forecast.reference))
+        ssb, point = (in_place(d, population, area) for d in (forecast.draws, forecast.reference))
         return ssb.relative_ssb.isel(year=-1).where(point.collapsed != 1, 0.0)
 
     @cache
@@ -197,7 +198,7 @@ def stochastic_msy(fit: Source, years: int = 100, **options: Any) -> Solution:
     trials = _Trials("f", fit, years, options)
 
     def loss(f: float) -> float:
-        catch = _in_place(trials(f).draws, TOTAL, TOTAL).catch
+        catch = in_place(trials(f).draws).catch
         return -float(catch.isel(year=slice(years // 2, None)).mean())
 
     grid = np.r_[0, trials.most_f * _MSY_GRID]
@@ -214,7 +215,7 @@ def decision_table(
     years: int = 10,
     *,
     states: str = "depletion",
-    limit: float = 0.5,
+    limit: float = DEFAULT_LIMIT,
     **outlook: Any,
 ) -> pd.DataFrame:
     """Medians and probabilities for the whole stock, by plan, state of nature and year.
@@ -234,7 +235,7 @@ def decision_table(
         forecast = forecaster.run(plan := split_plan(given)[0])
         notices += [f"plans.{name}: {text}" for text in forecaster.projections[0].left_open(plan)]
         values = forecast.draws[["catch", "ssb", "depletion", "relative_f", "relative_ssb"]]
-        values, events = (_in_place(d, TOTAL, TOTAL) for d in (values, forecast.events(limit)))
+        values, events = (in_place(d) for d in (values, forecast.events(limit)))
         for label in [*pd.unique(state.sort_values()), TOTAL]:
             inside = {"draw": np.flatnonzero((state == label) | (label == TOTAL))}
             both = values.isel(inside).median("draw").merge(events.isel(inside).mean("draw"))

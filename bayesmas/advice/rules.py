@@ -2,15 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
-from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
 from bayesmas.advice.draws import ratio
-from bayesmas.advice.points import parse
-from bayesmas.case.checking.structure import TOTAL
-from bayesmas.case.spec import Spec
+from bayesmas.case.components.targets import RuleSettings, in_force
 from bayesmas.engine.tape import Floats
 
 
@@ -20,7 +17,8 @@ class Situation:
 
     year: int
     ssb: Callable[[str, str], Floats]
-    """This year's, of a population and an area, either of which may be "all"."""
+    """This year's, of a population and an area, either of which may be "all". Where fishing
+    comes before spawning, the rule is asked again until this is what its decision leaves."""
     reference_ssb: Callable[[str, str, str], Floats]
     """That of a reference point, population and area."""
     reference_f: Callable[[str, str, str], Floats]
@@ -41,55 +39,40 @@ class Decision(NamedTuple):
 type Rule = Callable[[Situation], Decision]
 
 
-class ControlRule(Spec):
+class ControlRule(RuleSettings):
     """Fish at `f` above the trigger, not at all below the cutoff, and along a line between.
 
     The defaults are the 40-10 rule with F at 40% of spawning per recruit.
     """
 
-    f: NonNegativeFloat | str = "spr40"
-    """A number, or the name of a reference point."""
-    trigger: NonNegativeFloat = 0.4
-    cutoff: NonNegativeFloat = 0.1
-    relative_to: str | None = "unfished"
-    """The point whose spawning biomass those two are shares of. With None they are biomasses."""
-    ramp: Literal["f", "catch"] = "f"
-    """With "catch", it is the catch at a constant stock structure that falls along a line."""
-    buffer: PositiveFloat = 1.0
-    """Multiplies the F, or the catch if that is what ramps."""
-    most_change: PositiveFloat | None = None
-    """The share by which the catch may change from the last year's, unless that was zero."""
-    most_catch: PositiveFloat | None = None
-    population: str = TOTAL
-    """With `area`: whose spawning biomass and reference points the rule follows."""
-    area: str = TOTAL
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        for point in (self.f, self.relative_to):
-            if isinstance(point, str):
-                parse(point)
-        if self.cutoff > self.trigger:
-            raise ValueError("cutoff must not be above trigger.")
-        return self
+    def target_f(self, situation: Situation) -> Floats | float:
+        """The overall F before the ramp and the buffer: that of the OFL."""
+        if isinstance(self.f, str):
+            return situation.reference_f(self.f, self.population, self.area)
+        return self.f
 
     def __call__(self, situation: Situation) -> Decision:
+        share, buffer = self._share(situation), in_force(self.buffer, situation.year, before=1.0)
+        f = self.target_f(situation) * np.ones_like(share)
+        buffer_on = self.buffer_on or ("catch" if self.ramp == "catch" else "f")
+        f = f * (1.0 if self.ramp == "catch" else share) * (buffer if buffer_on == "f" else 1.0)
+        of_catch = (share if self.ramp == "catch" else 1.0) * (1.0 if buffer_on == "f" else buffer)
+        if "catch" not in (self.ramp, buffer_on) and not (self.most_change or self.most_catch):
+            return Decision(f=f)
+        return Decision(catch=self._limited(of_catch * situation.catch_at(f), situation.last_catch))
+
+    def _share(self, situation: Situation) -> Floats:
+        """What the ramp multiplies by."""
         place = self.population, self.area
-        f = situation.reference_f(self.f, *place) if isinstance(self.f, str) else self.f
         level = situation.ssb(*place)
         if self.relative_to:
             level = np.nan_to_num(ratio(level, situation.reference_ssb(self.relative_to, *place)))
         share = (level >= self.trigger).astype(float)
         if self.trigger > self.cutoff:
             share = np.clip((level - self.cutoff) / (self.trigger - self.cutoff), 0, 1)
-        if self.ramp == "catch":
+        if self.ramp != "f":
             share *= np.fmax(ratio(self.trigger, level), 1)
-            catch = self.buffer * share * situation.catch_at(f * np.ones_like(share))
-        elif self.most_change or self.most_catch:
-            catch = situation.catch_at(self.buffer * share * f)
-        else:
-            return Decision(f=self.buffer * share * f)
-        return Decision(catch=self._limited(catch, situation.last_catch))
+        return share * (level >= (self.closure or 0))
 
     def _limited(self, catch: Floats, last: Floats) -> Floats:
         catch = steadied(catch, last, self.most_change) if self.most_change else catch

@@ -1,7 +1,7 @@
 """Working out each draw's biology once, and then running small graphs on it many times."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pymc as pm
@@ -9,12 +9,18 @@ import pytensor.tensor as pt
 from pytensor.graph import ancestors
 
 from bayesmas.case.arrays import Tensor, join
-from bayesmas.dynamics.project import Drivers
+from bayesmas.dynamics.project import Drivers, project
 from bayesmas.engine.tape import Floats, Tape
 from bayesmas.inference.evaluation import Evaluation
 
 _DRAWS_AT_ONCE = 250
 _NUMBERS_AT_ONCE = 200_000
+BY_YEAR = tuple(
+    each.name
+    for each in project.inputs
+    if each.axes[0].startswith("Y") and each.name not in ("catch_or_f", "solved", "landing")
+)
+"""The drivers that may differ from year to year, other than those that say how to fish."""
 
 
 def yearly(
@@ -40,6 +46,12 @@ def by_fleet_area(x: Drivers, arrays: Mapping[str, Tensor]) -> Drivers:
     return x._replace(fishery_index=np.arange(len(x.area_index)), **own)
 
 
+class Outputs(Protocol):
+    """Tensors by name, which may be made only when asked for."""
+
+    def __getitem__(self, name: str, /) -> Tensor: ...
+
+
 class Stage:
     """A graph of one year of `arrays`, as from `yearly`, and of inputs like those of `example`."""
 
@@ -47,7 +59,7 @@ class Stage:
         self,
         arrays: Mapping[str, Floats],
         example: Mapping[str, Floats],
-        graph: Callable[[dict[str, Tensor]], dict[str, Tensor]],
+        graph: Callable[[dict[str, Tensor]], Outputs],
     ) -> None:
         self._arrays = {name: a for name, a in arrays.items() if a.shape[:2] != (1, 1)}
         self._example = {name: a[0, :1] for name, a in self._arrays.items()} | dict(example)

@@ -11,11 +11,14 @@ import xarray as xr
 from bayesmas.advice.members import Member
 from bayesmas.advice.outlook import Outlook
 from bayesmas.advice.plan import Entry, entries
-from bayesmas.advice.projection import Projection
+from bayesmas.advice.projection import Projection, stacked
 from bayesmas.advice.rules import Decision, Situation
 from bayesmas.advice.status import with_relatives
 from bayesmas.engine.tape import Floats
 from bayesmas.inference.fit import Fit
+
+_RESULTS = ("ssb", "biomass", "recruitment", "numbers", "catch", "f", "harvest_rate", "depletion")
+_RESULTS += ("shortfall", "relative_f")
 
 
 def bare_fit(model: pm.Model) -> Fit:
@@ -36,12 +39,13 @@ class Course(Projection):
         outlook: Outlook,
         seed: Any = 0,
     ) -> None:
-        stacked = {name: np.stack([own[name] for own in values]) for name in values[0]}
+        by_name = {name: np.stack([own[name] for own in values]) for name in values[0]}
         fit = bare_fit(model)
-        member = Member(fit.case.name, fit, stacked, len(values), has_mode=False)
+        member = Member(fit.case.name, fit, by_name, len(values), has_mode=False)
+        outlook = outlook.model_copy(update={"quota": outlook.quota or "catch"})
         super().__init__(member, years, outlook, np.random.default_rng(seed))
         self.history: list[dict[str, Floats]] = []
-        self._states = [(self._step.start, self.assumptions.past.last_catch)]
+        self._moments = [self.start]
 
     def planned(self, plan: Mapping[str, Any]) -> list[Entry]:
         """The plan's entries for the coming year."""
@@ -49,13 +53,13 @@ class Course(Projection):
 
     def caught(self, entry: Entry) -> Floats:
         """What the entry's fleets caught last year."""
-        return np.asarray(self._states[-1][1] @ entry.chosen)
+        return np.asarray((self._moments[-1].last_catch * self.orders.measured(entry)).sum((1, 2)))
 
     def advance(self, planned: Sequence[Entry]) -> None:
         """Fish for a year. What is open is fished at recent F."""
-        found, state, allowed = self._fish(len(self.history), planned, *self._states[-1])
+        found, later = self.fish(self._moments[-1], planned)
         self.history.append(found)
-        self._states.append((state, allowed))
+        self._moments.append(later)
 
     def advice(self, entry: Entry, error: Any = 1.0, earlier: int = 0) -> Floats:
         """The catch that the entry's rule allows, if the stock is seen `error` times its size.
@@ -74,9 +78,9 @@ class Course(Projection):
                 return Decision(catch=seen.catch_at(np.asarray(decision.f, dtype=float)))
             return decision
 
-        year = max(len(self.history) - earlier, 0)
-        state, caught = self._states[year][0], self._states[-1][1]
-        catch = self._decide(entry._replace(value=as_catch), year, state, caught)[1]
+        then = self._moments[max(len(self.history) - earlier, 0)]
+        seen = then._replace(last_catch=self._moments[-1].last_catch)
+        catch = self.orders.decide(seen, entry._replace(value=as_catch)).value
         return np.broadcast_to(catch, self.member.count)
 
     def rates(self) -> Floats:
@@ -89,5 +93,6 @@ class Course(Projection):
 
     def results(self, point: str) -> xr.Dataset:
         """Of all the years, with status against a reference point."""
-        found = self._dataset(self.history).drop_dims("fleet")
+        found = self.dataset(stacked(self.history), point)
+        found = found[[name for name in _RESULTS if name in found]]
         return with_relatives(found, self.points.reference(point))

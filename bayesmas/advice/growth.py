@@ -1,0 +1,62 @@
+"""The sizes that reference points take after a change in growth."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from bayesmas.advice.members import Member
+from bayesmas.advice.tally import start_weight
+from bayesmas.case.arrays import YEAR, shape_of
+from bayesmas.case.spec import plain
+from bayesmas.inference.evaluation import Evaluation
+from bayesmas.model.build import build
+
+_NOTICEABLE = 0.01
+
+
+def with_settled_growth(member: Member) -> tuple[pm.Model, list[str]]:
+    """The model whose last year has the sizes that will last, and a notice if those are new.
+
+    After growth changes, older cohorts take years to reach the new curve, so the last year's own
+    sizes would give equilibria at which the stock never settles.
+    """
+    case, model = member.case, member.fit.model
+    growths = {
+        f"populations.{name}.growth": population.growth
+        for name, population in case.populations.items()
+        if getattr(population.growth, "by_cohort", False)
+    }
+    weight = start_weight(member.stock.uncrowded)
+    if not growths or shape_of(weight)[YEAR] == 1:
+        return model, []
+    on_curves = case.replace({f"{path}.by_cohort": False for path in growths})
+    settled = build(on_curves, method=model.assessment.method)
+    lasting = start_weight(settled.assessment.stock.uncrowded)
+    first = {name: values[0] for name, values in member.values.items()}
+    now, later = (
+        Evaluation(own, {"": tensor[-1]})(first)[""]
+        for own, tensor in ((model, weight), (settled, lasting))
+    )
+    gap = np.max(abs(later - now) / np.maximum(now, 1e-300))
+    if gap < _NOTICEABLE:
+        return model, []
+    last = case.years[1]
+    if _fluctuates(plain(growths)):
+        return model, [
+            f"Reference points take the weights of {last}, which will not last, as growth varies "
+            "from year to year. Give biology_years a range of years to use their mean."
+        ]
+    return settled, [
+        f"Growth has changed, and the weights of {last} are still up to {gap:.0%} from those at "
+        "which it settles. Reference points take the settled ones, unless biology_years is given."
+    ]
+
+
+def _fluctuates(data: Any) -> bool:
+    """Whether anything in it has deviations, a trend or a covariate, and not only time blocks."""
+    if isinstance(data, Mapping):
+        varying = data.keys() & {"deviations", "effects", "trend"}
+        return bool(varying) or any(map(_fluctuates, data.values()))
+    return isinstance(data, list) and any(map(_fluctuates, data))

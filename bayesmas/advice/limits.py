@@ -1,0 +1,77 @@
+"""The overfishing limit (OFL) and the acceptable biological catch (ABC), year by year."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from bayesmas.advice.defaults import DEFAULT_LIMIT
+from bayesmas.advice.draws import Draws
+from bayesmas.advice.forecasts import Forecaster
+from bayesmas.advice.members import Source, announce, members_of
+from bayesmas.advice.plan import entries, split_plan
+from bayesmas.advice.projection import Fishing
+from bayesmas.advice.risk import in_place, probability_of
+from bayesmas.advice.rules import ControlRule
+from bayesmas.case.components.targets import in_force
+from bayesmas.errors import InputError
+
+
+def catch_limits(
+    fit: Source,
+    years: int = 3,
+    *,
+    buffer: float | Mapping[int, float] | None = None,
+    p_star: float | None = None,
+    limit: float = DEFAULT_LIMIT,
+    **options: Any,
+) -> pd.DataFrame:
+    """The OFL and the ABC of each year, if each ABC is caught. Keywords are those of `forecast`.
+
+    The OFL is the catch at the F of `point`, or by default at that of the case's control rule if it
+    has one. The ABC is the OFL's estimate times a `buffer`, which by default is that rule's; or it
+    is the catch with a probability `p_star` of being above the OFL. A plan states the catches that
+    are already settled, which by default are the case's. Both limits are of dead catch, unless
+    `quota` says otherwise.
+    """
+    plan, outlook = split_plan(options)
+    stated = members_of(fit, 1, analysis=outlook.get("analysis"))[0].analysis.forecast
+    quota = outlook.get("quota") or (stated and stated.quota) or "dead_catch"
+    forecaster = Forecaster(fit, years, **outlook | {"quota": quota})
+    projection, own = forecaster.projections[0], stated and stated.rule
+    if (buffer is None) == (p_star is None) and (buffer is not None or not own):
+        raise InputError("Give either a buffer, such as 0.75, or a p_star, such as 0.4.")
+    if p_star is not None:
+        probability_of("p_star", p_star)
+    elif buffer is None and own:
+        buffer = own.buffer
+    point = forecaster.outlook.point
+    f = own.f if own and point is None else projection.points.resolve(point)
+    rule = ControlRule(f=f, buffer=1.0 if buffer is None else buffer)
+    plan = plan or forecaster.case_plan().catches()
+    limits: dict[int, Fishing] = {}
+    if not (unsettled := projection.open_years(plan)):
+        raise InputError("The plan covers every year, which leaves no ABC to find.")
+    for year in unsettled:
+        forecast = forecaster.run(plan, limits, rule)
+        ofl = forecast.draws.ofl.sel(year=year)
+        if p_star is None:
+            estimate = ofl.median() if forecast.mode is None else forecast.mode.ofl.sel(year=year)
+            abc = float(estimate) * in_force(rule.buffer, year, before=1.0)
+        else:
+            abc = float(ofl.quantile(p_star))
+        # What some fleets have been given already comes out of the ABC.
+        settled = 0.0
+        if entries(plan, projection.fleet_areas, projection.years)[year - projection.years[0]][1:]:
+            settled = float(in_place(forecast.draws)[quota].sel(year=year).median())
+        limits[year] = quota, max(abc - settled, 0.0)
+    forecast = forecaster.run(plan, limits, rule)
+    announce(forecaster.members, forecaster.notices())
+    names = ["ofl", quota, "mean_f", "relative_f", "ssb", "depletion"]
+    mode = None if forecast.mode is None else in_place(forecast.mode[names])
+    table = Draws(in_place(forecast.draws[names]), mode).estimate.to_dataframe()[names]
+    table = table.rename(columns={quota: "catch"})
+    table.insert(1, "abc", table.catch.where(table.index.isin(unsettled)))
+    table.insert(2, "buffer", table.abc / table.ofl)
+    events = in_place(forecast.events(limit)).mean("draw").to_dataframe()
+    return table.join(events[["overfishing", "overfished"]]).reset_index()
