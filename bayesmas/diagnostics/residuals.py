@@ -1,4 +1,4 @@
-"""Residuals of every kind of data, and how well each series is fitted (MAS 5.1.6)."""
+"""Residuals of every kind of data, and how well each series is fitted."""
 
 from collections.abc import Mapping
 from typing import Any
