@@ -24,6 +24,7 @@ _PUBLIC = {
     "inference.delta": "correlation covariance derive",
     "inference.fit": "Fit open_fit",
     "inference.fitting": "fit",
+    "diagnostics.bridge": "Bridge bridge",
     "diagnostics.checks": "diagnose",
     "diagnostics.convergence": "chain_statistics energy hessian_eigenvalues near_bounds",
     "diagnostics.criteria": "criterion information_criteria",
