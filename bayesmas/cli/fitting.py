@@ -8,6 +8,7 @@ import typer
 
 import bayesmas as bm
 from bayesmas.cli.app import NOT_CONVERGED, CaseArgument, Data, Overwrite, Seed, app, tell
+from bayesmas.cli.bridging import Par
 from bayesmas.cli.reporting import REPORT, conclude
 
 
@@ -20,6 +21,7 @@ def fit(
     out: Annotated[Path | None, typer.Option(help="By default, results/NAME.")] = None,
     seed: Seed = None,
     data: Data = None,
+    par: Par = None,
     draws: Annotated[
         int | None, typer.Option(help="Take exactly this many, in each chain.")
     ] = None,
@@ -30,9 +32,10 @@ def fit(
     overwrite: Overwrite = False,
 ) -> None:
     """Fit a case, and write the results. The exit status is 3 if it did not converge."""
+    from bayesmas.formats.loading import case_file_of
     from bayesmas.formats.writing import file_name
 
-    loaded = bm.load(case, data=data)
+    loaded, imported = bm.load(case, data=data, par=par), case_file_of(Path(case[0])) is None
     out = out or Path("results") / file_name(loaded.name)
     sampler = {
         "max_draws": max_draws,
@@ -40,9 +43,14 @@ def fit(
         "tune": tune,
         "target_accept": target_accept,
     }
-    deliver(
-        lambda: bm.fit(loaded, method=method, seed=seed, draws=draws, **sampler), out, overwrite
-    )
+
+    def run() -> Any:
+        from bayesmas.diagnostics.bridge import with_bridge
+
+        fitted = bm.fit(loaded, method=method, seed=seed, draws=draws, **sampler)
+        return with_bridge(fitted, case[0]) if len(case) == 1 and imported else fitted
+
+    deliver(run, out, overwrite)
 
 
 def deliver(run: Callable[[], Any], out: Path, overwrite: bool) -> None:
