@@ -14,7 +14,7 @@ from bayesmas.diagnostics.influence import SAME_HEIGHT, jitter
 from bayesmas.diagnostics.point import is_sampled
 from bayesmas.diagnostics.refit import Additions
 from bayesmas.diagnostics.residuals import fit_statistics, outliers, recruitment_trends, residuals
-from bayesmas.diagnostics.retrospective import hindcast, retrospective
+from bayesmas.diagnostics.retrospective import CUTS, hindcast, retrospective
 from bayesmas.errors import FitWarning, InputError, listed
 from bayesmas.executors import Executor
 from bayesmas.inference.climbing import LEAST_GAIN
@@ -50,6 +50,7 @@ def diagnose(
     fit: Fit,
     *,
     peels: int = 0,
+    cut: str = "year",
     jitters: int = 0,
     method: str | None = None,
     additions: Additions | None = None,
@@ -60,11 +61,13 @@ def diagnose(
     """A table of checks, each with a `verdict`, a `finding` and `advice`.
 
     `peels` adds a retrospective and hindcasts by `method`, and `jitters` that many other starts.
-    A check that cannot be made is listed as skipped, with the reason.
+    `cut` is the retrospective's. A check that cannot be made is listed as skipped, with the reason.
     """
     refits = {"additions": additions, "seed": seed, "executor": executor, "progress": progress}
-    if not whole_number("peels", peels, least=0) and method:
-        raise InputError("method applies only to peels.")
+    if not whole_number("peels", peels, least=0) and (method or cut != "year"):
+        raise InputError(f"{'method' if method else 'cut'} applies only to peels.")
+    if cut not in CUTS:
+        raise InputError(f'cut: "{cut}" is not known. Use "year" or "series".')
     groups = {"convergence": _chains(fit) if is_sampled(fit) else _maximum(fit)}
     groups |= {"bounds": _bounds(fit), "residuals": _residuals(fit, seed)}
     groups["recruitment trend"] = _trend(fit)
@@ -75,7 +78,9 @@ def diagnose(
     if whole_number("jitters", jitters, least=0):
         groups["jitter"] = _jitter(fit, jitters, refits)
     if peels:
-        groups["retrospective"] = _retrospective(fit, peels, refits | {"method": method})
+        groups["retrospective"] = _retrospective(
+            fit, peels, refits | {"method": method, "cut": cut}
+        )
         groups["hindcast"] = _hindcast(fit, peels, refits | {"method": method})
     checks = [check for name, group in groups.items() for check in _or_skipped(name, group)]
     table = pd.DataFrame(checks).set_index("check")
@@ -229,6 +234,7 @@ def _retrospective(fit: Fit, peels: int, options: Any) -> Iterator[Check]:
         return
     outside = places[~places.between(*RHO_RANGE)].drop((TOTAL, TOTAL), errors="ignore")
     finding = f"Mohn's rho of ssb {places[TOTAL, TOTAL]:.2f}, from {used} of {peels} peels"
+    finding += f" ({CUTS[result.cut]})"
     finding += "".join(f"; {p} in {a} {value:.2f}" for (p, a), value in outside.items())
     sound = RHO_RANGE[0] <= places[TOTAL, TOTAL] <= RHO_RANGE[1]
     verdict = _unless(sound and outside.empty and used == peels, CAUTION if sound else FAIL)

@@ -12,7 +12,7 @@ import pytensor.tensor as pt
 import xarray as xr
 
 from bayesmas.case.arrays import Tensor
-from bayesmas.case.peel import locate
+from bayesmas.case.rewriting import locate
 from bayesmas.case.spec import plain
 from bayesmas.diagnostics.point import log_densities
 from bayesmas.diagnostics.refit import (
