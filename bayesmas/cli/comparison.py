@@ -13,8 +13,8 @@ from bayesmas.errors import InputError
 FILES = ("weights.csv", "timeseries.csv", "averages.csv")
 _WEIGHTS = (
     "equal, aic, aicc, bic, haic, dic, waic, loo, wbic, stacking, bridge, laplace, "
-    "cross_validation, or one for each fit: 2,1,1. By default, stacking for samplers' fits, and "
-    "otherwise aic."
+    "future_stacking, cross_validation, or one for each fit: 2,1,1. By default, stacking for "
+    "samplers' fits, and otherwise aic."
 )
 _SCREEN = "diagnostics, a check that must pass, or none to keep fits that did not converge."
 
@@ -27,7 +27,7 @@ def compare(
     weights: Annotated[str | None, typer.Option(help=_WEIGHTS)] = None,
     prior: Annotated[str | None, typer.Option(help="Each model's probability: 0.5,0.5.")] = None,
     screen: Annotated[list[str] | None, typer.Option(help=_SCREEN)] = None,
-    series: Annotated[str | None, typer.Option(help="The one to cross-validate.")] = None,
+    series: Annotated[str | None, typer.Option(help="The one for refits to predict.")] = None,
     workers: Annotated[int | None, typer.Option(help="By default, one for each core.")] = None,
     out: Annotated[Path | None, typer.Option(help="Write the weights and averages here.")] = None,
     seed: Seed = None,

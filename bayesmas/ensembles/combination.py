@@ -12,11 +12,14 @@ import xarray as xr
 from bayesmas.advice.draws import Draws
 from bayesmas.engine.tape import Floats
 from bayesmas.ensembles.averages import along_models, quantity_of
+from bayesmas.ensembles.hindcasts import Hindcasts
+from bayesmas.ensembles.learning import LEARNERS, LEAST_TRAINING_YEARS, Learner
 from bayesmas.ensembles.validation import inverse_weights
 from bayesmas.errors import FitWarning, InputError, suggest
 from bayesmas.inference.summaries import tidy
 
-METHODS = ("equal", "inverse_variance", "covariance", "median", "trimmed_mean")
+FROM_HINDCASTS = ("stacking", *LEARNERS, "best")
+METHODS = ("equal", "inverse_variance", "covariance", "median", "trimmed_mean", *FROM_HINDCASTS)
 TRIM = 0.2
 _LARGEST_CONDITION = 1e10
 
@@ -29,7 +32,9 @@ class Combination:
     Without those the correlations are one, since models that share data are far from independent.
     """
     weights: xr.DataArray
-    """By model, for each cell."""
+    """By model, for each cell. A learner's are equal, and sum to the factor that it has learnt."""
+    method: str = ""
+    """The one that was used, if you asked for the best."""
 
     def summary(self) -> pd.DataFrame:
         return tidy(xr.Dataset({"estimate": self.estimate, "sd": self.sd}))
@@ -42,12 +47,17 @@ def combine_forecasts(
     quantity: str = "ssb",
     errors: pd.DataFrame | None = None,
     trim: float | None = None,
+    hindcasts: Hindcasts | None = None,
+    seed: int = 0,
 ) -> Combination:
     """Combine the estimates of forecasts, in the years and places that all of them have.
 
     `errors` has a column of past errors for each forecast, as `cross_validation` gives. The method
     "covariance" needs them; "inverse_variance" takes them, or else each forecast's own variance.
     "trimmed_mean" drops a share `trim` (0.2) from each end. For risks, forecast the ensemble.
+
+    "stacking", "random_forest", "gradient_boosting" and "adaboost" learn from `hindcasts`, as
+    `leave_future_out` gives. "best" takes whichever of those and "equal" does best out of sample.
     """
     if method not in METHODS:
         raise InputError(f'The method "{method}" is not known. {suggest(method, METHODS)}')
@@ -55,6 +65,17 @@ def combine_forecasts(
         raise InputError('trim is from 0 to below 0.5, and only for the method "trimmed_mean".')
     if not (isinstance(forecasts, Mapping) and forecasts):
         raise InputError('Give the forecasts by name, such as {"base": one, "low M": other}.')
+    if (method in FROM_HINDCASTS) != isinstance(hindcasts, Hindcasts):
+        raise InputError(
+            f"hindcasts, from leave_future_out, go with the methods {', '.join(FROM_HINDCASTS)}."
+        )
+    if hindcasts is not None:
+        if set(forecasts) != set(models := hindcasts.log_densities.columns):
+            raise InputError(
+                f"Give a forecast for each model of the hindcasts: {', '.join(models)}."
+            )
+        forecasts = {name: forecasts[name] for name in models}
+        method = hindcasts.compare(seed).index[0] if method == "best" else method
     sds = along_models(
         {n: quantity_of(f, quantity).std("draw", ddof=1) for n, f in forecasts.items()}
     )
@@ -63,7 +84,13 @@ def combine_forecasts(
         raise InputError("These forecasts have no year in common.")
     values, spreads = estimates.to_numpy(), sds.transpose(*estimates.dims).to_numpy()
     moments = None if errors is None else _second_moments(errors, list(forecasts))
-    weights = _weights(method, values, spreads, moments, TRIM if trim is None else trim)
+    if hindcasts is None or method == "equal":
+        weights = _weights(method, values, spreads, moments, TRIM if trim is None else trim)
+    elif method == "stacking":
+        weights = np.broadcast_to(hindcasts.weights.to_numpy(), values.T.shape).T
+    else:
+        factor = _learnt_factor(method, estimates, quantity, hindcasts, seed)
+        weights = np.broadcast_to(factor / len(values), values.shape)
     correlation = np.ones((len(values),) * 2)
     if moments is not None:
         correlation = moments / np.sqrt(np.outer(moments.diagonal(), moments.diagonal()))
@@ -73,7 +100,33 @@ def combine_forecasts(
         cell.copy(data=(weights * values).sum(axis=0)),
         cell.copy(data=np.sqrt(np.maximum(variance, 0))),
         estimates.copy(data=weights).rename("weight"),
+        method,
     )
+
+
+def _learnt_factor(
+    method: str, estimates: xr.DataArray, quantity: str, hindcasts: Hindcasts, seed: int
+) -> Floats:
+    """For each cell, what a learner multiplies the mean forecast by."""
+    if quantity not in ("ssb", "biomass"):
+        raise InputError(f'"{method}" learns from indices, so it forecasts only ssb or biomass.')
+    indices, last = hindcasts.indices, hindcasts.last_year.sel(quantity=quantity, drop=True)
+    indices.require_years(LEAST_TRAINING_YEARS, f'"{method}"')
+    ahead = estimates.year - int(last.year)
+    if ahead.max() > (horizon := indices.years_ahead.max()):
+        warnings.warn(
+            f"The hindcasts have a horizon of {horizon}, so later years are corrected as that is.",
+            FitWarning,
+            stacklevel=3,
+        )
+    last = last.drop_vars("year").reindex_like(estimates)
+    with np.errstate(all="ignore"):
+        changes = np.log((estimates / last).transpose(*estimates.dims).to_numpy())
+    ahead = ahead.broadcast_like(estimates).transpose(*estimates.dims).to_numpy()[0]
+    present, factor = np.isfinite(changes).all(axis=0), np.ones(ahead.shape)
+    learner = Learner(method, indices, seed)
+    factor[present] = np.exp(learner.correction(changes[:, present].T, ahead[present]))
+    return factor
 
 
 def _second_moments(errors: Any, names: list[str]) -> Floats:

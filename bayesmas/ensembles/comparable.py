@@ -1,6 +1,6 @@
 """Whether the likelihoods of several fits are of the same data, and so can be compared."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -55,9 +55,11 @@ def _potentials(fit: Fit) -> set[str]:
     return set(fit.run.get("added", ())) - {*fit.posterior.data_vars, *observed(fit)}
 
 
-def _differences(one: Fit, other: Fit) -> Iterator[str]:
+def _differences(one: Fit, other: Fit, series: Collection[str] | None) -> Iterator[str]:
     data = [observed(fit) | _catches(fit) for fit in (one, other)]
     fitted = [observed(fit).keys() | _potentials(fit) for fit in (one, other)]
+    if series is not None:
+        data, fitted = [{name: own[name] for name in series} for own in data], [set(), set()]
     if alone := (fitted[0] ^ fitted[1]) | (data[0].keys() ^ data[1].keys()):
         yield f"only one is fitted to {listed(sorted(alone))}"
     weights = [likelihood_weights(fit) for fit in (one, other)]
@@ -65,7 +67,7 @@ def _differences(one: Fit, other: Fit) -> Iterator[str]:
     for name in (name for name in data[0] if name not in alone):
         if not same(data[0][name], data[1][name]):
             yield f"{name} differs in its rows, values, sample sizes or pooling of bins"
-        elif weights[0].get(name) != weights[1].get(name):
+        elif series is None and weights[0].get(name) != weights[1].get(name):
             yield f"{name} has the likelihood weights {weights[0][name]} and {weights[1][name]}"
         elif name in own[0] and name in own[1]:
             first, second = (each[name].error for each in own)
@@ -75,12 +77,15 @@ def _differences(one: Fit, other: Fit) -> Iterator[str]:
                 yield f"{name} differs in its pooling of bins"
 
 
-def require_same_data(fits: Mapping[str, Fit], weighting: str) -> None:
+def require_same_data(
+    fits: Mapping[str, Fit], weighting: str, series: Collection[str] | None = None
+) -> None:
+    """In all of their data, or only in the `series` that they are to predict."""
     (first, base), *others = fits.items()
     problems = [
         f'"{first}" and "{name}": {difference}.'
         for name, fit in others
-        for difference in _differences(base, fit)
+        for difference in _differences(base, fit, series)
     ]
     if problems:
         raise InputError(

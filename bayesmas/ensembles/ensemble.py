@@ -16,6 +16,7 @@ from bayesmas.case.spec import FrozenDict
 from bayesmas.diagnostics.point import is_sampled
 from bayesmas.diagnostics.refit import Additions, reported
 from bayesmas.ensembles.averages import along_models, averaged
+from bayesmas.ensembles.hindcasts import leave_future_out
 from bayesmas.ensembles.screening import Screen, objection
 from bayesmas.ensembles.sets import FittedSet, problem_of, quoted
 from bayesmas.ensembles.validation import check_fits, cross_validation
@@ -25,7 +26,8 @@ from bayesmas.executors import Executor
 from bayesmas.inference import summaries
 from bayesmas.inference.fit import Fit
 
-WEIGHTINGS = ("equal", "cross_validation", *BY_LIKELIHOOD)
+BY_REFITS = ("cross_validation", "future_stacking")
+WEIGHTINGS = ("equal", *BY_REFITS, *BY_LIKELIHOOD)
 _NEGLIGIBLE = 1e-12
 
 
@@ -110,10 +112,10 @@ def ensemble(
 ) -> Ensemble:
     """Screen fits, given by name or as a fitted model set, and weight those that pass.
 
-    `weights` is "equal"; your own by name; "cross_validation" of a common `series`; or, for fits to
-    the same data, "stacking", a criterion ("aic", "aicc", "bic", "haic", "dic", "waic", "loo",
-    "wbic") or the marginal likelihood ("bridge", "laplace"). `prior` probabilities multiply the
-    last two kinds.
+    `weights` is "equal"; your own by name; "future_stacking", as from `leave_future_out`, or
+    "cross_validation", of a common `series`; or, for fits to the same data, "stacking", a criterion
+    ("aic", "aicc", "bic", "haic", "dic", "waic", "loo", "wbic") or the marginal likelihood
+    ("bridge", "laplace"). `prior` probabilities multiply the last two kinds.
 
     `screen` leaves out fits that did not converge. It may also be "diagnostics", to leave out those
     that fail any check of `diagnose`; names of checks that must pass; a function of a fit that
@@ -153,9 +155,13 @@ def _weighted(
     if weighting in BY_LIKELIHOOD:
         sampling = {option: refits[option] for option in ("seed", "additions", "progress")}
         return by_likelihood(fits, weighting, shares, **sampling)
-    if weighting != "cross_validation":
+    if weighting not in BY_REFITS:
         return shares.to_frame("weight"), []
     with warnings.catch_warnings(action="ignore", category=FitWarning):
+        if weighting == "future_stacking":
+            hindcasts = leave_future_out(fits, series=series, **refits)
+            table = {"weight": hindcasts.weights, "score": -2 * hindcasts.log_densities.sum()}
+            return pd.DataFrame(table), [*hindcasts.warnings]
         found = cross_validation(fits, series, **refits)
     return pd.DataFrame({"weight": found.weights, "score": found.scores.mean()}), [*found.warnings]
 
@@ -169,8 +175,10 @@ def _weighting(weights: Any, prior: Any, series: str | None) -> str:
             f"prior applies only to the weights {', '.join(WITH_PRIOR)}. To use those "
             "probabilities alone, give them as the weights."
         )
-    if series is not None and weighting != "cross_validation":
-        raise InputError('series applies only to the weights "cross_validation".')
+    if series is not None and weighting not in BY_REFITS:
+        raise InputError(
+            'series applies only to the weights "cross_validation" and "future_stacking".'
+        )
     return weighting
 
 
