@@ -23,6 +23,7 @@ from bayesmas.errors import FitWarning, InputError, listed, suggest
 from bayesmas.inference.density import unknowns_of
 from bayesmas.inference.evaluation import unconstrained
 from bayesmas.inference.fit import Fit, as_fitted, whole_model
+from bayesmas.model.build import LAPLACE_METHODS
 
 AT_MODE, FROM_DRAWS = ("aic", "aicc", "bic", "haic"), ("dic", "waic", "loo")
 CRITERIA = (*AT_MODE, *FROM_DRAWS, "wbic")
@@ -143,7 +144,12 @@ def _at_mode(fit: Fit, name: str, index: pd.MultiIndex) -> Criterion:
     effects = {name: u.start.size for name, u in unknowns.items() if u.role == "process"}
     analytic = (s.fitted and getattr(s.series, "analytic", 0) for s in fit.case.outline.sources)
     k = fit.run["n_parameters"] + sum(analytic)
-    if fit.method == "marginal":
+    if fit.method == "reml":
+        doubts.append(
+            f"{name.upper()} uses the ordinary likelihood at the estimates of reml, which is a "
+            'little below its maximum. For the usual value, fit with method="marginal".'
+        )
+    if fit.method in LAPLACE_METHODS:
         likelihood, k = _marginal_log_likelihood(fit, index), k - sum(effects.values())
         counted = [name for name in unknowns if name not in effects]
     else:

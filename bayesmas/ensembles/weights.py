@@ -15,6 +15,7 @@ from bayesmas.ensembles import evidence
 from bayesmas.ensembles.comparable import likelihood_weights, require_same_data
 from bayesmas.errors import FitWarning, InputError, listed
 from bayesmas.inference.fit import Fit
+from bayesmas.model.build import LAPLACE_METHODS
 
 WITH_PRIOR = (*criteria.CRITERIA, *evidence.METHODS)
 BY_LIKELIHOOD = (*WITH_PRIOR, "stacking")
@@ -73,7 +74,8 @@ def _criterion(fit: Fit, name: str, sampling: Mapping[str, Any]) -> criteria.Cri
 
 
 def _require_same_likelihood(fits: Mapping[str, Fit], weighting: str) -> None:
-    integrated = {f.method == "marginal" for f in fits.values() if f.run.get("n_random_effects")}
+    with_effects = [fit for fit in fits.values() if fit.run.get("n_random_effects")]
+    integrated = {fit.method in LAPLACE_METHODS for fit in with_effects}
     if weighting in criteria.AT_MODE and len(integrated) > 1:
         raise InputError(
             f"For {weighting}, some of these fits have their random effects integrated out and "

@@ -24,6 +24,8 @@ from bayesmas.observations.sampling import Places
 METHODS = ("nuts", "map", "mle", "marginal", "metropolis", "gibbs")
 JOINT_MODES = ("map", "mle")
 """The methods that maximise over the random effects too."""
+LAPLACE_METHODS = ("marginal", "reml")
+"""The optimisers that integrate the random effects out."""
 BY_PLACE = ("year", "population", "area")
 
 
