@@ -15,7 +15,7 @@ from pymc.logprob.transforms import IntervalTransform
 from bayesmas.case.arrays import is_fixed
 from bayesmas.engine.tape import Floats, Tape, fold
 from bayesmas.errors import InputError
-from bayesmas.model.build import JOINT_MODES
+from bayesmas.model.build import JOINT_MODES, LAPLACE_METHODS
 from bayesmas.model.variables import Unknown
 
 SAMPLERS = ("nuts", "metropolis", "gibbs")
@@ -138,7 +138,7 @@ class Density:
         for unknown in unknowns:
             if unknown.on_log_scale and self.method not in SAMPLERS:
                 terms += pt.log(unknown.variable).sum()
-            elif self.method == "marginal" and self._bounds(unknown) == 1:
+            elif self.method in LAPLACE_METHODS and self._bounds(unknown) == 1:
                 terms += self.model.rvs_to_values[unknown.variable].sum()
         return terms
 

@@ -50,7 +50,8 @@ def fit(
     `max_draws` (10,000) draws each; `draws` fixes the number instead. `metropolis` and `gibbs` do
     the same by random walks, for teaching. `map` finds the posterior mode on the natural scale,
     `mle` does without the priors, and `marginal` first integrates the random effects out by
-    Laplace's method; each then takes `draws` (1,000) from the normal approximation.
+    Laplace's method. `reml` estimates variances with the other parameters integrated out too.
+    Each then takes `draws` (1,000) from the normal approximation.
 
     `start` is an earlier fit, or values by parameter name.
     Whatever is doubtful about the result is in its `warnings`, and is issued as a `FitWarning`.

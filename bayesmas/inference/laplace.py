@@ -11,6 +11,7 @@ from bayesmas.errors import listed
 from bayesmas.inference.climbing import LEAST_GAIN
 from bayesmas.inference.density import Density
 from bayesmas.inference.mode import Gradient, Mode
+from bayesmas.model.build import LAPLACE_METHODS
 
 _AT_BOUND = 6.9
 """A logit beyond this is within 0.1% of its bound; a log this far below its start, likewise."""
@@ -126,7 +127,7 @@ def _about_collapse(density: Density, x: Floats) -> Iterator[str]:
 
 def joint_mode_warnings(density: Density) -> list[str]:
     scales = [name for name, unknown in density.unknowns.items() if unknown.is_scale]
-    if not scales or density.method == "marginal":
+    if not scales or density.method in LAPLACE_METHODS:
         return []
     return [
         f"A joint mode is a biased estimate of {listed(scales)}, which set the spread of random "

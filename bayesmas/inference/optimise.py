@@ -12,10 +12,11 @@ from bayesmas.inference.climbing import climb, finish
 from bayesmas.inference.density import Density
 from bayesmas.inference.marginal import Conditional, Marginal
 from bayesmas.inference.mode import Mode, ascend, free_basis
+from bayesmas.inference.restricted import restricted_estimate
 from bayesmas.inference.starts import best_of_several
 from bayesmas.inference.stock_size import sized
 
-OPTIMISERS = ("map", "mle", "marginal")
+OPTIMISERS = ("map", "mle", "marginal", "reml")
 _NEAR, _PRECISION = 0.1, 1e-3
 """In standard deviations from the maximum: where a phase ends, and where Newton steps take over."""
 _LEVEL = 1e-3
@@ -24,6 +25,8 @@ _ROUNDS, _ITERATIONS = 8, 12
 
 def optimise(density: Density, start: Floats, held: Any = False) -> laplace.Estimate:
     """By the density's method, phase by phase. The `held` coordinates keep their starts."""
+    if density.method == "reml":
+        return restricted_estimate(density, start, held, optimise)
     random = density.random & ~np.asarray(held)
     if density.method == "marginal" and random.any():
         return _marginal_estimate(density, start, random, held)
@@ -32,7 +35,7 @@ def optimise(density: Density, start: Floats, held: Any = False) -> laplace.Esti
 
 def search(density: Density, start: Floats) -> laplace.Estimate:
     """As `optimise`, from other starts too. One marginal climb costs too much for that."""
-    if density.method == "marginal" and density.random.any():
+    if density.method == "reml" or (density.method == "marginal" and density.random.any()):
         return optimise(density, start)
     return best_of_several(density, start)
 

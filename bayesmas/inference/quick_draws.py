@@ -17,6 +17,7 @@ from bayesmas.inference.hamiltonian import Walkers
 from bayesmas.inference.laplace import Estimate
 from bayesmas.inference.mode import Gradient, Mode, free_basis, rough_curvature
 from bayesmas.inference.whitening import balanced, with_scales
+from bayesmas.model.build import LAPLACE_METHODS
 
 LEAST_DRAWS = 100
 """Fewer say little of a probability, so they are not worth correcting."""
@@ -84,7 +85,7 @@ def _normal(density: Density, gradient: Gradient, estimate: Estimate) -> tuple[F
     inside = np.where(density.between_bounds, np.sign(estimate.point) * 5, density.start - 2)
     stuck = density.transformed & far & ~estimate.root.any(axis=1)
     x = np.where(stuck, inside, estimate.point)
-    if density.method == "marginal" and density.random.any():
+    if density.method in LAPLACE_METHODS and density.random.any():
         return x, with_scales(density, gradient, x, estimate.root_for_draws, stuck)
     scales = density.without_joint_mode
     basis = free_basis(density, scales)

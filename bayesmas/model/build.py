@@ -21,7 +21,7 @@ from bayesmas.model.variables import Unknown, Variables, row_labels, safe
 from bayesmas.observations.errors import NormalError, Observation
 from bayesmas.observations.sampling import Places
 
-METHODS = ("nuts", "map", "mle", "marginal", "metropolis", "gibbs")
+METHODS = ("nuts", "map", "mle", "marginal", "reml", "metropolis", "gibbs")
 JOINT_MODES = ("map", "mle")
 """The methods that maximise over the random effects too."""
 LAPLACE_METHODS = ("marginal", "reml")
