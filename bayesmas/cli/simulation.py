@@ -58,7 +58,7 @@ def selftest(
     replicates: Annotated[
         int | None, typer.Option(help="By default 100, or 200 with --calibrate.")
     ] = None,
-    method: Annotated[str | None, typer.Option(help="map, mle, marginal or nuts.")] = None,
+    method: Annotated[str | None, typer.Option(help="map, mle, marginal, reml or nuts.")] = None,
     estimator: Annotated[
         Path | None, typer.Option(help="A TOML file of another estimator, for a cross-test.")
     ] = None,

@@ -17,7 +17,7 @@ class Estimator(Spec):
     """By default the operating model's own case. `changes`, `merge` and `model` apply in turn."""
 
     kind: Literal["refit"] = "refit"
-    method: Literal["map", "mle", "marginal", "nuts"] = "map"
+    method: Literal["map", "mle", "marginal", "reml", "nuts"] = "map"
     changes: dict[str, Any] = Field(default={})
     """As for `case.replace`."""
     merge: str | None = None
