@@ -15,6 +15,9 @@ FILES = ("diagnostics.csv", "residuals.csv")
 def diagnose(
     fit: FitArgument,
     peels: Annotated[int, typer.Option(help="Add a retrospective and hindcasts.")] = 0,
+    cut: Annotated[
+        str, typer.Option(help="year: peel all data at one year. series: each from its own end.")
+    ] = "year",
     jitters: Annotated[int, typer.Option(help="Climb again from this many starts.")] = 0,
     method: Annotated[str | None, typer.Option(help="For peels. By default, the fit's.")] = None,
     workers: Annotated[int | None, typer.Option(help="By default, one for each core.")] = None,
@@ -34,7 +37,7 @@ def diagnose(
     opened = bm.open_fit(fit)
     if out:
         check_writable(out, FILES, overwrite)
-    options = {"peels": peels, "jitters": jitters, "method": method, "seed": seed}
+    options = {"peels": peels, "cut": cut, "jitters": jitters, "method": method, "seed": seed}
     found = checks.diagnose(opened, executor=workers, **options).reset_index()  # type: ignore[arg-type]
     colours = {checks.PASS: "green", checks.CAUTION: "yellow", checks.FAIL: "bold red"}
     table = Table("Check", "Verdict", Column("Finding, and what to try", overflow="fold"), box=None)

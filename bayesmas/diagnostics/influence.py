@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayesmas.case.case import Case
 from bayesmas.case.evaluation.walk import Source
-from bayesmas.case.peel import without_unused
+from bayesmas.case.rewriting import without_unused
 from bayesmas.case.spec import plain
 from bayesmas.diagnostics.point import RECRUITMENT_DEVIATIONS, generator, is_sampled
 from bayesmas.diagnostics.refit import (

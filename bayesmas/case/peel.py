@@ -1,3 +1,0 @@
-from bayesmas.case.rewriting import locate, without_unused
-
-__all__ = ["locate", "without_unused"]
