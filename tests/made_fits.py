@@ -120,7 +120,7 @@ class Spatial:
 
 
 def per_recruit(f, mortality=0.25, weight=WEIGHT, selectivity=SELECTIVITY):
-    """Spawning biomass and yield, by MAS 74 and 77."""
+    """Spawning biomass and yield in equilibrium."""
     z = mortality + f * selectivity
     alive = np.exp(-np.r_[0, z[:-1].cumsum()])
     alive[-1] /= 1 - np.exp(-z[-1])

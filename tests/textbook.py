@@ -1,4 +1,4 @@
-"""Random metapopulations, worked out straight from the equations of MAS and stated as cases.
+"""Random metapopulations, worked out straight from the model's equations and stated as cases.
 
 Nothing here uses the package's own arithmetic. F is given, so populations do not interact, and
 each is followed alone in arrays of [area, sex, age]. Equilibria are found by iteration.
@@ -29,7 +29,7 @@ def subset(rng, count):
 
 
 def stock_recruit(kind, spawners, unfished_spawners, unfished, steepness):
-    """MAS 44, 45 and 47."""
+    """The Beverton-Holt and Ricker curves, and mean recruitment."""
     S, S0, R0, h = spawners, unfished_spawners, unfished, steepness
     if kind == "beverton_holt":
         return 4 * h * R0 * S / (S0 * (1 - h) + S * (5 * h - 1))
@@ -97,7 +97,7 @@ class Population:
         self.distribution = shares(rng, np.ones((len(self.entry), 1)) * self.habitat)
 
     def _fate(self, y, s, f):
-        """Z, and the share of the fish that each fleet lands (MAS 51, 57 and 58)."""
+        """Z, and the share of the fish that each fleet lands."""
         world = self.world
         m = self.mortality * self.mortality_by_year[y] * world.durations[s]
         unborn = self.spawning_time and self.spawning[s] and self.entry[:, s].any()
@@ -116,7 +116,7 @@ class Population:
         return z, np.reshape(landed, (-1, *z.shape))
 
     def year(self, numbers, fates, recruit):
-        """MAS appendix 3. `recruit` gives each curve's recruits from this year's spawners."""
+        """`recruit` gives each curve's recruits from this year's spawners."""
         world, (_, _, G, A) = self.world, self.world.shape
         sexes = np.array([self.female_fraction, 1 - self.female_fraction] if G == 2 else [1])
         spawning_sexes = np.array([1, self.both_spawn][:G])[:, None]
@@ -147,7 +147,7 @@ class Population:
         return [self._fate(y, s, f) for s in range(self.world.shape[0])]
 
     def _steady(self, f):
-        """MAS appendix 1, for one recruit a year from each curve in turn."""
+        """The equilibrium numbers, for one recruit a year from each curve in turn."""
         fates, results = self._fates(0, f), []
         for recruits in np.eye(len(self.entry)):
             numbers, before = np.zeros(self.mortality.shape), 1.0
@@ -167,7 +167,7 @@ class Population:
             return stock_recruit(self.kind, spawners, virgin, self.unfished, self.steepness)
 
         recruits = self.unfished
-        for _ in range(500 if self.on_curve else 0):  # MAS appendix 2
+        for _ in range(500 if self.on_curve else 0):  # Recruits come to rest on the curve.
             recruits = curve(recruits @ fished["spawners"])
         recruits = recruits * self.initial_share
         strength = np.exp(self.deviations - SIGMA**2 / 2)

@@ -1,4 +1,4 @@
-"""Uncertainty by resampling: bootstraps and the jackknife (MAS 5.1.5)."""
+"""Uncertainty by resampling: bootstraps and the jackknife."""
 
 import warnings
 from collections.abc import Sequence

@@ -12,7 +12,7 @@ _MOST_FOR_SHAPIRO = 5000
 
 
 def agreement(observed: Floats, expected: Floats) -> dict[str, float]:
-    """Root mean square error, correlation and modelling efficiency (MAS 90 to 92)."""
+    """Root mean square error, correlation, and modelling efficiency: 1 - MSE / variance."""
     squares, varies = np.mean((observed - expected) ** 2), np.ptp(observed) > 0
     both_vary = varies and np.ptp(expected) > 0
     return {

@@ -11,7 +11,7 @@ from bayesmas.case.parameters.parameter import NonNegative, Parameter, Positive
 
 
 class Allometric(Weight):
-    """scale × length ^ exponent (MAS 32)."""
+    """scale × length ^ exponent."""
 
     kind: Literal["allometric"] = "allometric"
     scale: Positive
@@ -72,7 +72,7 @@ class _OfSize(Fecundity):
 
 
 class LinearFecundity(_OfSize):
-    """intercept + slope × size, but never below zero (MAS 41 and 42)."""
+    """intercept + slope × size, but never below zero."""
 
     kind: Literal["linear"] = "linear"
     intercept: Parameter = 0.0

@@ -1,4 +1,4 @@
-"""From a case to its results, against the equations of MAS worked in plain NumPy."""
+"""From a case to its results, against the model's equations worked in plain NumPy."""
 
 from functools import cache
 

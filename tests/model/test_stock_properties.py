@@ -20,7 +20,7 @@ def numbers(stock):
 
 
 def test_every_fish_is_caught_dies_or_survives():
-    """MAS appendix 7, with weights of one, so that catch and biomass count fish."""
+    """With weights of one, catch and biomass count fish."""
     case = bare(
         {"weight": 1.0, "movement": {"to": [0.2, 0.5, 0.3]}},
         areas=["north", "middle", "south"],
@@ -95,7 +95,7 @@ def test_age_zero_fish_that_a_fleet_cannot_yet_catch_are_not_in_its_samples():
 
 
 def test_the_log_density_is_the_sum_of_the_printed_terms():
-    """MAS 62, 66, 70 and 71, with the priors."""
+    """The likelihoods of catch, index and compositions, with the priors."""
     case, rng = assessed(), np.random.default_rng(1)
     case = case.replace(
         {"biology.recruitment.unfished_recruitment": 1500.0}

@@ -57,7 +57,7 @@ def test_the_effective_size_is_that_of_a_multinomial_of_equal_variance(likelihoo
     np.testing.assert_allclose(effective, simulated, rtol=0.04)
 
 
-def test_the_linear_dirichlet_multinomial_has_the_effective_size_of_mas_appendix_6():
+def test_the_linear_dirichlet_multinomial_has_the_published_effective_size():
     effective, _ = reported_and_drawn({"kind": "dirichlet_multinomial", "theta": 0.3})
     np.testing.assert_allclose(effective, (1 + 0.3 * SIZES) / 1.3)
 

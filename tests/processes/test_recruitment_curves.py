@@ -1,4 +1,4 @@
-"""The stock-recruit curves, in the parameterisations that MAS prints."""
+"""The stock-recruit curves, against their textbook forms."""
 
 import numpy as np
 import pytest
@@ -41,7 +41,7 @@ def test_mean_recruitment_ignores_spawners():
 
 
 def test_autocorrelated_recruitment_is_corrected_by_its_stationary_variance():
-    """MAS 47."""
+    """The stationary variance of an AR(1) process is σ² / (1 - ρ²)."""
     process = {"kind": "ar1", "sigma": 0.4, "correlation": 0.6}
     recruitment = {"kind": "mean", "unfished_recruitment": RECRUITS, "deviations": process}
     epsilon = np.linspace(-1, 1, 13)

@@ -73,7 +73,7 @@ class LogNormal(Prior):
 
 
 class MaximumAge(Prior):
-    """Lognormal natural mortality, with a median from the oldest age seen (MAS 14 to 16)."""
+    """Lognormal natural mortality, whose median is a / `oldest` ^ b, with a and b by `method`."""
 
     SUPPORT: ClassVar[Domain] = _POSITIVE
     prior: Literal["maximum_age"] = "maximum_age"
