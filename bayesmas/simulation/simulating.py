@@ -4,6 +4,7 @@ import warnings
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from bayesmas.advice.outlook import Outlook
 from bayesmas.advice.plan import split_plan
@@ -70,6 +71,9 @@ def _with_future(
     results = {variable.name: variable for variable in timeline.names.deterministics}
     found = {name: own[0] for name, own in timeline.evaluation(results)(data.values).items()}
     truth = dataset(timeline.names, found, ())
-    of_the_past = {name: own for name, own in values.items() if name not in truth}
-    truth = truth.merge(dataset(member.simulator.model, of_the_past, ()), join="outer")
+    for name, past in dataset(member.simulator.model, values, ()).items():
+        if name not in truth:
+            truth = truth.merge(past, join="outer")
+        elif past.dims == (rows := f"{name}_row",):  # It has an effect for each row of data.
+            truth = truth.drop_dims(rows).assign({name: xr.concat([past, truth[name]], rows)})
     return Simulation(data.case(0, timeline.years[-1]), truth), rejected

@@ -17,7 +17,6 @@ from bayesmas.timeline.years import span
 
 F, RESAMPLED = "f", "recruitment"
 """The names of two inputs of the new years: [year, season, fleet-area], and [year, unit]."""
-_WITHOUT_CURVE = ("recruits", "mean")
 _ONE_RECRUIT = np.array([1.0, 1.0, 0.0, 0.0, 1.0])
 """The coefficients of a curve that gives one recruit from any spawners."""
 
@@ -54,29 +53,28 @@ class CarriedRecruits(Recruits):
     def __init__(
         self, parameters: CarriedParameters, populations: dict[str, Any], at_mode: bool
     ) -> None:
-        self._fitted = parameters.fitted.stock.recruitment
-        self._source = source = parameters.scenario.recruitment
-        added = parameters.case.years[1] - parameters.fitted.case.years[1]
-        if source != "curve":
-            self._resampled = parameters.variables.new(RESAMPLED, (added, len(self._fitted.units)))
         super().__init__(parameters, populations, at_mode=False)
-        if source in _WITHOUT_CURVE:
-            varying = self.of_cohorts[-added:] if source == "mean" else 0.0
-            self.deviation = parameters.then(self._fitted.deviation, self._resampled + varying)
-        if (multiplier := parameters.scenario.recruitment_multiplier) != 1:
-            change = parameters.then(np.zeros((1, 1)), np.full((1, 1), np.log(multiplier)))
-            self.deviation = self.deviation + change
-
-    def _deviations(self) -> tuple[Tensor, Tensor]:
-        (raw, correction), fitted = super()._deviations(), len(self._fitted.cohorts)
-        corrected = self._parameters.scenario.stochastic and self._source != "deviations"
-        future = self._resampled if self._source == "deviations" else raw[fitted:]
-        corrections = [raw[:fitted] - self._fitted.of_cohorts, correction[fitted:] * corrected]
-        return join([raw[:fitted], future], 0), join(corrections, 0)
+        fitted, scenario = parameters.fitted.stock.recruitment, parameters.scenario
+        source, added = scenario.recruitment, len(self.cohorts) - len(fitted.cohorts)
+        raw, corrected = self._raw[-added:], self.of_cohorts[-added:]
+        multiplier = self.deviation[-added:] - corrected
+        cohorts = corrected if scenario.stochastic else raw
+        deviation = cohorts + multiplier
+        if source != "curve":
+            resampled = parameters.variables.new(RESAMPLED, (added, len(self.units)))
+            if source == "deviations":
+                raw = cohorts = resampled
+                deviation = resampled + multiplier
+            else:
+                deviation = resampled + cohorts * (source == "mean")
+        deviation = deviation + np.log(scenario.recruitment_multiplier)
+        self._raw = parameters.then(fitted._raw, raw)
+        self.of_cohorts = join([fitted.of_cohorts, cohorts], 0)
+        self.deviation = parameters.then(fitted.deviation, deviation)
 
     def curves(self, unfished_spawners: Tensor) -> tuple[Tensor, Tensor]:
         curve, table = super().curves(unfished_spawners)
-        if self._source not in _WITHOUT_CURVE:
+        if self._parameters.scenario.recruitment not in ("recruits", "mean"):
             return curve, table
         parameters = self._parameters
         past = range(len(parameters.fitted.case.labels["year"]))

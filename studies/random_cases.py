@@ -1,0 +1,64 @@
+"""Check the invariants of `tests/invariants.py` on many random cases.
+
+    python studies/random_cases.py FOLDER [--cases 2000] [--workers N]
+
+Each case's result is kept in FOLDER, from which a stopped run goes on. Cases that failed are
+tried again. `--only 17 42` runs just those, and prints what went wrong.
+"""
+
+import argparse
+import json
+import sys
+import time
+from collections import Counter
+from functools import partial
+from pathlib import Path
+
+from bayesmas.executors import run_tasks
+
+TESTS = Path(__file__).parents[1] / "tests"
+
+
+def check(folder: Path, number: int) -> dict[str, str]:
+    sys.path[:0] = [] if str(TESTS) in sys.path else [str(TESTS)]
+    from invariants import failures
+    from random_cases import numbered
+
+    began, keys = time.process_time(), numbered(number)
+    found: dict[str, str] = failures(keys, number)
+    record = {"failures": found, "seconds": time.process_time() - began, "case": keys}
+    (unfinished := folder / f"{number}.part").write_text(json.dumps(record), encoding="utf-8")
+    unfinished.replace(folder / f"{number}.json")
+    return found
+
+
+def stored(folder: Path) -> dict[int, dict]:
+    return {int(path.stem): json.loads(path.read_bytes()) for path in folder.glob("*.json")}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--cases", type=int, default=2000)
+    parser.add_argument("--workers", type=int, help="By default, one for each core.")
+    parser.add_argument("--only", type=int, nargs="+", help="The numbers of some cases.")
+    options = parser.parse_args()
+    options.folder.mkdir(parents=True, exist_ok=True)
+    passed = {number for number, own in stored(options.folder).items() if not own["failures"]}
+    numbers = options.only or [number for number in range(options.cases) if number not in passed]
+    executor = "serial" if options.workers == 1 else options.workers
+    run_tasks(partial(check, options.folder), numbers, executor=executor, description="Checking")
+
+    records = stored(options.folder)
+    failed = {number: own["failures"] for number, own in sorted(records.items()) if own["failures"]}
+    for number in failed.keys() & set(options.only or ()):
+        print(f"Case {number}:", *failed[number].values(), sep="\n")
+    seconds = sum(own["seconds"] for own in records.values())
+    print(f"{len(records) - len(failed)} of {len(records)} cases pass, in {seconds:.0f} s.")
+    for name, count in Counter(name for own in failed.values() for name in own).items():
+        print(f"{name}: {count}, as in", *[n for n, own in failed.items() if name in own][:10])
+    sys.exit(bool(failed) or not records.keys() >= set(numbers))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,348 @@
+"""A Hypothesis generator of small valid cases, which draws on the options of a case together.
+
+Their data are arbitrary numbers of the right form. Whatever is known by year is level over the
+last three, and time blocks begin before them, so that a peel of two years loses no biology.
+"""
+
+import itertools
+
+import numpy as np
+from hypothesis import HealthCheck, Phase, given, seed, settings
+from hypothesis import strategies as st
+
+FIRST, LAST = 2001, 2007
+YEARS = list(range(FIRST, LAST + 1))
+BY_YEAR = np.array([1.0, 1.1, 0.9, 1.2, 1.05, 1.05, 1.05])
+LENGTHS = [10.0, 20.0, 30.0, 40.0, 50.0]
+
+
+def about(median, sigma=0.2, **options):
+    return {"prior": "lognormal", "median": median, "sigma": sigma, **options}
+
+
+def rows(**labels):
+    """A row for each combination of the lists. Anything else is a constant, or left out if None."""
+    lists = {n: v if isinstance(v, list) else [v] for n, v in labels.items() if v is not None}
+    return [dict(zip(lists, cells, strict=True)) for cells in itertools.product(*lists.values())]
+
+
+class Maker:
+    """Makes the keys of one case. An option is a value, or a function that makes one."""
+
+    def __init__(self, draw):
+        self._draw, self.tables, self.keys = draw, {}, {}
+        first = self.one(1, 0, 2)
+        self.ages = list(range(first, first + 4))
+        self.seasons = self.one({"year": 1.0}, {"early": 0.4, "late": 0.6})
+        self.areas = self.one(["region"], ["east", "west"])
+        self.populations = self.one(["stock"], ["stock"], ["one", "two"])
+        self.sexes = self.one(1, 2)
+        self.sizes = self.one(None, None, "growth", "growth", "transition")
+        self.crowded = self.sometimes()
+
+    def one(self, *options):
+        chosen = options[self._draw(st.sampled_from(range(len(options))))]
+        return chosen() if callable(chosen) else chosen
+
+    def sometimes(self):
+        return self.one(False, False, False, False, True)
+
+    def some(self, **options):
+        """Each of these keys, sometimes."""
+        return {key: self.one(value) for key, value in options.items() if self.sometimes()}
+
+    def add(self, table, new):
+        self.tables.setdefault(table, []).extend(new)
+
+    def years(self):
+        """Those in which something is sampled."""
+        return self.one(
+            YEARS, YEARS[:-1], YEARS[::2], [*YEARS[:2], *YEARS[4:]], YEARS[-2:], YEARS[:3]
+        )
+
+    def deviations(self, **options):
+        kind = self.one("iid", "ar1", "random_walk")
+        keys = {"kind": kind, "sigma": self.one(0.1, about(0.1)), "centred": self.one(False, True)}
+        keys |= self.one({}, {"correlation": 0.6}) if kind == "ar1" else {}
+        spans = {"years": [2003]}, {"years": [2002, LAST]}, {"years": [2002, 2004]}
+        return keys | self.one({}, {}, *spans, spans[-1] | {"hold": True}) | options
+
+    def covariate(self):
+        if "environment" not in self.keys:
+            process = {"kind": self.one("ar1", "iid", "random_walk"), "sigma": 0.3}
+            latent = {"process": process | self.some(centred=True), "se": 0.1} | self.some(mean=0.1)
+            spec = self.one({}, {"missing": 0.2}, latent, latent)
+            self.keys["environment"] = {"heat": spec}
+            years = [y for y in [FIRST - 1, *YEARS] if y != 2003 or not spec]
+            heat = dict(zip([FIRST - 1, *YEARS], [-0.3, *(BY_YEAR - 1) * 3], strict=True))
+            self.add("environment", [{"year": year, "heat": heat[year]} for year in years])
+        return {"covariate": "heat", "coefficient": self.one(0.3, about(0.3))} | self.some(lag=1)
+
+    def table_by_year(self, value):
+        name, time = f"values_{len(self.tables)}", self.one("year", "from_year")
+        self.add(name, [{time: y, "value": value * k} for y, k in zip(YEARS, BY_YEAR, strict=True)])
+        return {"table": name}
+
+    def shared(self, value):
+        parameters = self.keys.setdefault("parameters", {})
+        parameters[name := f"shared_{len(parameters)}"] = about(value)
+        return self.one(name, f"0.9 * {name}")
+
+    def positive(self, value):
+        """Any of the forms of a parameter that can vary by year."""
+        return self.one(
+            value,
+            value,
+            about(value),
+            lambda: self.shared(value),
+            lambda: self.table_by_year(value),
+            {"year": (value * BY_YEAR).tolist()},
+            {"year": {FIRST: value, 2004: about(value)}},
+            {"base": value, "trend": 0.01},
+            lambda: {"base": about(value), "deviations": self.deviations()},
+            lambda: {"base": value, "effects": [self.covariate()]},
+        )
+
+    def recruitment(self):
+        kind = self.one("beverton_holt", "beverton_holt", "ricker", "mean", "shepherd")
+        keys = {"kind": kind, "unfished_recruitment": self.one(about(1000), 1000.0)}
+        keys |= {"steepness": 0.75} if kind in ("beverton_holt", "ricker") else {}
+        keys |= self.some(multiplier=lambda: self.positive(1.0))
+        if len(self.areas) > 1:
+            shares = {"to": [0.4, 0.6]}, {"prior": "dirichlet", "concentration": 5}
+            keys |= self.one(*({"distribution": own} for own in shares), {"curves": "area"})
+        if self.sometimes():
+            return keys | {"deviations": "none"}
+        deviations = self.deviations()
+        deviations.pop("hold", None)
+        if deviations["kind"] != "random_walk":
+            ended = deviations.get("years") == [2002, 2004]
+            ramp = {"bias_ramp": [[1999, 0.0], [2003, 0.9], [2005, 0.9], [LAST, 0.0]]}
+            keys |= {"bias_correction": 0.0} if ended else self.one({}, {}, ramp)
+        keys |= {} if "years" in deviations else self.some(initial_sigma=0.3)
+        return keys | {"deviations": deviations}
+
+    def movement(self):
+        def by_year():
+            name = f"moves_{len(self.tables)}"
+            self.add(name, rows(year=YEARS[:2], area="east", to="east", share=1.0))
+            self.add(name, rows(year=YEARS[2:], area="east", to=self.areas, share=0.5))
+            self.add(name, rows(year=YEARS, area="west", to="west", share=0.7))
+            self.add(name, rows(year=YEARS, area="west", to="east", share=0.3))
+            return {"table": name}
+
+        fixed = {"area": {"east": {"to": [0.8, 0.2]}, "west": {"to": [0.3, 0.7]}}}
+        estimated = {"prior": "dirichlet", "concentration": "2 + 6 * stay"}
+        return self.one("stay", fixed, estimated, by_year)
+
+    def growth(self):
+        if self.sizes == "transition":
+            sizes = {"recruit_length": 18.0, "recruit_sd": 4.0, "asymptote": 55.0, "sd": 4.0}
+            return {"kind": "transition", "rate": self.one(0.4, about(0.4)), **sizes}
+        keys = {"kind": self.one("von_bertalanffy", "gompertz"), "rate": self.one(0.4, about(0.4))}
+        keys |= {"length_young": 18.0, "length_old": self.one(50.0, lambda: self.positive(50.0))}
+        keys |= {"age_young": 0.5, "spread_young": 0.2}
+        return keys | self.some(plus_group="equilibrium", spread_is="log_sd")
+
+    def population(self):
+        keys = {"natural_mortality": self.positive(0.3), "recruitment": self.recruitment()}
+        if self.sexes == 2 and self.sometimes():
+            keys["natural_mortality"] = {"sex": {"female": keys["natural_mortality"], "male": 0.4}}
+        keys |= {"weight": [0.4, 0.9, 1.5, 2.0], "maturity": [0.0, 0.4, 0.9, 1.0]}
+        if self.sizes:
+            keys |= {"growth": self.growth(), "weight": {"kind": "allometric", "scale": 2e-5}}
+        elif self.sometimes():
+            name = f"weights_{len(self.tables)}"
+            for year, k in zip(YEARS, BY_YEAR, strict=True):
+                self.add(
+                    name, [{"year": year} | {a: k * (i + 1) / 2 for i, a in enumerate(self.ages)}]
+                )
+            keys["weight"] = {"table": name}
+        by_age = {"by": "age"}, {"by": "age", "age_correlation": 0.5}
+        keys |= self.some(
+            spawning_time=0.4, survival_deviations=lambda: self.deviations(**self.one({}, *by_age))
+        )
+        keys |= self.some(spawning={"late": 1.0}) if len(self.seasons) > 1 else {}
+        keys |= self.some(female_fraction=0.4, spawners="both") if self.sexes == 2 else {}
+        keys |= {"movement": self.movement()} if len(self.areas) > 1 else {}
+        if self.crowded:
+            moves = keys.get("movement", "stay") != "stay"
+            keys["crowding"] = {"growth": 0.2} | ({"movement": 0.5} if moves else {})
+        return keys
+
+    def selectivity(self):
+        def logistic(midpoint, scale):
+            return {"kind": "logistic", "midpoint": self.positive(midpoint), "scale": scale}
+
+        options = [
+            {"selectivity": [0.2, 0.6, 1.0, 0.9]},
+            lambda: {"selectivity": logistic(self.ages[1], 0.6)},
+        ]
+        if self.sizes:
+            options.append(lambda: {"selectivity_at_length": logistic(25.0, 5.0)})
+        return self.one(*options)
+
+    def fishing(self, name, areas):
+        """The keys that say how a fleet's F is found, and the options of its catch."""
+        way = self.one("solved", "solved", "estimated", "walk", "effort", "known")
+        years = self.one(YEARS, YEARS, YEARS[1:], [*YEARS[:3], *YEARS[4:]])
+        places = {"season": [*self.seasons], "area": self.one(areas, None)}
+        if way == "solved":
+            places["season"] = self.one(places["season"], places["season"][-1:])
+        self.add("catch", rows(fleet=name, year=years, catch=25.0, **places))
+        walk = {"kind": "random_walk", "sigma": 0.2}
+        walk |= self.one({"years": [2002]}, {"years": [2002, LAST], "hold": True})
+        by_season = {"season": [10.0] * len(self.seasons)}
+        fishing = self.one(
+            {
+                "solved": "solved",
+                "estimated": "estimated",
+                "walk": {"kind": "estimated", "f": {"base": about(0.1), "deviations": walk}},
+                "known": {"kind": "estimated", "f": 0.1},
+                "effort": lambda: {
+                    "kind": "effort",
+                    "effort": self.one(
+                        by_season, {"base": by_season, "deviations": {"sigma": 0.1}}
+                    ),
+                    "catchability": self.positive(0.005),
+                },
+            }[way]
+        )
+        return {"fishing": fishing}, self.some(units="numbers", se=0.1)
+
+    def composition(self, gear, table, **cells):
+        likelihoods = "dirichlet_multinomial", "logistic_normal", "robust_normal", "self_scaling"
+        self.add(table, rows(**gear, year=self.years(), **cells, proportion=0.25, sample_size=50))
+        keys = self.some(likelihood=lambda: self.one(*likelihoods), size_multiplier=0.5)
+        if "age" in cells and "likelihood" not in keys:
+            keys |= self.some(combine_top=1, constant=0.001)
+        return keys
+
+    def samples(self, gear):
+        """Options by kind of data, for those that this gear takes. Each gets its rows."""
+        sex = self.one(None, ["female", "male"]) if self.sexes == 2 else None
+
+        def table(name, options=(), **cells):
+            self.add(name, rows(**gear, year=self.years(), **cells))
+            return dict(options)
+
+        def mean_size():
+            return table("mean_size", mean=1.2, **self.one({"se": 0.1}, {"cv": 0.1}))
+
+        def of_ages():
+            if self.sometimes() and "ageing_error" not in self.tables:
+                self.add("ageing_error", rows(true_age=self.ages, sd=0.4))
+            return self.composition(gear, "age_compositions", sex=sex, age=self.ages)
+
+        data = self.one({}, lambda: {"age_compositions": of_ages()})
+        data |= self.some(
+            numbers_at_age=lambda: table("numbers_at_age", age=self.ages[1:], numbers=5.0),
+            mean_size=mean_size,
+        )
+        if self.sizes:
+            data |= self.some(
+                length_compositions=lambda: self.composition(
+                    gear, "length_compositions", sex=sex, length=LENGTHS[:4]
+                ),
+                weight_compositions=lambda: self.composition(
+                    gear, "weight_compositions", weight=[0.1, 0.5, 1.0, 2.0]
+                ),
+                mean_size_at_age=lambda: table(
+                    "mean_size_at_age", age=self.ages[1:3], mean=30.0, sample_size=10
+                ),
+            )
+        if self.sexes == 2:
+            both = ["female", "male"]
+            data |= self.some(sex_ratio=lambda: self.composition(gear, "sex_ratio", sex=both))
+        if len(self.populations) > 1:
+            data |= self.some(
+                stock_compositions=lambda: self.composition(
+                    gear, "stock_compositions", population=self.populations
+                )
+            )
+        return data
+
+    def fleet(self, name):
+        areas = self.one(self.areas, self.areas[-1:]) if name != "trawl" else self.areas
+        keys, catch = self.fishing(name, areas)
+        keys |= {"areas": areas} | self.selectivity()
+        keys |= {} if self.crowded else self.some(initial_f=0.05, weight=[0.5, 1.0, 1.4, 1.8])
+        gear = {"fleet": name, "season": [*self.seasons][-1], "area": self.one(None, areas)}
+        data = {"catch": catch} | self.samples(gear)
+        if self.one(False, False, True):
+            keys |= {"retention": [0.3, 0.7, 0.9, 0.9]} | self.some(discard_mortality=0.5)
+            data["discards"] = self.some(error="normal", fraction=True, units="numbers")
+            error = self.one({"se": 0.1}, {"cv": 0.3})
+            self.add("discards", rows(**gear, year=self.years(), discards=0.2, **error))
+        return keys | {"data": data}
+
+    def survey(self):
+        gear = {"fleet": "research", "season": self.one(*self.seasons)}
+        gear["area"] = self.one(None, self.areas)
+        units = self.one("biomass", "biomass", "numbers", "ssb", "recruitment")
+        index = {"units": units, "error": self.one("lognormal", "lognormal", "normal", "student_t")}
+        index |= self.one({}, {"analytic": True}, lambda: {"catchability": self.positive(0.01)})
+        index |= self.some(power=0.8, extra_se=about(0.1))
+        self.add("index", rows(**gear, year=self.years(), index=20.0, se=0.2))
+        data = {"index": index} | self.samples(gear)
+        selects = units in ("biomass", "numbers")
+        keys = self.selectivity() | self.some(timing=0.25) if selects else {}
+        return keys | {"data": data}
+
+    def tags(self):
+        season = {"season": next(iter(self.seasons))}
+        area = {"area": self.areas[0]} if len(self.areas) > 1 else {}
+        for year in self.one([2002], [2004, 2005, 2006], YEARS[-2:]):
+            cohort = {"cohort": f"of {year}", **season, **area}
+            self.add("tag_releases", rows(**cohort, year=year, age=self.ages[1], released=500))
+            self.add("tag_recoveries", rows(**cohort, year=min(year + 1, LAST), recovered=5))
+        keys = {"likelihood": self.one("multinomial", "poisson", "negative_binomial")}
+        return keys | self.some(reporting_rate=0.7, shedding=0.1, initial_mortality=0.1, longest=2)
+
+    def kin(self):
+        pairs = {"population": self.populations[0], "comparisons": 1000, "pairs": 3}
+        for year in YEARS[-3:]:
+            births = {"birth_year": year, "older_birth_year": year - 2}
+            self.add("close_kin", rows(relationship="half_sibling", **births, **pairs))
+        return {}
+
+    def case(self):
+        keys = {"years": [FIRST, LAST], "ages": [self.ages[0], self.ages[-1]], "areas": self.areas}
+        keys |= {"seasons": self.seasons, "sexes": self.sexes} | self.some(harvest="midseason")
+        keys |= {"lengths": LENGTHS} if self.sizes else {}
+        keys |= {"structure": "size"} if self.sizes == "transition" else {}
+        keys |= self.some(morphs=[0.4, 0.6]) if self.sizes == "growth" else {}
+        keys["populations"] = {name: self.population() for name in self.populations}
+        keys["fleets"] = {name: self.fleet(name) for name in self.one(["trawl"], ["trawl", "line"])}
+        keys["surveys"] = {"research": self.survey()}
+        if self.sizes != "transition":
+            keys["data"] = self.some(tag_recoveries=self.tags, close_kin=self.kin)
+        return keys | self.keys | {"tables": self.tables}
+
+
+@st.composite
+def cases(draw):
+    """The keywords of a `Case`."""
+    return Maker(draw).case()
+
+
+QUIETLY = {
+    "phases": [Phase.generate],
+    "database": None,
+    "deadline": None,
+    "suppress_health_check": list(HealthCheck),
+}
+
+
+def numbered(number):
+    """The case that a seed gives. It is the second, as Hypothesis always starts at the simplest."""
+    found = []
+
+    @seed(number)
+    @settings(max_examples=2, **QUIETLY)
+    @given(cases())
+    def collect(keys):
+        found.append(keys)
+
+    collect()
+    return found[-1]
