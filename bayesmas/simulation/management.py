@@ -1,6 +1,7 @@
 """One strategy at work on a batch of replicates."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -33,6 +34,11 @@ def _with_quotas(course: Course, strategy: Strategy, quotas: Floats) -> list[Ent
         entry._replace(kind="catch", value=quota)
         for entry, quota in zip(_rules(course, strategy), quotas, strict=True)
     ] + [entry for entry in planned if entry.kind == OPEN]
+
+
+def _knowing(rule: Entry, last_quota: Floats) -> Entry:
+    """A limit on change starts from the last quota. The catch in the data has errors on top."""
+    return rule._replace(value=lambda seen: rule.value(replace(seen, last_catch=last_quota)))
 
 
 class ManagementProcedure:
@@ -128,10 +134,11 @@ class ManagementProcedure:
 
     def _projected(self, group: Assessed) -> Floats:
         """The estimated stock is carried to this year under the last catch that was set."""
-        strategy = self.strategy
+        strategy, quotas = self.strategy, self._quotas[:, group.draws]
         seen = Course(group.model, group.values, strategy.lag, Outlook(stochastic=False))
         for _ in range(strategy.lag - 1):
-            seen.advance(_with_quotas(seen, strategy, self._quotas[:, group.draws]))
-        advice = np.array([seen.advice(rule) for rule in _rules(seen, strategy)])
+            seen.advance(_with_quotas(seen, strategy, quotas))
+        rules = map(_knowing, _rules(seen, strategy), quotas)
+        advice = np.array([seen.advice(rule) for rule in rules])
         self.course.notices += seen.notices
         return advice

@@ -40,12 +40,17 @@ class Evidence:
 
 
 class IndexRule(Spec):
-    """The last catch × (recent mean index / earlier mean index or target) ^ `responsiveness`."""
+    """The last catch × (recent mean index / earlier mean index or target) ^ `responsiveness`.
+
+    Means are taken in each area and season, and then summed, so a missed survey is not read as a
+    fall. Against earlier years, only places with both means count. Against a target, a place that
+    was missed in the recent years counts at its earlier mean.
+    """
 
     kind: Literal["index"] = "index"
     survey: str
     area: str | None = None
-    """With `season`: only these rows count. Each year's rows are summed."""
+    """With `season`: only these rows count."""
     season: str | None = None
     recent: PositiveInt = 2
     earlier: PositiveInt = 3
@@ -53,17 +58,24 @@ class IndexRule(Spec):
     target: PositiveFloat | None = None
     responsiveness: PositiveFloat = 1.0
 
-    def __call__(self, evidence: Evidence) -> float:
+    def __call__(self, evidence: Evidence) -> float | None:
         rows = evidence.rows(f"{self.survey}.index")
         for column, wanted in (("area", self.area), ("season", self.season)):
             rows = rows if wanted is None else rows[rows[column] == wanted]
-        index = rows.groupby("year")["index"].sum().to_numpy()
+        places = [column for column in ("season", "area", "population") if column in rows]
+        index = rows.groupby(["year", *places], dropna=False)["index"].sum().unstack(places)
         needed = self.recent + (0 if self.target else self.earlier)
         if len(index) < needed:
             raise InputError(f"rule: this needs {needed} years of index, and has {len(index)}.")
-        level = self.target or index[-needed : -self.recent].mean()
-        change = max(index[-self.recent :].mean() / level, 0.0)
-        return float(evidence.last_catch * change**self.responsiveness)
+        recent = index.iloc[-self.recent :].mean()
+        earlier = index.iloc[: -self.recent].tail(self.earlier).mean()
+        if self.target:
+            change = recent.fillna(earlier).sum() / self.target
+        elif (both := recent.notna() & earlier.notna()).any():
+            change = recent[both].sum() / earlier[both].sum()
+        else:
+            return None
+        return float(evidence.last_catch * max(change, 0.0) ** self.responsiveness)
 
 
 class Shortcut(Spec):
