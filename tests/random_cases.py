@@ -1,4 +1,4 @@
-"""A Hypothesis generator of small valid cases, which draws on the options of a case together.
+"""A generator of small valid cases, which draws on the options of a case together.
 
 Their data are arbitrary numbers of the right form. Whatever is known by year is level over the
 last three, and time blocks begin before them, so that a peel of two years loses no biology.
@@ -7,7 +7,6 @@ last three, and time blocks begin before them, so that a peel of two years loses
 import itertools
 
 import numpy as np
-from hypothesis import HealthCheck, Phase, given, seed, settings
 from hypothesis import strategies as st
 
 FIRST, LAST = 2001, 2007
@@ -27,10 +26,13 @@ def rows(**labels):
 
 
 class Maker:
-    """Makes the keys of one case. An option is a value, or a function that makes one."""
+    """Makes the keys of one case. An option is a value, or a function that makes one.
 
-    def __init__(self, draw):
-        self._draw, self.tables, self.keys = draw, {}, {}
+    `choose` takes a count of options, and gives the position of one.
+    """
+
+    def __init__(self, choose):
+        self._choose, self.tables, self.keys = choose, {}, {}
         first = self.one(1, 0, 2)
         self.ages = list(range(first, first + 4))
         self.seasons = self.one({"year": 1.0}, {"early": 0.4, "late": 0.6})
@@ -39,9 +41,13 @@ class Maker:
         self.sexes = self.one(1, 2)
         self.sizes = self.one(None, None, "growth", "growth", "transition")
         self.crowded = self.sometimes()
+        kinds = None, None, None, [0.4, 0.6], ["quick", "slow"]
+        self.morphs = self.one(*kinds) if self.sizes == "growth" else None
+        self.named = self.morphs == kinds[-1]
+        self.changes_sex = self.sexes == 2 and self.sizes != "transition" and self.sometimes()
 
     def one(self, *options):
-        chosen = options[self._draw(st.sampled_from(range(len(options))))]
+        chosen = options[self._choose(len(options))]
         return chosen() if callable(chosen) else chosen
 
     def sometimes(self):
@@ -104,10 +110,13 @@ class Maker:
         )
 
     def recruitment(self):
-        kind = self.one("beverton_holt", "beverton_holt", "ricker", "mean", "shepherd")
+        rarer = "shepherd", "flat_topped", "hockey_stick", "ricker_power"
+        kind = self.one("beverton_holt", "beverton_holt", "ricker", "mean", self.one(*rarer))
         keys = {"kind": kind, "unfished_recruitment": self.one(about(1000), 1000.0)}
         keys |= {"steepness": 0.75} if kind in ("beverton_holt", "ricker") else {}
         keys |= self.some(multiplier=lambda: self.positive(1.0))
+        keys |= self.some(morphs={"to": [0.3, 0.7]}) if self.named else {}
+        keys |= self.some(fixed_deviations={2003: 0.2})
         if len(self.areas) > 1:
             shares = {"to": [0.4, 0.6]}, {"prior": "dirichlet", "concentration": 5}
             keys |= self.one(*({"distribution": own} for own in shares), {"curves": "area"})
@@ -119,7 +128,10 @@ class Maker:
             ended = deviations.get("years") == [2002, 2004]
             ramp = {"bias_ramp": [[1999, 0.0], [2003, 0.9], [2005, 0.9], [LAST, 0.0]]}
             keys |= {"bias_correction": 0.0} if ended else self.one({}, {}, ramp)
-        keys |= {} if "years" in deviations else self.some(initial_sigma=0.3)
+        if "years" not in deviations and self.sometimes():
+            keys |= self.one(
+                {"initial_sigma": 0.3}, {"initial_numbers": [900.0, 600.0, 500.0, 800.0]}
+            )
         return keys | {"deviations": deviations}
 
     def movement(self):
@@ -142,12 +154,20 @@ class Maker:
         keys = {"kind": self.one("von_bertalanffy", "gompertz"), "rate": self.one(0.4, about(0.4))}
         keys |= {"length_young": 18.0, "length_old": self.one(50.0, lambda: self.positive(50.0))}
         keys |= {"age_young": 0.5, "spread_young": 0.2}
+        if self.named:
+            keys["length_old"] = {"morph": {"quick": keys["length_old"], "slow": 45.0}}
         return keys | self.some(plus_group="equilibrium", spread_is="log_sd")
 
-    def population(self):
-        keys = {"natural_mortality": self.positive(0.3), "recruitment": self.recruitment()}
+    def mortality(self):
+        rate = self.positive(0.3)
+        if self.sizes == "growth" and self.sometimes():
+            return {"kind": "lorenzen", "ages": self.ages[1:3], "rate": rate}
         if self.sexes == 2 and self.sometimes():
-            keys["natural_mortality"] = {"sex": {"female": keys["natural_mortality"], "male": 0.4}}
+            return {"sex": {"female": rate, "male": 0.4}}
+        return rate
+
+    def population(self):
+        keys = {"natural_mortality": self.mortality(), "recruitment": self.recruitment()}
         keys |= {"weight": [0.4, 0.9, 1.5, 2.0], "maturity": [0.0, 0.4, 0.9, 1.0]}
         if self.sizes:
             keys |= {"growth": self.growth(), "weight": {"kind": "allometric", "scale": 2e-5}}
@@ -158,12 +178,21 @@ class Maker:
                     name, [{"year": year} | {a: k * (i + 1) / 2 for i, a in enumerate(self.ages)}]
                 )
             keys["weight"] = {"table": name}
-        by_age = {"by": "age"}, {"by": "age", "age_correlation": 0.5}
+        correlated = {"by": "age", "age_correlation": 0.5}
+        by_age = {"by": "age"}, correlated, correlated | {"across_ages": "equal"}
+        by_age += ({"by": "age", "age_groups": self.ages[::2]},)
         keys |= self.some(
             spawning_time=0.4, survival_deviations=lambda: self.deviations(**self.one({}, *by_age))
         )
         keys |= self.some(spawning={"late": 1.0}) if len(self.seasons) > 1 else {}
-        keys |= self.some(female_fraction=0.4, spawners="both") if self.sexes == 2 else {}
+        if self.sexes == 2:
+            keys |= self.some(female_fraction=0.4)
+            keys |= self.one({}, {}, {}, {"spawners": "both"}, {"male_share": 0.3})
+        if self.changes_sex:
+            keys |= {"sex_change": [0.05, 0.1, 0.2, 0.2]} | self.some(first_sex="male")
+        if self.sizes != "transition":
+            times = [0.5, 1.2, {"quick": 0.5, "slow": 0.9}] if self.named else [0.5, 1.2]
+            keys |= self.some(settlement_time=lambda: self.one(*times))
         keys |= {"movement": self.movement()} if len(self.areas) > 1 else {}
         if self.crowded:
             moves = keys.get("movement", "stay") != "stay"
@@ -306,43 +335,58 @@ class Maker:
             self.add("close_kin", rows(relationship="half_sibling", **births, **pairs))
         return {}
 
+    def penalties(self):
+        population = {"population": self.populations[0]}
+        return {
+            "cost": self.one(
+                {"kind": "largest_f", "limit": 0.001},
+                {"kind": "expected_recruitment", "weight": 0.1, **population},
+                {"kind": "first_year_numbers", "sigma": 0.5, **population},
+            )
+        }
+
+    def compatibility(self):
+        habits = [{"added_spawners": 0.1}]
+        habits += [{"recruits_next_year": True}] if self.ages[0] == 0 else []
+        habits += [{"ageing_first": True}] if self.sizes != "transition" else []
+        return self.one(*habits)
+
+    def analysis(self, fleets):
+        keys = self.some(
+            mean_f_ages=self.ages[1:3],
+            mean_f_weights=lambda: self.one("numbers", "biomass"),
+            summary_age=self.ages[1],
+            allocation_years=[-1, 0],
+        )
+        if len(fleets) > 1:
+            bycatch = {}, {"f": 0.01}, {"f": 0.01, "counted": True}, {"f": "scaled"}
+            keys |= self.some(bycatch=lambda: {"line": self.one(*bycatch)})
+        return keys
+
     def case(self):
         keys = {"years": [FIRST, LAST], "ages": [self.ages[0], self.ages[-1]], "areas": self.areas}
         keys |= {"seasons": self.seasons, "sexes": self.sexes} | self.some(harvest="midseason")
         keys |= {"lengths": LENGTHS} if self.sizes else {}
         keys |= {"structure": "size"} if self.sizes == "transition" else {}
-        keys |= self.some(morphs=[0.4, 0.6]) if self.sizes == "growth" else {}
+        keys |= {"morphs": self.morphs} if self.morphs else {}
+        keys |= self.some(time_step=0.5)
         keys["populations"] = {name: self.population() for name in self.populations}
         keys["fleets"] = {name: self.fleet(name) for name in self.one(["trawl"], ["trawl", "line"])}
         keys["surveys"] = {"research": self.survey()}
-        if self.sizes != "transition":
-            keys["data"] = self.some(tag_recoveries=self.tags, close_kin=self.kin)
+        if not self.changes_sex:
+            keys["data"] = self.some(tag_recoveries=self.tags)
+            keys["data"] |= self.some(close_kin=self.kin) if self.sizes != "transition" else {}
+        keys |= self.some(penalties=self.penalties, compatibility=self.compatibility)
+        keys["analysis"] = self.analysis(keys["fleets"])
         return keys | self.keys | {"tables": self.tables}
 
 
 @st.composite
 def cases(draw):
-    """The keywords of a `Case`."""
-    return Maker(draw).case()
-
-
-QUIETLY = {
-    "phases": [Phase.generate],
-    "database": None,
-    "deadline": None,
-    "suppress_health_check": list(HealthCheck),
-}
+    """The keywords of a `Case`, as a Hypothesis strategy, which can shrink one that fails."""
+    return Maker(lambda count: draw(st.integers(0, count - 1))).case()
 
 
 def numbered(number):
-    """The case that a seed gives. It is the second, as Hypothesis always starts at the simplest."""
-    found = []
-
-    @seed(number)
-    @settings(max_examples=2, **QUIETLY)
-    @given(cases())
-    def collect(keys):
-        found.append(keys)
-
-    collect()
-    return found[-1]
+    """The case that a seed gives, with all choices equally likely."""
+    return Maker(np.random.default_rng(number).integers).case()
