@@ -16,7 +16,7 @@ from bayesmas.cli.reporting import REPORT, conclude
 def fit(
     case: CaseArgument,
     method: Annotated[
-        str, typer.Option(help="nuts, map, mle, marginal, metropolis or gibbs.")
+        str, typer.Option(help="nuts, map, mle, marginal, reml, metropolis or gibbs.")
     ] = "nuts",
     out: Annotated[Path | None, typer.Option(help="By default, results/NAME.")] = None,
     seed: Seed = None,
