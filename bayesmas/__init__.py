@@ -49,6 +49,7 @@ _PUBLIC = {
     "ensembles.ensemble": "Ensemble ensemble",
     "ensembles.evidence": "marginal_likelihood",
     "ensembles.validation": "cross_validation",
+    "ensembles.hindcasts": "leave_future_out",
     "ensembles.averages": "model_average",
     "ensembles.combination": "combine_forecasts",
     "simulation.simulating": "simulate",
