@@ -63,7 +63,8 @@ def _pooled(source: Source, case: Case) -> pd.DataFrame:
 def _summed(rows: pd.DataFrame, value: str) -> pd.DataFrame:
     """The standard error of the log of a sum, to first order."""
     rows = rows.assign(variance=(rows.se * rows[value]) ** 2)
-    sums = rows.groupby(["fleet", *_TIME], as_index=False)[[value, "variance"]].sum()
+    groups = rows.groupby(["fleet", *_TIME], as_index=False)
+    sums = groups[[value, "variance"]].sum(min_count=1)  # An estimated error stays blank.
     return sums.assign(se=sums.pop("variance") ** 0.5 / sums[value].where(sums[value] > 0))
 
 

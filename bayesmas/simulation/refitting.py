@@ -107,7 +107,7 @@ def _fitted_as_drawn(case: Case, source: Any) -> bool:
     series = source.series
     match series.kind:
         case "catch":
-            return not (case.fleets[source.gear].fishing.SOLVED and source.prepared.se.any())
+            return not (case.fleets[source.gear].fishing.SOLVED and source.prepared.se.ne(0).any())
         case "index":
             return not series.analytic
         case "age_compositions" | "length_compositions" | "stock_compositions":

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesmas.case.arrays import Tensor, constant, where
+from bayesmas.case.arrays import Tensor, constant, exp, where
 from bayesmas.case.data.series import Series
 from bayesmas.case.evaluation import walk
 from bayesmas.case.evaluation.walk import Source
@@ -44,7 +44,7 @@ def of_catch(timeline: Timeline, fleet: str) -> tuple[Source, Observation] | Non
     cells = {"fleet": [fleet], "year": timeline.years, "season": [*case.seasons], "area": areas}
     rows = pd.MultiIndex.from_product(cells.values(), names=[*cells]).to_frame(index=False)
     rows = rows.assign(catch=np.nan, se=np.nan, cv=np.nan, fished_before=False)
-    se = np.full(len(rows), series.se or 0.0)
+    se = np.full(len(rows), series.se if isinstance(series.se, float) else 0.0)
     if source and source.count:
         past = source.rows[source.rows.catch > 0].sort_values("year")
         latest = dict(zip(zip(past.season, past.area, strict=True), past.index, strict=True))
@@ -53,12 +53,15 @@ def of_catch(timeline: Timeline, fleet: str) -> tuple[Source, Observation] | Non
         rows[["se", "cv"]] = past.loc[like, ["se", "cv"]].to_numpy()
         rows["fished_before"] = [place in latest for place in places]
         se = source.prepared.se[like].to_numpy()
+        if np.isnan(se).any():  # It is a parameter.
+            estimated = walk.series(timeline.parameters, source)
+            se = estimated.standard_errors(rows.assign(se=se), timeline.case)
     inside = [
         [f == fleet and cell in ("", a) for f, a in stock.fisheries.names] for cell in rows.area
     ]
     where_caught = Places.of(rows, timeline.case)
     taken = (stock.history.catch[where_caught.year, where_caught.season] * np.array(inside)).sum(1)
-    median = taken * np.exp(-0.5 * series.bias_correction * se**2)
+    median = taken * exp(-0.5 * series.bias_correction * se**2)
     name, path = (source.name, source.path) if source else (f"{fleet}.catch", "")
     future = Source(name, path, fleet, series, rows, rows, len(rows))
     return future, Observation(rows, rows.catch.to_numpy(), median, LOGNORMAL, (se,))
