@@ -23,7 +23,7 @@ from bayesmas.inference.evaluation import Evaluation
 from bayesmas.inference.groups import Groups
 from bayesmas.model.build import build
 from bayesmas.report.figures import sheet as drawing
-from bayesmas.report.figures.data import against
+from bayesmas.report.figures.compared import against, stack
 from bayesmas.report.figures.yearly import named, units_of
 
 try:
@@ -186,7 +186,7 @@ def preview(case: Case, seed: int) -> Figure:
         if str(name).endswith(".index"):
             seen = model.assessment.observations[name]
             axes = panels.panel(str(name), drawing.YEAR, "Index", zero=False)
-            against(axes, seen.rows.year, seen.observed, predicted[0], joined=False)
+            against(axes, seen.rows.year, stack(seen.observed, None, predicted[0]), joined=False)
             if (seen.observed > 0).all():
                 _logarithmic(axes, seen.observed.min())
     return panels.figure()

@@ -37,6 +37,9 @@ def report(
     point: OwnPoint = None,
     limit: OwnLimit = None,
     draws: StatusDraws = None,
+    tac: Annotated[
+        float | None, typer.Option(min=0, help="For catch options: the intermediate year's catch.")
+    ] = None,
     peels: Annotated[int, typer.Option(min=0, help="Add a retrospective and hindcasts.")] = 0,
     method: Annotated[str | None, typer.Option(help="For peels. By default, the fit's.")] = None,
     profile: Annotated[
@@ -70,7 +73,7 @@ def report(
             checks["Hindcast"] = bm.hindcast(opened, peels, **options)
         except InputError as error:
             tell("Warning", [f"The report has no hindcast. {error}"])
-    judging: dict[str, Any] = {"point": point, "limit": limit, "draws": draws}
+    judging: dict[str, Any] = {"point": point, "limit": limit, "draws": draws, "tac": tac}
     write_report(opened, path, checks=checks, tables=tables, overwrite=overwrite, **judging)
     typer.echo(f"The report is {path}.")
 

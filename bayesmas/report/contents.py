@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from bayesmas.report.page import Page
-from bayesmas.report.sections import data, parameters, stock, summary
+from bayesmas.report.sections import bridge, data, options, parameters, stock, summary
 from bayesmas.report.sections.summary import Standing
 
 
@@ -34,17 +34,19 @@ def brief_page(standing: Standing) -> Page:
         data.model_in_words(page, fit.case, priors=False)
     with page.section("Parameters"):
         parameters.table_of_parameters(page, fit)
+    with page.section("Checks"):
+        bridge.stored_bridge(page, fit, figure=False)
     return page
 
 
-def fit_page(standing: Standing, results: Mapping[str, Any]) -> Page:
+def fit_page(standing: Standing, results: Mapping[str, Any], tac: float | None = None) -> Page:
     """`results` are those of refits, such as a retrospective, by title."""
-    from bayesmas.report.sections.checks import (
-        checks,
-    )  # Its tests of convergence are slow to import.
+    # Its tests of convergence are slow to import, and the brief page does without them.
+    from bayesmas.report.sections.checks import checks
 
     fit, page = standing.source, _opened(standing)
     with page.section("Summary"):
+        options.catch_options_table(page, standing, tac)
         summary.what_to_distrust(page, checked=True)
     with page.section("Data and model"):
         data.data_and_model(page, fit)
@@ -62,4 +64,5 @@ def fit_page(standing: Standing, results: Mapping[str, Any]) -> Page:
         parameters.parameters(page, fit)
     with page.section("Checks"):
         checks(page, fit, results)
+        bridge.stored_bridge(page, fit)
     return page

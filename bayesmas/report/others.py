@@ -68,7 +68,7 @@ def forecast_page(result: Forecast, fit: Any, limit: float) -> Page:
             _convergence(page, fit)
         page.notes(result.notices)
     with page.section("Stock status"):
-        rule = summary.judged_by(result.point, limit, result.draws.sizes["draw"], fit)
+        rule = summary.judged_by(result, limit, fit)
         last = partial(tables.status, result, limit, units, result)
         page.table(f"Stock status in {years[-1]}", last, f"{INTERVALS} {rule}")
         page.table("Risks to the whole stock", lambda: tables.risks(result, limit), rule)
@@ -81,7 +81,7 @@ def forecast_page(result: Forecast, fit: Any, limit: float) -> Page:
         for population in _populations(result.draws):
             draw = partial(plot.forecast, result, fit, ("ssb", "catch"), population=population)
             page.figure(f"Population {population}", draw, caption)
-        quantities = "catch", "f", "ssb", "depletion", "recruitment"
+        quantities = "catch", "mean_f", "ssb", "depletion", "recruitment"
         page.table("By year", lambda: tables.by_year(result, quantities, units), INTERVALS)
     with page.section("The model"):
         if cases_of(fit):

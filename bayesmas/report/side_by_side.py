@@ -116,7 +116,7 @@ def sensitivity_page(standings: Mapping[str, Standing], tables: Mapping[str, pd.
     with page.section("The runs side by side"):
         quantities = ["ssb", "depletion", "recruitment"]
         if all(standing.fished for standing in standings.values()):
-            quantities.append("f")
+            quantities.append("mean_f")
         page.figure(
             "The stock in each run",
             partial(plot.sensitivity, fits, quantities),

@@ -75,9 +75,14 @@ def reference_points(
     own = Draws(points.draws.sel(place), points.mode and points.mode.sel(place))
     names = own.draws.point.to_numpy().tolist()
     table: dict[str, Any] = {"Point": names}
-    table["Symbol"] = [at_point("ssb" if name == "unfished" else "f", name) for name in names]
-    table |= {named(q, units): estimates(limits(own, q)) for q in ("f", "ssb", "yield", "spr")}
-    if (exists := own.draws.f.notnull().mean("draw").to_numpy()).min() < 1:
+    fished = own.draws.f.notnull().any("draw") | own.draws.ssb.isnull().all("draw")
+    table["Symbol"] = [
+        at_point("f" if has_f else "ssb", name) for name, has_f in zip(names, fished, strict=True)
+    ]
+    quantities = "f", "mean_f", "ssb", "yield", "spr"
+    table |= {named(q, units): estimates(limits(own, q)) for q in quantities}
+    found = own.draws.f.notnull() | own.draws.ssb.notnull()
+    if (exists := found.mean("draw").to_numpy()).min() < 1:
         table[_EXISTS] = [Formatted(share, ".0%") for share in exists]
     return pd.DataFrame(table)
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from bayesmas.advice.defaults import DEFAULT_LIMIT, DEFAULT_POINT
 from bayesmas.advice.fleet_areas import amount
 from bayesmas.advice.forecasts import Forecast
 from bayesmas.advice.members import Weighted
@@ -34,6 +35,7 @@ def write_report(
     limit: float | None = None,
     depletion_limit: float | None = None,
     draws: int | None = None,
+    tac: float | None = None,
     checks: Sequence[Any] | Mapping[str, Any] = (),
     tables: str | Path | None = None,
     overwrite: bool = False,
@@ -46,8 +48,8 @@ def write_report(
     MSE, the units.
 
     `checks` adds what `retrospective`, `hindcast`, `profile` or `bridge` returned to the report of
-    a fit: a list, or a dictionary whose keys name them. `tables` is a folder in which to save each
-    table as a CSV file.
+    a fit: a list, or a dictionary whose keys name them. For its catch options, `tac` is the catch
+    of the intermediate year. `tables` is a folder in which to save each table as a CSV file.
 
     A part that cannot be made is named on the page and in a `FitWarning`, and the rest is written.
     """
@@ -55,8 +57,11 @@ def write_report(
     if path.is_dir():
         raise InputError(f"{path}: this is a folder. Name a file, such as report.html.")
     check_writable(path.parent, [path.name], overwrite)
-    if checks and not isinstance(result, Fit):
-        raise InputError("checks applies only to the report of one fit.")
+    refuse(
+        f"{name} applies only to the report of one fit."
+        for name, given in (("checks", bool(checks)), ("tac", tac is not None))
+        if given and not isinstance(result, Fit)
+    )
     if isinstance(result, Forecast | Experiment):
         page = _settled_page(result, fit, {"point": point, "draws": draws}, limit, depletion_limit)
     elif fit is not None:
@@ -64,7 +69,8 @@ def write_report(
     elif depletion_limit is not None:
         raise InputError("depletion_limit applies only to an MSE.")
     elif isinstance(result, Fit):
-        page = fit_page(standing_of(result, point, limit, draws), _titled(checks))
+        tac = None if tac is None else amount("tac", tac)
+        page = fit_page(standing_of(result, point, limit, draws), _titled(checks), tac)
     elif isinstance(result, Weighted):
         page = ensemble_page(standing_of(result, point, limit, draws))
     elif isinstance(result, Mapping):
@@ -105,7 +111,9 @@ def standing_of(
     source: Any, point: str | None = None, limit: float | None = None, draws: int | None = None
 ) -> Standing:
     count = DRAWS if draws is None else whole_number("draws", draws, least=2)
-    return Standing(source, fished(point or "msy"), _limit(limit), count)
+    if point is not None:
+        fished(point, {name for case in cases_of(source) for name in case.analysis.points or ()})
+    return Standing(source, point or DEFAULT_POINT, _limit(limit), count)
 
 
 def standings_of(
@@ -116,7 +124,7 @@ def standings_of(
 
 
 def _limit(limit: float | None) -> float:
-    return 0.5 if limit is None else amount("limit", limit)
+    return DEFAULT_LIMIT if limit is None else amount("limit", limit)
 
 
 def _titled(checks: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:

@@ -17,7 +17,7 @@ import bayesmas as bm
 from bayesmas.cli import main
 from bayesmas.report import contents, plot
 from bayesmas.report import page as pages
-from bayesmas.report.writing import write_report
+from bayesmas.report.writing import standing_of, write_report
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesmas.errors.FitWarning")
 
@@ -78,6 +78,45 @@ def test_the_summary_comes_first_and_nothing_is_missing(fit, page):
     assert headings(summary) == ["Summary"] and "could not be made" not in page
     assert fit.verdict() in summary and "What to distrust" in summary
     assert f"spawning biomass was {fit.estimate.ssb[-1].sum().item():,.0f} t" in summary
+
+
+def test_the_catch_options_are_those_of_the_function(fit, page):
+    shown = table(page, "Catch options for 2012").set_index("Option")
+    found = bm.catch_options(fit, changes=(), draws=20, seed=1).table
+    np.testing.assert_allclose(shown["Catch (t)"], found.catch)
+    np.testing.assert_allclose(shown["Spawning biomass (t) in 2013"], found.ssb)
+    assert shown["Catch (t)"]["Zero catch"] == 0 and shown.index[0] == "F_MSY"
+
+
+def test_status_is_judged_by_the_points_that_the_case_states(fit, tmp_path, monkeypatch):
+    points = {"msy": {"mean_f": 0.3, "ssb": 2500}, "lim": {"ssb": 1000}}
+    analysis = {"mean_f_ages": [3, 4], "points": points, "limit": "lim"}
+    stated = with_run(fit)
+    vars(stated)["case"] = fit.case.replace({"analysis": analysis})
+    judged = bm.status(stated, draws=4)
+    _, _, f, ssb = plot.overview(stated, status=judged).axes
+    levels = {own.get_label(): own.get_ydata()[0] for own in (*f.lines[1:], *ssb.lines[1:])}
+    assert levels == pytest.approx({"F_MSY": 0.3, "SSB_MSY": 2500, "Limit": 1000})
+    assert f.get_ylabel() == "Mean F (ages 3–4)"
+    limit = next(own for own in plot.kobe(judged).axes[0].lines if own.get_label() == "Limit")
+    assert limit.get_xdata()[0] == pytest.approx(0.4)
+    for figure in plot.__all__:
+        monkeypatch.setattr(plot, figure, fail)
+    page = written(stated, tmp_path, draws=4, tac=321)
+    assert "below B_lim (1,000)" in page and "taken to be 321 t" in page
+    rows = table(page, "Reference points of the whole").set_index("Point")
+    assert rows["Spawning biomass (t)"][["msy", "lim"]].tolist() == [2500, 1000]
+
+
+def test_a_bridge_that_disagrees_is_among_the_doubts(fit):
+    from bayesmas.diagnostics.bridge import Bridge, Difference
+
+    gap = Difference("spawning biomass", 2, 0.25, "2002", 5.0, 4.0)
+    ssb = pd.DataFrame({"year": [2001, 2002], "ours": [6.0, 5.0], "theirs": [6.0, 4.0]})
+    found = Bridge("Other", 0.001, pd.DataFrame([gap]).assign(agrees=False), ssb, pd.DataFrame())
+    text = contents.brief_page(standing_of(with_run(fit, bridge=found.to_dict()), draws=4)).html()
+    assert f"<li>{found.verdict}" in text and "25.000%" in text
+    assert plot.bridge(found).axes[1].lines[1].get_ydata() == pytest.approx([0, 25])
 
 
 def test_every_figure_has_a_caption_and_names_its_function(page):

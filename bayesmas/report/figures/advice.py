@@ -8,11 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayesmas.advice import reference
+from bayesmas.advice.defaults import DEFAULT_LIMIT
 from bayesmas.advice.draws import Draws
 from bayesmas.advice.forecasts import Forecast
 from bayesmas.advice.status import Trajectory, status
 from bayesmas.case.checking.structure import TOTAL
 from bayesmas.errors import InputError, suggest
+from bayesmas.report.figures.levels import at_the_point, limit_as_share
 from bayesmas.report.figures.sheet import (
     BLUE,
     GREY,
@@ -45,7 +47,7 @@ from bayesmas.report.figures.yearly import (
 _RISKS = {"overfishing": "Overfishing in {}", "overfished": "Overfished after {}"}
 
 
-def kobe(fit: Any, *, by: str | None = None, limit: float = 0.5) -> Figure:
+def kobe(fit: Any, *, by: str | None = None, limit: float = DEFAULT_LIMIT) -> Figure:
     """F against spawning biomass, as multiples of a reference point, with the last year's draws.
 
     `fit` may also be an ensemble, or what `status` or `forecast` return. The dashed line is the
@@ -54,7 +56,10 @@ def kobe(fit: Any, *, by: str | None = None, limit: float = 0.5) -> Figure:
     judged = fit if isinstance(fit, Trajectory) else status(fit, draws=few_draws(fit))
     names, point = ["relative_ssb", "relative_f"], judged.point
     estimate, last = Draws(judged.draws[names], judged.mode).estimate, judged.draws.isel(year=-1)
-    tracks, clouds = (parts(each, None) | parts(each, by) for each in (estimate, last))
+    tracks, clouds, lowest = (
+        parts(each, None) | parts(each, by)
+        for each in (estimate, last, limit_as_share(judged, limit))
+    )
     sheet = Sheet(height=3.4 if len(tracks) < 3 else 2.3)
     for name, draws in clouds.items():
         title = name or ("Whole stock" if by else "")
@@ -62,7 +67,7 @@ def kobe(fit: Any, *, by: str | None = None, limit: float = 0.5) -> Figure:
         (x, y), years = (tracks[name][n].to_numpy() for n in names), tracks[name].year.to_numpy()
         cloud = [draws[n].to_numpy()[:: 1 + draws.sizes["draw"] // 1001] for n in names]
         right, top = (_reach(*pair) for pair in zip((x, y), cloud, strict=True))
-        _quadrants(axes, right, top, limit)
+        _quadrants(axes, right, top, float(lowest[name]))
         axes.plot(*cloud, ".", color=GREY, markersize=3, alpha=0.6, label=f"Draws for {years[-1]}")
         axes.plot(x, y, ".-", color=INK, linewidth=0.9, markersize=4)
         for end, marker, face in ((0, "s", "white"), (-1, "o", ORANGE)):
@@ -115,7 +120,7 @@ def yield_curves(
 def forecast(
     result: Forecast,
     fit: Any = None,
-    quantities: Quantities = ("ssb", "catch", "f", "recruitment"),
+    quantities: Quantities = ("ssb", "catch", "mean_f", "recruitment"),
     *,
     population: str = TOTAL,
     area: str = TOTAL,
@@ -133,9 +138,13 @@ def forecast(
             years, outer, inner = years + np.array([-0.3, 0.3]), *map(_twice, (outer, inner))
         band(axes, years, *outer, label="Forecast")
         axes.fill_between(years, *inner, color=BLUE, alpha=0.25, linewidth=0)
-        if quantity in result.reference:
-            level = interval(chosen(result.reference[quantity], **place))[0]
-            axes.axhline(level, c=RED, ls="--", lw=1, label=at_point(quantity, result.point))
+        if quantity in ("ssb", "f", "mean_f"):
+            if quantity == "mean_f":
+                level = float(chosen(at_the_point(result, quantity), **place))
+            else:
+                level = interval(chosen(result.reference[quantity], **place))[0]
+            name, dashes = at_point(quantity, result.point), "--" if quantity == "ssb" else "-."
+            axes.axhline(level, c=RED, ls=dashes, lw=1, label=name)
     return sheet.figure()
 
 

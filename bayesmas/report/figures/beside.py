@@ -22,7 +22,7 @@ from bayesmas.report.figures.yearly import (
 
 
 def sensitivity(
-    fits: Mapping[str, Fit], quantities: Quantities = ("ssb", "depletion", "recruitment", "f")
+    fits: Mapping[str, Fit], quantities: Quantities = ("ssb", "depletion", "recruitment", "mean_f")
 ) -> Figure:
     """The estimates of several fits, by name, over the 90% interval of the first."""
     if not isinstance(fits, Mapping) or not fits:

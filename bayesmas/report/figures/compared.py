@@ -54,12 +54,16 @@ class Compared:
 
     @property
     def stacked(self) -> Floats:
-        """The observations, the expected values (or NaN) and then the draws, along one axis.
+        return stack(self.observed, self.expected, self.draw())
 
-        A figure sums or rescales all of these alike, and hands the result to `against`.
-        """
-        expected = np.full(self.observed.shape, np.nan) if self.expected is None else self.expected
-        return np.concatenate([[self.observed, expected], self.draw()])
+
+def stack(observed: Floats, expected: Floats | None, draws: Any) -> Floats:
+    """The observations, the expected values (or NaN) and then the draws, along one axis.
+
+    A figure sums or rescales all of these alike, and hands the result to `against`.
+    """
+    expected = np.full(observed.shape, np.nan) if expected is None else expected
+    return np.concatenate([[observed, expected], draws])
 
 
 def compared(fit: Fit) -> list[Compared]:
@@ -135,7 +139,7 @@ def strata(name: str, rows: pd.DataFrame, keys: Sequence[str] = STRATA) -> dict[
 
 
 def against(axes: Axes, x: Any, stacked: Floats, *, joined: bool = True) -> None:
-    """Observations over their predictions, from values that are `Compared.stacked`."""
+    """Observations over their predictions, from what `stack` gives."""
     order = np.argsort(x := np.asarray(x, dtype=float), kind="stable")
     x, stacked = x[order], stacked[:, order]
     median, lower, upper = interval(stacked[2:])

@@ -6,12 +6,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from bayesmas.advice.defaults import DEFAULT_LIMIT
 from bayesmas.advice.draws import Draws
 from bayesmas.advice.results import results
 from bayesmas.advice.status import Trajectory
 from bayesmas.case.checking.structure import TOTAL
 from bayesmas.case.display import number
 from bayesmas.errors import InputError
+from bayesmas.report.figures.levels import at_the_point, limit_as_share
 from bayesmas.report.figures.sheet import (
     BLUE,
     COLOURS,
@@ -21,7 +23,6 @@ from bayesmas.report.figures.sheet import (
     Sheet,
     band,
     bars,
-    interval,
     literal,
     style,
 )
@@ -43,14 +44,14 @@ _FEW_DRAWS = 50
 """Enough for a median that is drawn without an interval."""
 
 
-def overview(fit: Any, *, status: Trajectory | None = None, limit: float = 0.5) -> Figure:
+def overview(fit: Any, *, status: Trajectory | None = None, limit: float = DEFAULT_LIMIT) -> Figure:
     """Catch, recruitment, mean F and spawning biomass of a fit or an ensemble, with 90% intervals.
 
-    With what `status` returns, lines mark its reference point and its `limit`.
+    With what `status` returns, lines mark its reference point, and the case's limit or `limit`.
     """
     fished = all(case.fleets for case in cases_of(fit))
     sheet, units = Sheet(columns=2, height=1.8), units_of(fit)
-    for quantity in ("catch", "recruitment", "f", "ssb") if fished else ("recruitment", "ssb"):
+    for quantity in ("catch", "recruitment", "mean_f", "ssb") if fished else ("recruitment", "ssb"):
         axes = sheet.panel("", YEAR, named(quantity, units))
         years, middle, lower, upper = columns(chosen(yearly(fit, quantity), **WHOLE))
         if quantity in ("catch", "recruitment"):
@@ -59,17 +60,13 @@ def overview(fit: Any, *, status: Trajectory | None = None, limit: float = 0.5) 
             axes.plot(years, middle, linestyle="")  # The axis is scaled by its lines.
         else:
             band(axes, years, middle, lower, upper)
-        if status is not None and quantity in status.reference:
-            level = float(interval(chosen(status.reference[quantity], **WHOLE))[0])
-            _level(
-                axes,
-                level,
-                at_point(quantity, status.point),
-                INK,
-                "--" if quantity == "ssb" else "-.",
-            )
+        if status is not None and quantity in ("mean_f", "ssb"):
+            level = float(chosen(at_the_point(status, quantity), **WHOLE))
+            dashes = "--" if quantity == "ssb" else "-."
+            _level(axes, level, at_point(quantity, status.point), INK, dashes)
             if quantity == "ssb":
-                _level(axes, limit * level, "Limit", RED, ":")
+                share = float(chosen(limit_as_share(status, limit), **WHOLE))
+                _level(axes, share * level, "Limit", RED, ":")
     return sheet.figure()
 
 
@@ -80,7 +77,9 @@ def _level(axes: Axes, level: float, name: str, colour: str, dashes: str) -> Non
 
 def fleets(fit: Any, *, units: Units = None) -> Figure:
     """The catch and the F of each fleet, of a fit, an ensemble or what `results` returns."""
-    found = fit if isinstance(fit, Draws) else results(fit, draws=few_draws(fit, _FEW_DRAWS))
+    found = fit
+    if not isinstance(fit, Draws):
+        found = results(fit, quantities=["catch", "f"], draws=few_draws(fit, _FEW_DRAWS))
     if "fleet" not in found.draws.dims:
         raise InputError("This fit has no fleets.")
     sheet, units = Sheet(columns=2, height=2.4), units_of(fit, units)
@@ -103,7 +102,7 @@ def numbers_at_age(fit: Any, *, units: Units = None) -> Figure:
     """
     found = fit
     if not isinstance(fit, Draws):
-        found = results(fit, by_age=True, draws=few_draws(fit, _FEW_DRAWS))
+        found = results(fit, by_age=True, quantities=["numbers"], draws=few_draws(fit, _FEW_DRAWS))
     if "age" not in found.draws.numbers.dims:
         raise InputError("These results are not by age. Ask for them with by_age=True.")
     populations = parts(Draws(found.draws[["numbers"]], found.mode).estimate.numbers, "population")

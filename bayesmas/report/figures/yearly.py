@@ -1,18 +1,20 @@
 """The names, units and intervals of yearly results."""
 
 import re
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import xarray as xr
 
-from bayesmas.advice.draws import Draws, labelled
-from bayesmas.advice.fleet_areas import FleetAreas
-from bayesmas.advice.members import Source, members_of
+from bayesmas.advice.draws import Draws
+from bayesmas.advice.members import Source
+from bayesmas.advice.results import results as yearly_results
 from bayesmas.case.case import Case
 from bayesmas.case.checking.structure import TOTAL
 from bayesmas.case.spec import Kind
-from bayesmas.errors import InputError, refuse, suggest
+from bayesmas.errors import FitWarning, InputError, refuse, suggest
 from bayesmas.inference.fit import Fit
 from bayesmas.report.figures.sheet import interval
 
@@ -31,6 +33,9 @@ _QUANTITIES = {
     "catch": ("Catch", "biomass"),
     "yield": ("Equilibrium yield", "biomass"),
     "f": ("Fully selected F", "f"),
+    "mean_f": ("Mean F", "mean_f"),
+    "landings": ("Landings", "biomass"),
+    "discards": ("Discards", "biomass"),
     "harvest_rate": ("Harvest rate", "share of biomass"),
     "depletion": ("Depletion", "share of unfished"),
     "final_depletion": ("Final depletion", "share of unfished"),
@@ -48,6 +53,8 @@ _QUANTITIES = {
 }
 _UNSTATED = {"biomass": "", "recruitment": "", "length": "", "weight": "", "f": "per year"}
 """A unit that the case does not state is left out, and not guessed."""
+_RATES = ("f", "mean_f")
+_FISHING: WeakKeyDictionary[Fit, Draws] = WeakKeyDictionary()
 
 
 def listed(names: str | Sequence[str]) -> list[str]:
@@ -79,7 +86,15 @@ def units_of(source: Any, units: Units = None) -> dict[str, str]:
         if case.units.get("ssb") == case.units.get("biomass", ""):
             found.pop("ssb_name", None)
     found |= units or {}
-    return {"ssb": found["biomass"]} | found
+    return {"ssb": found["biomass"], "mean_f": _ages_of_mean_f(source)} | found
+
+
+def _ages_of_mean_f(source: Any) -> str:
+    ranges = {case.analysis.mean_f_ages or case.ages for case in cases_of(source)}
+    if len(ranges) != 1:
+        return "per year"
+    first, last = ranges.pop()
+    return f"age {first}" if first == last else f"ages {first}–{last}"
 
 
 def named(quantity: str, units: Mapping[str, str]) -> str:
@@ -91,14 +106,17 @@ def named(quantity: str, units: Mapping[str, str]) -> str:
 
 
 def at_point(quantity: str, point: str) -> str:
-    """The usual symbol for "f" or "ssb" at a reference point, such as F_MSY or SSB_40%SPR."""
-    names = {"msy": "MSY", "fmax": "max", "f0.1": "0.1", "fmed": "med", "unfished": "0"}
-    if share := re.fullmatch(r"(spr|b|dynamic|virgin)([\d.]+)", point):
-        of = {"spr": "SPR", "dynamic": "SPR (dynamic)"}.get(share[1], "B0")
-        point = f"{share[2]}%{of}"
-    elif quantity == "ssb" and point in ("fmax", "f0.1", "fmed"):
-        return f"SSB_F{names[point]}"
-    return f"{quantity.upper()}_{names.get(point, point)}"
+    """The usual symbol for "f" or "ssb" at a reference point, such as F_MSY or F40%."""
+    share = re.fullmatch(r"(spr|b|dynamic|virgin)([\d.]+)", point)
+    if share and share[1] in ("b", "virgin"):
+        return f"B{share[2]}%" if quantity == "ssb" else f"F_B{share[2]}%"
+    if share or point in ("fmax", "f0.1", "fmed"):
+        f = f"F{share[2]}%" if share else point.capitalize()
+        f += " (dynamic)" if point.startswith("dynamic") else ""
+        return f"SSB_{f}" if quantity == "ssb" else f
+    if point in ("unfished", "virgin"):
+        return "B0"
+    return f"{'SSB' if quantity == 'ssb' else 'F'}_{'MSY' if point == 'msy' else point}"
 
 
 def relative(quantity: str, point: str) -> str:
@@ -154,7 +172,7 @@ def yearly(source: Any, quantity: str) -> xr.Dataset:
     """`LIMITS` by population, area and year, from a fit, an ensemble or labelled draws."""
     if isinstance(source, Draws):
         return limits(source, quantity)
-    if quantity == "f":
+    if quantity in _RATES:
         return limits(_fishing(source), quantity)
     if isinstance(source, Fit):
         return chosen(source.tree["timeseries"].to_dataset(), quantity=quantity)
@@ -167,10 +185,12 @@ def columns(results: xr.Dataset, along: str = "year") -> list[Any]:
 
 
 def _fishing(source: Source) -> Draws:
-    members, found = members_of(source, few_draws(source)), []
-    for member in members:
-        stock, case = member.stock, member.case
-        rates = member.evaluate({"f": stock.history.rate[:, :, stock.fisheries.fishery_index]})
-        by_place = {"f": FleetAreas(stock).by_place(rates["f"])}
-        found.append(labelled(case, by_place, "year", year=case.labels["year"]))
-    return Draws.mixed(members, found)
+    """F and mean F of all fleets together. A fit stores neither, so they are kept once found."""
+    if isinstance(source, Fit) and source in _FISHING:
+        return _FISHING[source]
+    with warnings.catch_warnings(action="ignore", category=FitWarning):  # The fit has given them.
+        found = yearly_results(source, quantities=_RATES, draws=few_draws(source))
+    whole = Draws(chosen(found.draws, fleet=TOTAL), found.mode and chosen(found.mode, fleet=TOTAL))
+    if isinstance(source, Fit):
+        _FISHING[source] = whole
+    return whole

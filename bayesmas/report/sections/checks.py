@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from bayesmas.case.checking.structure import TOTAL
+from bayesmas.diagnostics.bridge import Bridge
 from bayesmas.diagnostics.checks import CAUTION, FAIL, RHO_RANGE, diagnose
 from bayesmas.diagnostics.profile import Profile
 from bayesmas.diagnostics.retrospective import Hindcast, Retrospective
@@ -15,8 +16,9 @@ from bayesmas.report import plot
 from bayesmas.report.cells import Formatted
 from bayesmas.report.figures.yearly import named, units_of
 from bayesmas.report.page import Page
+from bayesmas.report.sections.bridge import show_bridge
 
-CHECKS = (Retrospective, Hindcast, Profile)
+CHECKS = (Retrospective, Hindcast, Profile, Bridge)
 
 
 def checks(page: Page, fit: Fit, results: Mapping[str, Any]) -> None:
@@ -28,6 +30,9 @@ def checks(page: Page, fit: Fit, results: Mapping[str, Any]) -> None:
     )
     for title, result in results.items():
         with page.guarded(title):
+            if isinstance(result, Bridge):
+                show_bridge(page, fit, result)
+                continue
             if isinstance(result, Retrospective):
                 _retrospective(page, fit, result)
             elif isinstance(result, Hindcast):

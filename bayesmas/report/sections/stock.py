@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 from bayesmas.advice.draws import Draws
-from bayesmas.advice.reference import reference_points, yield_curves
+from bayesmas.advice.reference import named_points, reference_points, yield_curves
 from bayesmas.advice.results import results
 from bayesmas.case.checking.structure import TOTAL
 from bayesmas.inference.fit import Fit
@@ -39,7 +39,8 @@ def history(page: Page, standing: Standing) -> None:
     _biomass(page, standing)
     _recruitment(page, fit)
     with page.guarded("Results by fleet and age"):
-        found = results(fit, by_age=True, draws=few_draws(fit, _CURVE_DRAWS))
+        wanted = ["numbers", "catch", "f"]
+        found = results(fit, by_age=True, quantities=wanted, draws=few_draws(fit, _CURVE_DRAWS))
         if standing.fished:
             _fishing(page, fit, found)
         _ages(page, fit, found)
@@ -119,18 +120,30 @@ def _ages(page: Page, fit: Fit, found: Draws) -> None:
     page.table(f"{named('numbers', units)} at age", table, folded=True)
 
 
+def _point_names(standing: Standing) -> list[str]:
+    """The case's own come first. Without a stock-recruit curve there is no MSY to show."""
+    cases = cases_of(standing.source)
+    curve = all(
+        not case.analysis.mean_recruitment
+        and any(own.recruitment.kind != "mean" for own in case.populations.values())
+        for case in cases
+    )
+    usual = [name for name in _POINTS if curve or name not in ("msy", "b40")]
+    return [standing.status.point, *named_points(cases[0].analysis), *usual]
+
+
 def equilibria(page: Page, standing: Standing) -> None:
     if not standing.fished or standing.failure:
         return
     source, units, by = standing.source, units_of(standing.source), divisions(standing.source)
     with page.guarded("The table of reference points"):
-        points = reference_points(source, [*_POINTS, standing.point], draws=standing.draws)
+        points = reference_points(source, _point_names(standing), draws=standing.draws)
         page.table(
             "Reference points of the whole stock",
             partial(tables.reference_points, points, units),
-            f"Each row is the equilibrium under a constant F. {INTERVALS} F_40%SPR leaves 40% of "
-            "the unfished spawning per recruit, and F_40%B0 leaves 40% of the unfished spawning "
-            "biomass.",
+            f"Each row is the equilibrium under a constant F. {INTERVALS} F40% leaves 40% of "
+            "the unfished spawning per recruit, and B40% is 40% of the unfished spawning biomass. "
+            f"Values that the case states stand as they were given. {points.recruitment}",
         )
         for name in cases_of(source)[0].populations if "population" in by else ():
             page.table(

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesmas.advice.status import Status, status
+from bayesmas.advice.status import Status, Trajectory, status
 from bayesmas.case.display import number
 from bayesmas.errors import FitWarning, InputError
 from bayesmas.inference.fit import Fit
@@ -55,7 +55,9 @@ class Standing:
     def quantities(self) -> list[str]:
         """The yearly results that sum up this stock."""
         found = ["ssb", "depletion"] if has_unfished_level(self.source) else ["ssb"]
-        return [*found, "recruitment", "f", "catch"] if self.fished else [*found, "recruitment"]
+        return (
+            [*found, "recruitment", "mean_f", "catch"] if self.fished else [*found, "recruitment"]
+        )
 
     @cached_property
     def _status(self) -> Status | InputError:
@@ -109,7 +111,8 @@ class Standing:
         lines = [f"In {self.year}, with 90% intervals:"]
         lines += [f"  {name:<{width}}  {value}" for name, value in rows.items()]
         if self.fished:
-            lines += [*self.doubts, self.failure or approximation(self.source)]
+            lines += [self.failure or self.status.description(self.limit)]
+            lines += [*self.doubts, approximation(self.source)]
         return "\n".join(filter(None, lines))
 
 
@@ -119,13 +122,12 @@ def approximation(source: Any) -> str:
     return " ".join(dict.fromkeys(filter(None, doubts)))
 
 
-def judged_by(point: str, limit: float, count: int, source: Any) -> str:
+def judged_by(judged: Trajectory, limit: float, source: Any) -> str:
     """How to read a table of probabilities."""
+    count = judged.draws.sizes["draw"]
     return (
-        f"Overfishing means an F above {at_point('f', point)}. Overfished means a spawning biomass "
-        f"(SSB) below {limit:g} × {at_point('ssb', point)}. Probabilities are shares of {count} "
-        f"draws, so chance alone moves them by up to {100 / count**0.5:.0f} percentage points. "
-        f"{approximation(source)}"
+        f"{judged.description(limit)} Probabilities are shares of {count} draws, so chance alone "
+        f"moves them by up to {100 / count**0.5:.0f} percentage points. {approximation(source)}"
     )
 
 
@@ -189,7 +191,7 @@ def stock_status(page: Page, standing: Standing) -> None:
         page.table(
             f"Stock status in {standing.year}",
             partial(tables.status, judged, standing.limit, units_of(source), source),
-            f"{INTERVALS} {judged_by(judged.point, standing.limit, standing.draws, source)}",
+            f"{INTERVALS} {judged_by(judged, standing.limit, source)}",
         )
     page.figure(
         "The stock and its fishery",
