@@ -1,13 +1,14 @@
 """Catch: what drives the fishing where F is solved, and data where it is not."""
 
+from collections.abc import Iterator
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from bayesmas.case.arrays import Tensor, exp
+from bayesmas.case.arrays import Tensor, exp, where
 from bayesmas.case.data.rows import KEY, YEAR, Column, Frame, Layout, Reader
 from bayesmas.case.data.series import Series
-from bayesmas.case.parameters.parameter import Positive
+from bayesmas.case.parameters.parameter import NonNegative, Positive, Prior
 from bayesmas.case.spec import default
 from bayesmas.errors import InputError
 from bayesmas.observations.errors import LOGNORMAL, Observation
@@ -23,11 +24,17 @@ def _positive(rows: Frame) -> Frame:
     return rows[rows.catch > 0].reset_index(drop=True)
 
 
+def _by_row(parameter: Tensor, rows: Frame, case: Any) -> Tensor:
+    dated = rows if "year" in rows else rows.assign(year=np.nan)
+    return Places.of(dated, case).vector(parameter)
+
+
 class _Landed(Series):
     OWNER: ClassVar[str] = "fleet"
 
-    se: float | None = default(None, ge=0)
-    """Of the log, for rows that give none. By default 0 where F is solved, and otherwise 0.05."""
+    se: NonNegative | None = None
+    """Of the log, for rows that give none. By default 0 where F is solved, and otherwise 0.05.
+    With a prior, it is estimated."""
     bias_correction: bool = True
     """Whether the true catch is the mean of the observation, not its median."""
 
@@ -40,12 +47,22 @@ class _Landed(Series):
         return {"softening": 0.0}
 
     def _reporting(self, rows: Frame, case: Any) -> Tensor:
-        dated = rows if "year" in rows else rows.assign(year=np.nan)
-        return Places.of(dated, case).vector(self.reporting)
+        return _by_row(self.reporting, rows, case)
+
+    def standard_errors(self, rows: Frame, case: Any) -> Tensor:
+        """Of prepared rows, whose `se` is blank where that of the series is no plain number."""
+        blank = rows.se.isna().to_numpy()
+        if not blank.any():
+            return rows.se.to_numpy()
+        return where(blank, _by_row(self.se, rows, case), rows.se.fillna(0).to_numpy())
 
     def _with_errors(self, rows: Frame, reader: Reader, exact: bool) -> Frame:
         default = (0.0 if exact else 0.05) if self.se is None else self.se
-        se = standard_error(rows, reader, "catch", logged=True, required=False).fillna(default)
+        se = standard_error(rows, reader, "catch", logged=True, required=False)
+        if isinstance(default, float):
+            se = se.fillna(default)
+        elif (rows.catch > 0).any() and se[rows.catch > 0].notna().all():
+            raise InputError("se applies to no row, as each has its own se or cv. Blank those.")
         if not exact:
             reader.complain(rows[(se == 0) & (rows.catch > 0)], "se must be above zero here.")
         return rows.assign(se=se)
@@ -61,11 +78,11 @@ class _Landed(Series):
         return source.rows.assign(catch=catch)
 
     def _fitted(self, rows: Frame, expected: Tensor, case: Any) -> Observation:
-        se, expected = rows.se.to_numpy(), expected * self._reporting(rows, case)
+        se, expected = self.standard_errors(rows, case), expected * self._reporting(rows, case)
         if self.softening:
             added = self.softening * np.nan_to_num(rows.catch.to_numpy())
             expected = (expected + added) / (1 + self.softening)
-        median = expected * np.exp(-0.5 * self.bias_correction * se**2)
+        median = expected * exp(-0.5 * self.bias_correction * se**2)
         return Observation(rows, rows.catch.to_numpy(), median, LOGNORMAL, (se,))
 
 
@@ -86,15 +103,25 @@ class Catch(_Landed):
             reader.complain(rows[rows.area == ""], 'other rows of "{fleet}" give an area.')
         return self._with_errors(rows, reader, exact=solved)
 
+    def notices(self, prepared: Frame, case: Any) -> Iterator[str]:
+        if not len(prepared) or not isinstance(self.se, Prior):
+            return
+        fishing = case.fleets[prepared.fleet.iloc[0]].fishing
+        if fishing.SOLVED or "year" in getattr(getattr(fishing, "f", None), "by", ()):
+            yield (
+                "F is free to follow this catch, so only the other data inform its se. Compare "
+                "the estimate with its prior. Effort, or a process for F, tells more."
+            )
+
     def true_catch(self, source: Any, parameters: Any) -> Tensor:
         """For each row: the catch to be taken, which is the observed one unless it has an error."""
         rows = source.prepared
-        uncertain = ((rows.se > 0) & (rows.catch > 0)).to_numpy()
+        uncertain = ((rows.se != 0) & (rows.catch > 0)).to_numpy()
         catch = rows.catch.to_numpy() / self._reporting(rows, parameters.case)
         if not uncertain.any():
             return catch
         z = parameters.noise(f"{source.path}.errors", rows[uncertain])
-        se = rows.se.to_numpy() * uncertain
+        se = self.standard_errors(rows, parameters.case) * uncertain
         shift = se * z[np.cumsum(uncertain) - 1] + 0.5 * self.bias_correction * se**2
         return catch * exp(shift)
 
