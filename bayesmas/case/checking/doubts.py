@@ -72,7 +72,7 @@ def _about_errors(source: Source) -> Iterator[str]:
                 f"in row {rows.row[odd].iloc[0]} the {name} is {errors[odd][0]:g}, far above the "
                 "others. Is it in percent, or a code for a missing value?"
             )
-    if is_catch and (series.se or 0) > _LARGEST_CV:
+    if is_catch and isinstance(series.se, float) and series.se > _LARGEST_CV:
         yield f"its se is {series.se:g}, and it is taken as that of the log. For 5%, write 0.05."
 
 
