@@ -14,7 +14,7 @@ from bayesmas.observations import counts, errors
 from bayesmas.observations.errors import Observation
 
 SIMULATIONS = 2000
-_EDGE = 1e-15
+_EDGE, _NO_FISH = 1e-15, 1e-3
 _NODES = np.linspace(-7, 7, 113)
 
 
@@ -85,6 +85,11 @@ class _Exact(LikelihoodFamily):
     def centre(self) -> Floats:
         return self.scaled(self.expected)
 
+    @cached_property
+    def empty(self) -> Any:
+        """For counts: the cells that no fish can be in and none is, but for an added constant."""
+        return (abs(self.observed - self.expected) < _NO_FISH) & (self.observed < 0.5)
+
 
 class Continuous(_Exact):
     """An error whose Pearson residuals are alike in every row, and so can be exchanged."""
@@ -132,7 +137,7 @@ class _Binomial(_Exact):
     def scores(self) -> Floats:
         (n,) = self.arguments
         below, up_to = _binomial_step(self.observed, n, np.clip(self.expected / n, 0, 1))
-        return _between(below, up_to, self.rng)
+        return np.where(self.empty, np.nan, _between(below, up_to, self.rng))
 
 
 class _Poisson(_Exact):
@@ -143,7 +148,8 @@ class _Poisson(_Exact):
         return special.gammaincc(np.maximum(x + 1, _EDGE), self.expected)
 
     def scores(self) -> Floats:
-        return _between(self._at_most(self.observed - 1), self._at_most(self.observed), self.rng)
+        step = self._at_most(self.observed - 1), self._at_most(self.observed)
+        return np.where(self.empty, np.nan, _between(*step, self.rng))
 
 
 class _NegativeBinomial(_Poisson):
@@ -190,7 +196,8 @@ class _Multinomial(_Exact):
 
     def scores(self) -> Floats:
         below, up_to = self._step()
-        free = (_from_here_on(self.mask) > 1) & (self.left > 1e-9 * self.size)
+        possible = self.mask & ~self.empty
+        free = possible & (_from_here_on(possible) > 1) & (self.left > 1e-9 * self.size)
         return np.where(free, _between(below, up_to, self.rng), np.nan)
 
     def pull(self, change: Floats) -> Floats:

@@ -8,6 +8,7 @@ import contextlib
 import ctypes
 import sys
 import threading
+import time
 import warnings
 from collections import Counter
 from collections.abc import Callable
@@ -29,6 +30,8 @@ _STATISTICS = {
     "maxdepth_reached": "reached_max_treedepth",
 }
 """nutpie's names for the statistics that are kept, and ArviZ's."""
+_PATIENCE = 120.0
+"""The seconds within which every chain must have asked for its first gradient."""
 
 
 class Chains:
@@ -42,6 +45,7 @@ class Chains:
         self._steps: Counter[int] = Counter()
         """By thread: the draws so far, with those of tuning."""
         self._seeds: list[int] = []
+        self._began = time.monotonic()
         self._wanted, self._waiting, self._turn = tune, 0, threading.Condition()
         size = frame.origin.size
         model = from_pyfunc(
@@ -71,7 +75,7 @@ class Chains:
         return starts[place % len(starts)] + 0.01 * rng.standard_normal(starts.shape[1])
 
     def _density(self) -> Callable[[Floats], tuple[float, Floats]]:
-        gradient, steps = self._tape.framed(self._frame.rows), self._steps
+        gradient, steps = self._frame.gradient_of(self._tape), self._steps
 
         def patient(z: Floats) -> tuple[float, Floats]:
             thread = threading.get_ident()
@@ -119,6 +123,14 @@ class Chains:
                 if self._turn.wait_for(self._all_wait, timeout=0.2):
                     return
                 done = self._steps.total()
+                if len(self._steps) > self._chains or (
+                    self._waiting == len(self._steps) < self._chains
+                    and time.monotonic() - self._began > _PATIENCE
+                ):
+                    raise RuntimeError(
+                        "This version of nutpie does not give each chain a thread of its own. "
+                        "Install one that bayesmas lists among its requirements."
+                    )
             report(done, self._wanted * self._chains)
             with contextlib.suppress(TimeoutError):
                 self._sampler.wait(timeout=0.001)  # This raises whatever has stopped a chain.

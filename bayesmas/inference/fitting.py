@@ -1,6 +1,7 @@
 """`fit`: from a case or a model to a `Fit`."""
 
 import math
+import sys
 import time
 import warnings
 from collections.abc import Iterator, Mapping
@@ -67,7 +68,7 @@ def fit(
     seed = chosen_seed(seed)
     rng, clock = np.random.default_rng(seed), _Clock()
     # BLAS threads would only compete with the chains, and make results depend on their number.
-    with progress_bar(progress) as report, threadpool_limits(1):
+    with _told_if_interrupted(), progress_bar(progress) as report, threadpool_limits(1):
         report("Building the model", 0, None)
         with clock("compile"):
             density = Density(_model(case, method), method)
@@ -90,6 +91,15 @@ def fit(
         warnings.warn(warning, FitWarning, stacklevel=2)
     run["notices"] = [*cautions.notices(density.model, method), *run.get("notices", ())]
     return Fit.of(tree, run, density.model)
+
+
+@contextmanager
+def _told_if_interrupted() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        print("Interrupted before there were results, so nothing is kept.", file=sys.stderr)
+        raise
 
 
 class _Clock:
@@ -197,7 +207,7 @@ def _sampled(
 ) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
     report("Finding the mode", 0, None)
     with clock("optimise"):
-        frame = whitening.from_mode(density, x, rng)
+        frame = whitening.from_mode(density, x, rng, search=True)
     with clock("sample"):
         sample = nuts.sample if density.method == "nuts" else metropolis.sample
         result = sample(density, frame, settings, rng, report)

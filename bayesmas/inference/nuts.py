@@ -1,6 +1,6 @@
 """Sampling with NUTS until the chains have converged, or a limit is reached."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -13,6 +13,7 @@ from bayesmas.inference.convergence import LARGEST_R_HAT, LEAST_ESS, MOST_DIVERG
 from bayesmas.inference.density import Density, element_names
 from bayesmas.inference.evaluation import Evaluation, labels_of
 from bayesmas.inference.frames import Frame
+from bayesmas.inference.separation import different_modes
 from bayesmas.inference.whitening import from_draws
 from bayesmas.progress import Report
 
@@ -23,6 +24,8 @@ _TOLERABLE_DIVERGENT = 0.003
 _SCOUTING, _SCOUTING_ACCEPT = 0.6, 0.8
 """The share of the tuning draws from which a frame is learnt, and their rate of acceptance."""
 _FEWEST_SCOUTED = 100
+_HOPELESS = 8
+"""A run is given up if it would need this many times the draws that it is allowed."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,10 @@ class Sample:
     max_r_hat: float
     min_ess_bulk: float
     worst: str
+    """What has the least ESS; or the largest R-hat, if only that fails."""
     complete: bool = True
+    modes: str | None = None
+    """What differs between chains that are in different modes."""
 
     @property
     def divergences(self) -> int:
@@ -61,15 +67,23 @@ class Sample:
     def converged(self) -> bool:
         return self.complete and self.mixed and self.divergent_share <= MOST_DIVERGENT
 
+    @property
+    def draws_needed(self) -> float:
+        """In each chain, at the rate of mixing so far."""
+        short = (self.max_r_hat - 1) / (LARGEST_R_HAT - 1), LEAST_ESS / max(self.min_ess_bulk, 1)
+        return self.points.shape[1] * max(1, min(short[0], 4), short[1])
+
     def warnings(self) -> Iterator[str]:
         count = self.points.shape[1]
         if not self.complete:
             yield f"Incomplete: sampling was interrupted after {count} draws a chain."
-        if not self.mixed:
+        if self.modes:
+            yield f"Not converged: {self.modes}"
+        elif not self.mixed:
             yield (
                 f"Not converged after {count} draws a chain: R-hat is up to {self.max_r_hat:.3f} "
                 f"(at most {LARGEST_R_HAT} is needed) and bulk ESS down to {self.min_ess_bulk:.0f} "
-                f"(at least {LEAST_ESS}). The slowest is {self.worst}. Allow more draws, or give "
+                f"(at least {LEAST_ESS}). The worst is {self.worst}. Allow more draws, or give "
                 "it a tighter prior."
             )
         if self.divergences:
@@ -103,15 +117,18 @@ class ConvergenceCheck:
     def __call__(self, points: Floats, statistics: dict[str, Any], complete: bool = True) -> Sample:
         natural = self._density.natural(points)
         watched = [*natural.values(), *self._ssb(natural).values()]
-        r_hat, ess = r_hat_and_ess(
-            np.concatenate([a.reshape(*a.shape[:2], -1) for a in watched], axis=2)
-        )
+        draws = np.concatenate([a.reshape(*a.shape[:2], -1) for a in watched], axis=2)
+        r_hat, ess = r_hat_and_ess(draws)
         if np.isnan(ess).all():  # Stuck chains, or too few draws to tell.
             return Sample(points, statistics, np.inf, 0.0, self._names[0], complete)
-        worst = self._names[int(np.nanargmin(ess))]
-        return Sample(
-            points, statistics, float(np.nanmax(r_hat)), float(np.nanmin(ess)), worst, complete
-        )
+        largest, least = float(np.nanmax(r_hat)), float(np.nanmin(ess))
+        only_r_hat = largest > LARGEST_R_HAT and least >= LEAST_ESS
+        worst = self._names[int(np.nanargmax(r_hat) if only_r_hat else np.nanargmin(ess))]
+        modes = None
+        if (split := np.flatnonzero(r_hat > 1.2)).size and "lp" in statistics:
+            names = [self._names[i] for i in split]
+            modes = different_modes(draws[..., split], names, statistics["lp"])
+        return Sample(points, statistics, largest, least, worst, complete, modes)
 
 
 def _looks(settings: Settings) -> list[int]:
@@ -137,6 +154,24 @@ def _scouted(
     return from_draws(density, frame, points), settings.tune - count
 
 
+def _hopeless(result: Sample, settings: Settings) -> bool:
+    """Whether more draws would only make the user wait for the same warning."""
+    if result.points.shape[1] < 4 * FIRST_LOOK:
+        return False
+    return bool(result.modes) or result.draws_needed > _HOPELESS * settings.max_draws
+
+
+def _reporter(
+    report: Report, so_far: Sample | None, settings: Settings, again: bool
+) -> Callable[[int, int], None]:
+    """It names the worst R-hat, and counts to where the run is expected to end."""
+    what, ahead = "Sampling" + " again" * again, 0
+    if so_far:
+        what += f" (R-hat {so_far.max_r_hat:.3f}, ESS {so_far.min_ess_bulk:.0f})"
+        ahead = settings.chains * int(min(so_far.draws_needed, settings.max_draws))
+    return lambda done, steps: report(what, done, steps if settings.draws else max(steps, ahead))
+
+
 def sample(
     density: Density,
     frame: Frame,
@@ -157,14 +192,16 @@ def sample(
         with Chains(density.tape, frame, settings.chains, tune, **options) as chains:
             try:
                 for count in looks:
-                    chains.advance(count, partial(report, "Sampling" + " again" * bool(attempt)))
+                    so_far = result if count > looks[0] else None
+                    chains.advance(count, _reporter(report, so_far, settings, attempt > 0))
                     result = check(*chains.draws(count))
                     diverging = result.divergent_share > _TOLERABLE_DIVERGENT and accept < 0.98
                     slow = result.min_ess_bulk < 0.1 * count * settings.chains
                     early = count <= 2 * FIRST_LOOK and count < looks[-1]
                     if attempt < _MOST_RESTARTS and early and (diverging or slow):
                         break
-                    if count == looks[-1] or (result.mixed and not settings.draws):
+                    decided = result.mixed or _hopeless(result, settings)
+                    if count == looks[-1] or (decided and not settings.draws):
                         return result
                 frame = from_draws(density, frame, result.points)
             except KeyboardInterrupt:

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from bayesmas.engine.tape import Floats
 from bayesmas.errors import listed
-from bayesmas.inference.climbing import anchors, approach, finish
+from bayesmas.inference.climbing import anchors, approach, climb, finish
 from bayesmas.inference.density import Density
 from bayesmas.inference.laplace import Estimate, approximate
-from bayesmas.inference.mode import ascend, whitening
+from bayesmas.inference.mode import Mode, ascend, whitening
 from bayesmas.inference.stock_size import size_step
 
 SAME_HEIGHT = 0.01
@@ -21,6 +22,8 @@ _SPARE_WORK, _WORK_IN_DOUBT = 2e9, 8e9
 a disagreement."""
 _RIVAL, _OTHER_SSB = 5.0, 0.05
 """A second mode matters if it is within this much log density, and differs this much in SSB."""
+_SHARES_THE_POSTERIOR = 3.0
+"""A mode this far below the highest holds a twentieth as much, if it is as wide."""
 
 
 def best_of_several(density: Density, start: Floats) -> Estimate:
@@ -28,15 +31,11 @@ def best_of_several(density: Density, start: Floats) -> Estimate:
     began = density.work
     best = approximate(density, finish(density, *approach(density, start)))
     each, found, heights = density.work - began, [best], [best.value]
-    for other in _unlike(density, start, best):
+    for other in _unlike(density, start, best.point):
         sure = best.converged and len(found) == 1
         if len(heights) * each > (_SPARE_WORK if sure else _WORK_IN_DOUBT):
             break
-        if not np.isfinite(density.tape.gradient(other)[1]).all():
-            continue
-        x, basis, curvature = approach(density, other)
-        root, steps = basis @ whitening(curvature)[0], 100 + basis.shape[1]
-        x, value, _, _ = ascend(density.gradient, x, root, steps, 0.02, density.reach)
+        x, value, basis, curvature = _nearly_up(density, other)
         if not any(known.converged and abs(value - known.value) < SAME_HEIGHT for known in found):
             estimate = approximate(density, finish(density, x, basis, curvature))
             value = estimate.value
@@ -52,7 +51,33 @@ def best_of_several(density: Density, start: Floats) -> Estimate:
     return _with_rivals(density, best, found, heights)
 
 
-def _unlike(density: Density, start: Floats, first: Estimate) -> Iterator[Floats]:
+def modes_for_chains(density: Density, start: Floats, held: Any) -> list[Mode]:
+    """The highest mode that a few starts lead to, and then any that is nearly as high."""
+    began = density.work
+    found = [climb(density, start, held)]
+    each, agreed = density.work - began, 1
+    for tried, other in enumerate(_unlike(density, start, found[0].point), start=1):
+        if agreed == 2 or tried * each > (_SPARE_WORK if len(found) == 1 else _WORK_IN_DOUBT):
+            break
+        x, value, basis, curvature = _nearly_up(density, np.where(held, start, other), held)
+        if abs(value - found[0].value) < 10 * SAME_HEIGHT:
+            agreed += 1
+        elif value > found[0].value - 2 * _SHARES_THE_POSTERIOR:
+            mode = finish(density, x, basis, curvature)
+            agreed = 1 if mode.value > found[0].value else agreed
+            found = sorted([*found, mode], key=lambda mode: -mode.value)
+    return [mode for mode in found if mode.value > found[0].value - _SHARES_THE_POSTERIOR]
+
+
+def _nearly_up(density: Density, x: Floats, held: Any = False) -> tuple[Floats, Any, Floats, Any]:
+    """A point near enough to a mode to tell which it is, its log density, basis and curvature."""
+    x, basis, curvature = approach(density, x, held)
+    root, steps = basis @ whitening(curvature)[0], 100 + basis.shape[1]
+    x, value, _, _ = ascend(density.gradient, x, root, steps, 0.02, density.reach)
+    return x, value, basis, curvature
+
+
+def _unlike(density: Density, start: Floats, first: Floats) -> Iterator[Floats]:
     """By turns about the start, mid-way between the bounds, and about the first mode.
 
     They are the same in every run, so that an estimate does not depend on the seed.
@@ -61,11 +86,13 @@ def _unlike(density: Density, start: Floats, first: Estimate) -> Iterator[Floats
     larger = size_step(density, start, np.zeros(start.size, bool), "recruits")
     inside = anchors(density, start)
     middle = np.where(density.between_bounds & (larger == 0), 0.0, inside)
-    calm = np.where(fixed, anchors(density, first.point), start)
+    calm = np.where(fixed, anchors(density, first), start)
     calm = np.where(density.each(lambda unknown: unknown.is_scale), start, calm)
     for i in range(_MOST_STARTS - 1):
         noise = rng.standard_normal(start.size) * density.scale * (fixed & (larger == 0))
-        yield (inside + larger + 0.3 * noise, middle + 0.1 * noise, calm + 0.5 * noise)[i % 3]
+        x = (inside + larger + 0.3 * noise, middle + 0.1 * noise, calm + 0.5 * noise)[i % 3]
+        if np.isfinite(density.tape.gradient(x)[1]).all():
+            yield x
 
 
 def _with_rivals(

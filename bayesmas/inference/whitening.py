@@ -13,8 +13,10 @@ from bayesmas.errors import InputError
 from bayesmas.inference.climbing import climb
 from bayesmas.inference.density import Density
 from bayesmas.inference.frames import Bends, Frame
+from bayesmas.inference.funnels import measured_funnel
 from bayesmas.inference.mode import Gradient, curvature_along
 from bayesmas.inference.optimise import near_marginal_mode
+from bayesmas.inference.starts import modes_for_chains
 
 _CANDIDATE_STARTS = 64
 _MOST_DRAWS = 2000
@@ -37,8 +39,8 @@ def with_scales(
     return _lower(np.hstack([root, alone / np.sqrt(own + 1)]))
 
 
-def _centre(density: Density, start: Floats) -> tuple[Floats, Floats]:
-    """The mode and a triangular root of the covariance there.
+def _modes(density: Density, start: Floats, search: bool) -> tuple[list[Floats], Floats]:
+    """The modes that matter, and a triangular root of the covariance at the first and highest.
 
     A scale has no useful joint mode. In a state-space model it is found with the random effects
     integrated out; elsewhere its start is good enough.
@@ -47,14 +49,20 @@ def _centre(density: Density, start: Floats) -> tuple[Floats, Floats]:
     if density.collapsible.any():
         with contextlib.suppress(InputError):
             x, root = near_marginal_mode(density, climb(density, start, held=scales).point)
-            return x, _lower(root)
-    mode = climb(density, start, held=scales)
-    return mode.point, with_scales(density, density.gradient, mode.point, mode.root(0.02), scales)
+            return [x], _lower(root)
+    modes = modes_for_chains(density, start, scales) if search else [climb(density, start, scales)]
+    lower = with_scales(density, density.gradient, modes[0].point, modes[0].root(0.02), scales)
+    return [mode.point for mode in modes], lower
 
 
-def from_mode(density: Density, start: Floats, rng: np.random.Generator) -> Frame:
-    """From the curvature at the mode."""
-    centre, lower = _centre(density, start)
+def from_mode(
+    density: Density, start: Floats, rng: np.random.Generator, search: bool = False
+) -> Frame:
+    """From the curvature at the mode.
+
+    With `search` it is the best of several starts, and the second chain starts at any close rival.
+    """
+    (centre, *rivals), lower = _modes(density, start, search)
     top = density.gradient(centre)[0]
     z = rng.standard_normal((_CANDIDATE_STARTS, start.size))
     # Where the normal approximation overshoots, a start is drawn back towards the mode.
@@ -62,7 +70,24 @@ def from_mode(density: Density, start: Floats, rng: np.random.Generator) -> Fram
         values, slopes = density.gradient(centre + z @ lower.T)
         poor = ~(values > top - start.size - 5) | ~np.isfinite(slopes).all(axis=1)
         z[poor] *= 0.6
-    return Frame(centre, lower, Bends.none(start.size), z)
+    frame = Frame(centre, lower, Bends.none(start.size), z)
+    starts = frame.points(z)
+    starts[1] = rivals[0] if rivals else starts[1]
+    return _with_funnel(density, frame, starts)
+
+
+def _with_funnel(density: Density, frame: Frame, starts: Floats) -> Frame:
+    """The frame with a funnel if it needs one, and with chains that start at these points."""
+    if density.random.any() and density.without_joint_mode.any():
+        at_one = frame.gradient_of(density.tape)
+
+        def gradient(w: Floats) -> tuple[Any, Floats]:
+            values, slopes = zip(*map(at_one, np.atleast_2d(w)), strict=True)
+            return np.array(values), np.array(slopes)
+
+        funnel = measured_funnel(gradient, frame.lower, density.without_joint_mode)
+        frame = replace(frame, funnel=funnel)
+    return replace(frame, starts=frame.coordinates(starts))
 
 
 def from_draws(density: Density, frame: Frame, points: Floats) -> Frame:
@@ -83,7 +108,7 @@ def from_draws(density: Density, frame: Frame, points: Floats) -> Frame:
     v, slopes = bends.straighten(x, slopes)
     frame = Frame(v.mean(axis=0), balanced(v, slopes, reference), bends, frame.starts)
     # Each chain goes on from where it is, so that chains in different modes still disagree.
-    return replace(frame, starts=frame.coordinates(points[:, -1]))
+    return _with_funnel(density, frame, points[:, -1])
 
 
 def balanced(v: Floats, slopes: Floats, reference: Floats) -> Floats:
