@@ -120,7 +120,7 @@ def finish(
 
 
 def released(density: Density, gradient: Gradient, mode: Mode) -> Floats | None:
-    """A higher point, with parameters moved off a bound or a plateau; or None if there is none.
+    """A higher point, with parameters moved off a bound, a plateau or a saddle; or else None.
 
     Each is tried at other values over its whole range, which tests its slope on the natural scale.
     """
@@ -137,4 +137,14 @@ def released(density: Density, gradient: Gradient, mode: Mode) -> Floats | None:
         values = np.nan_to_num(gradient(trials)[0], nan=-np.inf)
         if values.max() > value + LEAST_GAIN / 10:
             x, value = trials[values.argmax()], values.max()
-    return None if x is mode.point else x
+    return _off_a_saddle(gradient, mode) if x is mode.point else x
+
+
+def _off_a_saddle(gradient: Gradient, mode: Mode) -> Floats | None:
+    """A higher point along the direction that curves most the wrong way, if there is one."""
+    values, vectors = np.linalg.eigh(mode.curvature)
+    if not values.size or values[0] > -LEAST_GAIN:
+        return None
+    steps = np.outer([-1, -0.3, -0.1, 0.1, 0.3, 1], mode.basis @ vectors[:, 0])
+    heights = np.nan_to_num(gradient(mode.point + steps)[0], nan=-np.inf)
+    return mode.point + steps[heights.argmax()] if heights.max() > mode.value + LEAST_GAIN else None

@@ -57,7 +57,7 @@ def modes_for_chains(density: Density, start: Floats, held: Any) -> list[Mode]:
     found = [climb(density, start, held)]
     each, agreed = density.work - began, 1
     for tried, other in enumerate(_unlike(density, start, found[0].point), start=1):
-        if agreed == 2 or tried * each > (_SPARE_WORK if len(found) == 1 else _WORK_IN_DOUBT):
+        if agreed == 3 or tried * each > (_SPARE_WORK if len(found) == 1 else _WORK_IN_DOUBT):
             break
         x, value, basis, curvature = _nearly_up(density, np.where(held, start, other), held)
         if abs(value - found[0].value) < 10 * SAME_HEIGHT:

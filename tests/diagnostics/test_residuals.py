@@ -41,6 +41,17 @@ def drawn(error, *values):
     return family_of(errors.Observation(None, error.draw(rng, *values), None, error), values, rng)
 
 
+@pytest.mark.parametrize("name", ["poisson", "multinomial", "dirichlet"])
+def test_a_bin_that_no_fish_can_be_in_has_no_residual_unless_one_is_seen_there(name):
+    error, _, *arguments = ERRORS[name]
+    family = drawn(error, np.array([1e-9, 9, 0, 11, 1e-9]), *arguments)
+    family.observed[0, 0] = 1
+    with np.errstate(all="ignore"):
+        scores = family.scores()
+    assert scores[0, 0] > 4 and np.isnan(scores[1:, [0, 4]]).all()
+    assert np.isfinite(scores[:, 1]).all()
+
+
 @pytest.mark.parametrize("name", ERRORS)
 def test_residuals_of_data_from_their_own_error_are_independent_standard_normals(name):
     family = drawn(*ERRORS[name])

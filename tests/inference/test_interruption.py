@@ -1,8 +1,18 @@
 from unittest.mock import MagicMock
 
 import numpy as np
+import pytest
+from support import small_case
 
+import bayesmas as bm
 from bayesmas.inference import nuts
+
+
+def test_an_interruption_before_any_draws_says_that_nothing_is_kept(monkeypatch, capsys):
+    monkeypatch.setattr(nuts.Chains, "advance", MagicMock(side_effect=KeyboardInterrupt))
+    with pytest.raises(KeyboardInterrupt):
+        bm.fit(small_case(), seed=1)
+    assert "nothing is kept" in capsys.readouterr().err
 
 
 def test_an_interruption_while_tuning_again_keeps_the_draws_of_the_first_attempt(monkeypatch):

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+from conjugate import INDEX, SE, conjugate_case
 from scipy import stats
 from support import problems, small_case
 
@@ -12,20 +13,6 @@ from bayesmas.inference.density import Density
 from bayesmas.inference.frames import Bends, Frame
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesmas.FitWarning")
-INDEX, SE = np.array([3.0, 2.0, 5.0]), 0.4
-
-
-def conjugate_case():
-    """An unfished stock of known size, so that log catchability has a normal posterior."""
-    recruitment = {"kind": "mean", "unfished_recruitment": 1, "deviations": "none"}
-    options = {"units": "recruitment", "catchability": bm.LogNormal(median=1, sigma=0.5)}
-    return bm.Case(
-        years=(1, 3),
-        ages=(1, 2),
-        biology={"natural_mortality": 0.2, "weight": 1, "maturity": 1, "recruitment": recruitment},
-        surveys={"s": {"data": {"index": options}}},
-        tables={"index": {"year": [1, 2, 3], "index": INDEX, "se": [SE] * 3}},
-    )
 
 
 def assert_conjugate_posterior(fit):
