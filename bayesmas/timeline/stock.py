@@ -66,7 +66,7 @@ class CarriedRecruits(Recruits):
                 raw = cohorts = resampled
                 deviation = resampled + multiplier
             else:
-                deviation = resampled + cohorts * (source == "mean")
+                deviation = resampled + cohorts if source == "mean" else resampled
         deviation = deviation + np.log(scenario.recruitment_multiplier)
         self._raw = parameters.then(fitted._raw, raw)
         self.of_cohorts = join([fitted.of_cohorts, cohorts], 0)
