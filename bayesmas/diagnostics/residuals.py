@@ -31,6 +31,7 @@ STRATA = ("season", "area", "population", "sex", "part", "age", "length_from")
 """With `bin`, the columns that tell apart the sequences through time within one series."""
 _STEP = 1e-6
 _BLOCK = 128
+_MOST_LEVERAGE = 0.5
 
 
 def residuals(fit: Fit, *, seed: int | None = None) -> pd.DataFrame:
@@ -39,7 +40,8 @@ def residuals(fit: Fit, *, seed: int | None = None) -> pd.DataFrame:
     `pearson` is in standard deviations of the observation's error, and `standardised` in the
     series' own root mean square error. `one_step` is the normal score of an observation given
     all that come before it, with random effects integrated out and other parameters at their
-    estimates. Those of counts are randomised, by `seed`. `scaled_observed` and `scaled_expected`
+    estimates. Those of counts are randomised, by `seed`. A number has none if no fish could be in
+    its bin, or if a parameter of its own year fits it. `scaled_observed` and `scaled_expected`
     are logs for a lognormal error, and proportions for a composition.
     """
     model, point = fit.model, point_of(fit)
@@ -49,6 +51,9 @@ def residuals(fit: Fit, *, seed: int | None = None) -> pd.DataFrame:
             [_cells(n, data[n], family) for n, family in families.items()], ignore_index=True
         )
         pulls, effects = _linearised(model, point, families)
+        table["one_step"] = np.where(
+            _fitted_by_own_parameter(model, point, families), np.nan, table.one_step
+        )
     seasons = {name: i for i, name in enumerate(fit.case.seasons)}
     season = table.get("season", table.series).map(seasons).fillna(0)
     order = np.lexsort([season, table.year.fillna(-np.inf)])
@@ -105,27 +110,73 @@ def _linearised(
     cells = sum(family.mask.sum() for family in families.values())
     if not effects:
         return np.zeros((cells, 0)), np.zeros(0)
-    ends = np.cumsum([point[name].size for name in effects])
+    steps = {name: np.full(point[name].shape, _STEP) for name in effects}
+    pulls, z, base = _pulls(model, point, families, steps, effects)
+    factors = scipy.linalg.lu_factor(z, check_finite=False)
+    for block in np.array_split(pulls, 1 + cells // 4096, axis=1):
+        block[:] = scipy.linalg.lu_solve(factors, block, check_finite=False)
+    return pulls.T, base
+
+
+def _fitted_by_own_parameter(
+    model: pm.Model, point: Mapping[str, Floats], families: Mapping[str, LikelihoodFamily]
+) -> Any:
+    """Whether each cell mostly sets its own prediction, as a catch does if each year has its F.
+
+    Pooling those Fs only steadies them. It is no claim that they are independent from year to year.
+    """
+    steps = {
+        name: _STEP * np.where(point[name] == 0, 1.0, abs(point[name]))
+        for name, unknown in model.assessment.unknowns.items()
+        if (unknown.role == "prior" or ".fishing.f.offsets" in name)
+        and _varies_by_year(model, name)
+    }
+    if not steps:
+        return np.False_
+    pulls = _pulls(model, point, families, steps, {})[0]
+    values, vectors = np.linalg.eigh(pulls @ pulls.T)
+    seen = values > _STEP**2
+    return ((vectors[:, seen].T @ pulls) ** 2).T @ (1 / values[seen]) > _MOST_LEVERAGE
+
+
+def _varies_by_year(model: pm.Model, name: str) -> bool:
+    return any("year" in str(dimension) for dimension in model.named_vars_to_dims.get(name, ()))
+
+
+def _pulls(
+    model: pm.Model,
+    point: Mapping[str, Floats],
+    families: Mapping[str, LikelihoodFamily],
+    steps: Mapping[str, Floats],
+    watched: Mapping[str, Any],
+) -> tuple[Floats, Floats, Floats]:
+    """For a step in each element in turn: how the cells' scores and the `watched` tensors move.
+
+    The third result is the values of those tensors.
+    """
+    sizes = np.concatenate([step.ravel() for step in steps.values()])
+    ends = np.cumsum([step.size for step in steps.values()])
     tensors = {name: model.assessment.observations[name].expected for name in families}
-    evaluate, z = Evaluation(model, tensors | effects), np.empty((ends[-1], ends[-1]))
-    base, pulls = evaluate(point), np.empty((ends[-1], cells))
+    evaluate = Evaluation(model, {**tensors, **watched})
+    base = evaluate(point)
+    values = np.concatenate([np.zeros(0), *(base[name].ravel() for name in watched)])
+    pulls = np.empty((sizes.size, sum(family.mask.sum() for family in families.values())))
+    moves = np.empty((sizes.size, values.size))
     # In blocks, as a large case has tens of millions of pulls.
-    for first in range(0, ends[-1], _BLOCK):
-        steps = np.split(_STEP * np.eye(ends[-1])[first : first + _BLOCK], ends[:-1], axis=1)
+    for block in (slice(first, first + _BLOCK) for first in range(0, sizes.size, _BLOCK)):
+        shifts = np.split(np.diag(sizes)[block], ends[:-1], axis=1)
         nearby = {
-            name: point[name] + step.reshape(-1, *point[name].shape)
-            for name, step in zip(effects, steps, strict=True)
+            name: point[name] + shift.reshape(-1, *point[name].shape)
+            for name, shift in zip(steps, shifts, strict=True)
         }
         change = {name: found - base[name] for name, found in evaluate({**point, **nearby}).items()}
         own = np.hstack(
             [family.pull(change[name])[:, family.mask] for name, family in families.items()]
         )
-        pulls[first : first + _BLOCK] = np.nan_to_num(own, posinf=0, neginf=0)
-        z[first : first + _BLOCK] = np.hstack([change[n].reshape(len(own), -1) for n in effects])
-    factors = scipy.linalg.lu_factor(z, check_finite=False)
-    for block in np.array_split(pulls, 1 + cells // 4096, axis=1):
-        block[:] = scipy.linalg.lu_solve(factors, block, check_finite=False)
-    return pulls.T, np.concatenate([base[name].ravel() for name in effects])
+        pulls[block] = np.nan_to_num(own, posinf=0, neginf=0)
+        if watched:
+            moves[block] = np.hstack([change[name].reshape(len(own), -1) for name in watched])
+    return pulls, moves, values
 
 
 def one_step_ahead(scores: Floats, pulls: Floats, effects: Floats) -> Floats:

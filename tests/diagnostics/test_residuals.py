@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from gaussian import OFFSET, SE, gaussian_case
 from scipy import stats
+from support import small_case
 
 import bayesmas as bm
 from bayesmas.diagnostics.families import LikelihoodFamily, family_of
@@ -115,3 +116,12 @@ def test_tests_of_a_mean_are_the_textbook_ones_and_find_a_mistyped_value(mean_ca
     assert found.p_normal == pytest.approx(stats.shapiro(y).pvalue)
     assert outliers(table).year.tolist() == [2012]
     assert outliers(table[table.year != 2012]).empty
+
+
+@pytest.mark.filterwarnings("ignore::bayesmas.FitWarning")
+def test_a_catch_that_has_its_own_f_is_left_out_of_the_tests():
+    case = small_case(fleets__trawl__fishing="estimated")
+    table = residuals(bm.fit(case, method="map", draws=4, seed=1))
+    kept = table.groupby("series").one_step.count()
+    assert kept["trawl.catch"] == 0 and kept["research.index"] == len(case.tables["index"])
+    assert fit_statistics(table).loc["trawl.catch"].filter(like="p_").isna().all()
