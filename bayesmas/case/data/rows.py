@@ -96,6 +96,11 @@ class Reader:
             shown = {name: label(cell) for name, cell in cells.items()}
             self._problems.append(f"{self.source}, row {cells['row']}: {message.format_map(shown)}")
 
+    def complain_where(self, rows: Frame, wrong: Any, message: str) -> None:
+        """Of the rows that are `wrong`. Selecting none costs as much as reading a small table."""
+        if wrong.any():
+            self.complain(rows[wrong], message)
+
     def read(self, layout: Layout) -> Frame:
         import pandas as pd
 
@@ -111,15 +116,16 @@ class Reader:
             rows = rows[:0]
         rows = rows.reindex(columns=["row", *layout.columns]).astype(object)
         rows = rows[rows[layout.value].notna()]
-        sound = np.ones(len(rows), dtype=bool)
+        sound, columns = np.ones(len(rows), dtype=bool), {"row": rows.row.to_numpy(dtype=int)}
         for name, column in layout.columns.items():
             if column.required:
-                self.complain(rows[rows[name].isna()], f"{name} is blank.")
-                sound &= rows[name].notna().to_numpy()
+                blank = pd.isna(rows[name].to_numpy())
+                self.complain_where(rows, blank, f"{name} is blank.")
+                sound &= ~blank
             read = self._names if name in LABEL_COLUMNS else self._numbers
-            rows[name], good = read(rows, name, column)
+            columns[name], good = read(rows, name, column)
             sound &= good
-        rows = rows[sound].astype({"row": int})
+        rows = pd.DataFrame(columns, index=rows.index)[sound]
         keys = layout.keys_of(rows)
         repeated = rows.duplicated(keys) if keys else np.zeros(len(rows), dtype=bool)
         if repeated.any():
@@ -169,28 +175,31 @@ class Reader:
             f"{name} is {{{name}}}, but must be {column.domain}.",
             np.isin(values, CODES),
         )
-        self.complain(rows[outside & ~coded], message)
-        self.complain(rows[outside & coded], f"{message} If it is missing, leave it blank.")
+        self.complain_where(rows, outside & ~coded, message)
+        self.complain_where(rows, outside & coded, f"{message} If it is missing, leave it blank.")
         broken = column.whole & (np.nan_to_num(values) % 1 != 0)
-        self.complain(rows[broken], f"{name} is {{{name}}}, but must be a whole number.")
+        self.complain_where(rows, broken, f"{name} is {{{name}}}, but must be a whole number.")
         if column.whole and (span := self._labels.get(name)):
             beyond = (values < span[0]) | (values > span[-1])
             message = f"{name} {{{name}}} is outside this case, {span[0]} to {span[-1]}."
-            self.complain(rows[beyond], message)
+            self.complain_where(rows, beyond, message)
             outside |= beyond
         return values, ~(text | outside | broken)
 
     def _names(self, rows: Frame, name: str, column: Column) -> tuple[Any, Any]:
-        cells = rows[name].where(rows[name].notna(), "")
+        import pandas as pd
+
+        cells = rows[name].to_numpy()
+        cells = np.where(pd.isna(cells), "", cells)
         choices = self._labels.get(name)
         if choices is None:
-            return cells, np.ones(len(rows), dtype=bool)
+            return pd.Series(cells, rows.index, object), np.ones(len(rows), dtype=bool)
         spelling = {label(choice).casefold(): choice for choice in choices}
         spelling |= {choice: choice for choice in choices} | {"": ""}
         if name == "sex":
             spelling = {k: v for k, v in SEXES.items() if v in choices} | spelling
         meaning = {}
-        for cell in cells.unique():
+        for cell in dict.fromkeys(cells):
             whole = cell.casefold() in spelling or not column.several
             parts = [cell] if whole else [part.strip() for part in cell.split("+")]
             found = [spelling.get(part, spelling.get(part.casefold())) for part in parts]
@@ -209,7 +218,8 @@ class Reader:
                 self.complain(rows[cells == cell], message)
             else:
                 meaning[cell] = JOINER.join(c for c in choices if c in found)
-        return cells.map(lambda cell: meaning.get(cell, "")), cells.isin(list(meaning)).to_numpy()
+        names = pd.Series([meaning.get(cell, "") for cell in cells], rows.index, object)
+        return names, np.array([cell in meaning for cell in cells], dtype=bool)
 
 
 JOINER = "\x1f"
