@@ -11,6 +11,7 @@ from bayesmas.inference import laplace
 from bayesmas.inference.climbing import climb, finish
 from bayesmas.inference.density import Density
 from bayesmas.inference.marginal import Conditional, Marginal
+from bayesmas.inference.marginal_in_time import marginal_of
 from bayesmas.inference.mode import Mode, ascend, free_basis
 from bayesmas.inference.restricted import restricted_estimate
 from bayesmas.inference.starts import best_of_several
@@ -42,7 +43,7 @@ def search(density: Density, start: Floats) -> laplace.Estimate:
 
 def near_marginal_mode(density: Density, x: Floats) -> tuple[Floats, Floats]:
     """A point near it, and the root of a rough covariance there, at a fraction of the cost."""
-    marginal = Marginal(density.gradient, density.random, density.scale)
+    marginal = marginal_of(density, density.random)
     x, basis = _by_phases(density, marginal, x, density.random, False)
     found = _conditional(marginal, x)
     rough = Mode(x, found.value, np.nan, basis, marginal.rough_curvature(found, basis))
@@ -63,7 +64,7 @@ def _by_phases(
 
 def _marginal_estimate(density: Density, x: Floats, random: Any, held: Any) -> laplace.Estimate:
     """The random effects are integrated out in every phase."""
-    marginal = Marginal(density.gradient, random, density.scale)
+    marginal = marginal_of(density, random)
     x, basis = _by_phases(density, marginal, x, random, held)
     rough = marginal.rough_curvature(_conditional(marginal, x), basis)
     options = {"tolerance": _LEVEL, "precision": _PRECISION}
