@@ -126,7 +126,7 @@ def _fitted_by_own_parameter(
     Pooling those Fs only steadies them. It is no claim that they are independent from year to year.
     """
     steps = {
-        name: _STEP * np.where(point[name] == 0, 1.0, abs(point[name]))
+        name: _STEP * np.maximum(abs(point[name]), 1.0)
         for name, unknown in model.assessment.unknowns.items()
         if (unknown.role == "prior" or ".fishing.f.offsets" in name)
         and _varies_by_year(model, name)
@@ -134,8 +134,9 @@ def _fitted_by_own_parameter(
     if not steps:
         return np.False_
     pulls = _pulls(model, point, families, steps, {})[0]
+    pulls /= np.maximum(np.linalg.norm(pulls, axis=1, keepdims=True), _STEP)
     values, vectors = np.linalg.eigh(pulls @ pulls.T)
-    seen = values > _STEP**2
+    seen = values > 1e-6
     return ((vectors[:, seen].T @ pulls) ** 2).T @ (1 / values[seen]) > _MOST_LEVERAGE
 
 
