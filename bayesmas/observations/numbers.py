@@ -1,6 +1,7 @@
 """Numbers at age in a catch or survey, each with its own lognormal error, as ICES uses."""
 
-from typing import Any, ClassVar, Literal
+from dataclasses import replace
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 
@@ -9,9 +10,10 @@ from bayesmas.case.arrays import Tensor
 from bayesmas.case.axes import Scope
 from bayesmas.case.data.rows import KEY, YEAR, Column, Frame, Layout, Reader
 from bayesmas.case.data.series import Series
-from bayesmas.case.parameters.parameter import Positive
-from bayesmas.case.spec import default
-from bayesmas.observations.errors import LOGNORMAL, Observation
+from bayesmas.case.parameters.parameter import Correlation, Over, Positive
+from bayesmas.case.spec import Named, default
+from bayesmas.observations import correlated
+from bayesmas.observations.errors import LOGNORMAL, TINY, Observation
 from bayesmas.observations.sampling import (
     SORTED,
     AvailableFish,
@@ -26,7 +28,7 @@ _PLACE = ["year", "season", "area", "timing", "part", "sex"]
 
 
 class NumbersAtAge(Series):
-    """catchability × the numbers caught. For a fleet, catchability is the share reported."""
+    """catchability × numbers caught ^ `power`. For a fleet, catchability is the share reported."""
 
     LAYOUT: ClassVar[Layout] = Layout(
         SORTED | {"sex": KEY, "age": YEAR, "numbers": Column(required=True)}, "numbers", "age"
@@ -36,6 +38,19 @@ class NumbersAtAge(Series):
     sigma: Positive = default({"prior": "lognormal", "median": 0.3, "sigma": 1})
     plus_age: int | None = None
     """Rows of this age count all older fish too."""
+    power: Positive = 1.0
+    correlation: Annotated[Correlation | None, Over("age")] = None
+    """Between the errors of each age and the next in a sample. Over more ages, these multiply."""
+    partial_correlations: Annotated[Named[Correlation], Over("age")] = default({})
+    """For errors with any pattern. Under an age: that of each older one with it, given the younger.
+    """
+
+    def check(self, case: Any, owner: Any) -> list[str]:
+        if self.correlation is not None and self.partial_correlations:
+            return ["give correlation or partial_correlations, not both."]
+        if not {*self.partial_correlations} <= {*map(str, case.labels["age"][:-1])}:
+            return [f"give partial_correlations by age, from {case.ages[0]} to the last but one."]
+        return []
 
     def scope(self, owner: Scope) -> Scope:
         return owner.over("year", "season", "age")
@@ -69,7 +84,20 @@ class NumbersAtAge(Series):
             )
             return arrays.broadcast(values, (len(rows), count))[np.arange(len(rows)), age]
 
-        expected = expected * by_row(self.catchability)
-        return Observation(
-            rows, rows.numbers.to_numpy(), expected, LOGNORMAL, (by_row(self.sigma),)
-        )
+        if not arrays.is_fixed(self.power) or (self.power != 1).any():
+            expected = (expected + TINY) ** by_row(self.power)
+        expected, sd = expected * by_row(self.catchability), by_row(self.sigma)
+        independent = Observation(rows, rows.numbers.to_numpy(), expected, LOGNORMAL, (sd,))
+        if self.correlation is not None:
+            error, arguments = correlated.chained(which, age, _by_age(self.correlation, count))
+        elif self.partial_correlations:
+            given = (self.partial_correlations.get(str(a), np.zeros(1)) for a in case.labels["age"])
+            partial = arrays.pt.stack([_by_age(column, count) for column in given], axis=1)
+            error, arguments = correlated.unstructured(which, age, partial)
+        else:
+            return independent
+        return replace(independent, error=error, arguments=(sd, *arguments))
+
+
+def _by_age(parameter: Tensor, count: int) -> Tensor:
+    return arrays.pt.as_tensor(arrays.broadcast(arrays.reshape(parameter, -1), (count,)))

@@ -162,9 +162,11 @@ class Evaluator:
             case str():
                 if name := expression.name_of(spec):
                     return self._named(name, path, scope, domain)
-                result = expression.evaluate(
-                    expression.parse(spec), lambda name: self._named(name, path, scope, Domain())
-                )
+
+                def named(name: str, *reduced: str) -> Tensor:
+                    return self._named(name, path, scope.over(*scope.free, *reduced), Domain())
+
+                result = expression.evaluate(expression.parse(spec), named)
             case Prior():
                 return self.unknown(spec, path, scope, domain)
             case By():

@@ -22,6 +22,7 @@ FUNCTIONS: dict[str, Callable[..., Tensor]] = {
     "min": lambda a, b: library(a, b).minimum(a, b),
     "max": lambda a, b: library(a, b).maximum(a, b),
     "largest_at_age": lambda x: x.max(axis=arrays.AGE, keepdims=True),
+    "total_at_age": lambda x: x.sum(axis=arrays.AGE, keepdims=True),
 }
 _OPERATORS: dict[type, Callable[..., Tensor]] = {
     ast.Add: operator.add,
@@ -76,14 +77,16 @@ def _check(node: ast.expr, text: str, depth: int) -> None:
         _check(operand, text, depth + 1)
 
 
-def evaluate(node: Any, lookup: Callable[[str], Tensor]) -> Tensor:
+def evaluate(node: Any, lookup: Callable[..., Tensor], *over: str) -> Tensor:
+    """`lookup` takes a name, and any dimensions that a function around it reduces."""
     if isinstance(node, ast.Name | ast.Attribute):
-        return lookup(ast.unparse(node))
+        return lookup(ast.unparse(node), *over)
     if isinstance(node, ast.Constant):
         return arrays.constant(float(node.value))  # type: ignore[arg-type]
     name = node.func.id if isinstance(node, ast.Call) else None  # type: ignore[attr-defined]
     function = FUNCTIONS[name] if name else _OPERATORS[type(node.op)]
-    return function(*(evaluate(operand, lookup) for operand in _operands(node)))
+    over = ("age",) if name in ("largest_at_age", "total_at_age") else over
+    return function(*(evaluate(operand, lookup, *over) for operand in _operands(node)))
 
 
 def name_of(text: str) -> str | None:
