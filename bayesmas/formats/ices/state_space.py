@@ -1,20 +1,43 @@
-"""The state-space model that an ICES import starts with, after Nielsen and Berg (2014)."""
+"""The model of a folder that has no configuration, after Nielsen and Berg (2014)."""
 
 from typing import Any
 
-FLEET = "catch"
-NOTICES = (
+from bayesmas.formats.ices.draft import WALK_NOTICE, Draft
+from bayesmas.formats.ices.reader import NO_AGES
+from bayesmas.formats.ices.stock import FLEET, Stock
+
+_NOTICE = (
     "F at age is f × selectivity, and both are random walks: f is the part that all ages share, "
-    "and not a mean over ages.",
-    "Recruitment is a random walk, which has no long-term mean. Depletion, and reference points "
-    "of biomass or yield, mean nothing until you give it a curve.",
+    "and mean_f is the mean over ages."
 )
-PARAMETERS = {
+_PARAMETERS = {
     "first_f": {"prior": "lognormal", "median": 0.3, "sigma": 1.5},
     "selectivity_sigma": {"prior": "lognormal", "median": 0.1, "sigma": 1},
 }
 _INITIAL_SIGMA = 3.0
 """So wide that the first year's numbers at age are all but free."""
+
+
+def suits(stock: Stock) -> bool:
+    """It has one fleet, one time of spawning, and only surveys at age."""
+    at_age = all(survey.ages != NO_AGES for survey in stock.surveys)
+    simple = at_age and len(stock.fleets) == 1 and not stock.tags
+    return simple and Draft(stock).has_one_spawning_time
+
+
+def translate(stock: Stock) -> Draft:
+    draft = Draft(stock)
+    draft.notices[:0] = _NOTICE, WALK_NOTICE
+    draft.parameters |= _PARAMETERS
+    draft.analysis["mean_recruitment"] = "geometric"
+    draft.biology |= _population(stock.years)
+    draft.add_spawning({})
+    draft.fleets[FLEET] |= _fleet(stock.years, stock.ages)
+    draft.add_numbers(FLEET, stock.catches[FLEET])
+    for survey in stock.surveys:
+        if draft.add_numbers(survey.name, survey):
+            draft.surveys[survey.name] = _survey(survey.ages, survey.timing, stock.ages[0])
+    return draft
 
 
 def _spread(median: float) -> dict[str, Any]:
@@ -23,11 +46,10 @@ def _spread(median: float) -> dict[str, Any]:
 
 def _deviations(kind: str, years: range, sigma: Any, **options: Any) -> dict[str, Any]:
     """From the second year on, as the first has parameters of its own."""
-    span = years[1], years[-1]
-    return {"kind": kind, "sigma": sigma, "years": span, "centred": True, **options}
+    return {"kind": kind, "sigma": sigma, "years": [years[1]], "centred": True, **options}
 
 
-def population(years: range) -> dict[str, Any]:
+def _population(years: range) -> dict[str, Any]:
     walk = {"kind": "random_walk", "sigma": _spread(0.6)}
     return {
         "recruitment": {"kind": "mean", "deviations": walk, "initial_sigma": _INITIAL_SIGMA},
@@ -35,7 +57,7 @@ def population(years: range) -> dict[str, Any]:
     }
 
 
-def fleet(years: range, ages: range) -> dict[str, Any]:
+def _fleet(years: range, ages: range) -> dict[str, Any]:
     """The two oldest ages share one F, as the plus group's is otherwise poorly determined."""
     walk = _deviations("random_walk", years, "selectivity_sigma")
     base = {"prior": "lognormal", "median": 0.7, "sigma": 2, "by": "age"}
@@ -50,7 +72,7 @@ def fleet(years: range, ages: range) -> dict[str, Any]:
     }
 
 
-def survey(ages: range, timing: float, first_age: int) -> dict[str, Any]:
+def _survey(ages: range, timing: float, first_age: int) -> dict[str, Any]:
     """A catchability for each age, which its two oldest share."""
     prior = {"prior": "lognormal", "median": "catchability_scale", "sigma": 3}
     by_age = {first_age: 1, ages[0]: prior | {"by": "age"}, ages[-2:][0]: prior}
