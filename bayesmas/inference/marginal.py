@@ -28,7 +28,7 @@ _MOST_ROUNDS = 12
 _RIDGE = 0.05
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Conditional:
     """The random effects at their mode, given the fixed ones. Rows cover all coordinates."""
 
@@ -47,7 +47,7 @@ class Marginal:
 
     def __init__(self, joint: Gradient, random: Any, scale: Floats) -> None:
         self._joint, self._random, self._fixed = joint, random, ~random
-        self._first_root = np.diag(0.1 * scale)[:, random]
+        self._scale = scale
         self._best: Conditional | None = None
         self._last: Conditional | None = None
 
@@ -65,17 +65,8 @@ class Marginal:
         for known in filter(None, (best, self._last)):
             if np.array_equal(known.point[fixed], x[fixed]):
                 return known
-        root = self._first_root
-        if best:
-            moved = best.point + best.shift @ (x - best.point)[fixed]
-            starts = np.where(fixed, x, [moved, best.point])
-            x, root = (
-                starts[np.argmax(np.nan_to_num(self._joint(starts)[0], nan=-np.inf))],
-                best.root,
-            )
         with np.errstate(all="ignore"):
-            settled = self._settle(x, root)
-            self._last = found = settled and self._integrate(*settled)
+            self._last = found = self._search(x, best)
         if found and (not best or found.value > best.value):
             self._best = found
         return found
@@ -83,6 +74,18 @@ class Marginal:
     def rough_curvature(self, found: Conditional, basis: Floats) -> Floats:
         """Of -L along the basis, leaving out the determinant's. It costs next to nothing."""
         return curvature_along(self._joint, found.point, found.shift @ basis[self._fixed])
+
+    def _search(self, x: Floats, best: Conditional | None) -> Conditional | None:
+        if best is None:
+            settled = self._settle(x, np.diag(0.1 * self._scale)[:, self._random])
+        else:
+            moved = best.point + best.shift @ (x - best.point)[self._fixed]
+            start = self._higher(np.where(self._fixed, x, [moved, best.point]))
+            settled = self._settle(start, best.root)
+        return settled and self._integrate(*settled)
+
+    def _higher(self, starts: Floats) -> Floats:
+        return starts[np.argmax(np.nan_to_num(self._joint(starts)[0], nan=-np.inf))]
 
     def _settle(self, x: Floats, root: Floats) -> tuple[Floats, Floats] | None:
         """The mode and V, which stays upper triangular, from guesses at them."""

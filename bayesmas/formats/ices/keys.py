@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from bayesmas.formats.ices.configuration import NONE, Configuration
-from bayesmas.formats.ices.draft import Keys
+from bayesmas.formats.ices.draft import Draft, Keys
 from bayesmas.formats.ices.reader import NO_AGES
 from bayesmas.formats.ices.stock import Stock
+
+type Row = Mapping[int, int]
 
 FREE = 10.0
 """The sd, on the log scale, of the prior of what SAM leaves free."""
@@ -27,29 +29,33 @@ def spread(median: float) -> Keys:
 
 
 class Coupling:
-    """A row of keys is a mapping from ages, or years, to the keys that hold from each on.
+    """The parameters behind some `rows`, each of which gives the keys of a run of ages.
 
-    A key that is used in one place is a prior there. Any other is a shared parameter.
+    A key that is used in one place is a prior there. Any other is a shared parameter, and so is
+    every key if there are no rows.
     """
 
-    def __init__(self, stem: str, prior: Keys, rows: Iterable[Mapping[int, int]], shared: Keys):
-        self._stem, self._prior, self._shared = stem, prior, shared
+    def __init__(self, draft: Draft, stem: str, prior: Keys, rows: Iterable[Row] = ()) -> None:
+        self._draft, self._stem, self._prior = draft, stem, prior
         self._uses = Counter(key for row in rows for key in _changes(row).values())
 
-    def parameter(self, key: int, absent: float = 1.0) -> Any:
+    def _parameter(self, key: int, absent: float) -> Any:
         if key == NONE:
             return absent
         if self._uses[key] == 1:
             return self._prior
-        self._shared[f"{self._stem}_{key}"] = self._prior
+        self._draft.parameters[f"{self._stem}_{key}"] = self._prior
         return f"{self._stem}_{key}"
 
-    def by_age(self, row: Mapping[int, int], absent: float = 1.0) -> Any:
-        values = {age: self.parameter(key, absent) for age, key in _changes(row).items()}
-        return {"age": values} if len(values) > 1 else next(iter(values.values()), absent)
+    def by_age(self, row: Row, absent: float = 1.0, *, from_first: bool = True) -> Any:
+        """`absent` stands where there is no key, and, `from_first`, at the ages before the row."""
+        values = {age: self._parameter(key, absent) for age, key in _changes(row).items()}
+        if len(values) <= 1:
+            return next(iter(values.values()), absent)
+        return {"age": {self._draft.ages[0]: absent} | values if from_first else values}
 
 
-def _changes(row: Mapping[int, int]) -> dict[int, int]:
+def _changes(row: Row) -> dict[int, int]:
     runs = itertools.groupby(row, key=row.__getitem__)
     return {next(labels): int(key) for key, labels in runs}
 

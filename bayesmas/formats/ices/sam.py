@@ -98,14 +98,15 @@ def _add_fishing(draft: Draft, configuration: Configuration, keys: KeyMatrices) 
     if len(flags) < len(fleets):
         configuration.fail("corFlag", f"needs a value for each of {', '.join(fleets)}.")
     rows = {n: {age: keys.f_variances[n][age] for age in states_of(keys, n)} for n in fleets}
-    sigmas, names = Coupling("f_sigma", spread(0.2), rows.values(), draft.parameters), {}
+    sigmas, names = Coupling(draft, "f_sigma", spread(0.2)), {}
     for fleet, flag in zip(fleets, flags, strict=False):
         if flag not in (INDEPENDENT, EQUAL, AR1, ALMOST_ONE):
             what = "the separable model of F" if flag == SEPARABLE else f"the form {flag}"
             configuration.fail("corFlag", f"asks for {what}, which is not supported.")
         correlation, first_sigma = _correlation(draft, fleet, flag, len(rows[fleet]))
         walk = {"kind": "random_walk", "by": "age", "centred": True, **correlation}
-        walk["sigma"] = {"year": {years[0]: first_sigma, years[1]: sigmas.by_age(rows[fleet])}}
+        sigma = sigmas.by_age(rows[fleet], from_first=False)
+        walk["sigma"] = {"year": {years[0]: first_sigma, years[1]: sigma}}
         walk["age_groups"] = list(rows[fleet])
         name = identifier("f_at_age", fleet)
         draft.parameters[name] = {"base": TYPICAL_F, "deviations": walk, "link": "log"}
@@ -147,8 +148,8 @@ def _add_population(draft: Draft, configuration: Configuration) -> None:
         configuration.fail("keyVarLogN", "needs a key for every age.")
     # The survival deviation of the first age is unused, so it takes the key of the second.
     rows = {ages[0]: own[0]}, dict(zip(ages, [own[1], *own[1:]], strict=True))
-    of_recruits = Coupling("numbers_sigma", spread(0.6), rows, draft.parameters)
-    of_survival = Coupling("numbers_sigma", spread(0.15), rows, draft.parameters)
+    of_recruits = Coupling(draft, "numbers_sigma", spread(0.6))
+    of_survival = Coupling(draft, "numbers_sigma", spread(0.15))
     survival = {"by": "age", "years": [years[1]], "centred": True}
     draft.biology["survival_deviations"] = survival | {"sigma": of_survival.by_age(rows[1])}
     first_numbers = wide("recruitment_scale * 0.1", 1) | {"by": "age", "spread": FREE}

@@ -60,10 +60,9 @@ class _Series:
             configuration.fail("obsCorStruct", f"needs ID, AR or US: {keys.listing}.")
         self._forms = dict(zip(keys.names, forms, strict=True))
         pairs = (self._pairs(name) for name in keys.covered if self._forms[name] == "AR")
-        shared = draft.parameters
-        self._correlation = Coupling("correlation", _POSITIVE_CORRELATION, pairs, shared)
+        self._correlation = Coupling(draft, "correlation", _POSITIVE_CORRELATION, pairs)
         self._scales = self._scaled_years()
-        self._scale = Coupling("reported_share", wide(1), self._scale_rows(), shared)
+        self._scale = Coupling(draft, "reported_share", wide(1), self._scale_rows())
 
     def _fitted_ages(self, name: str) -> list[int]:
         """SAM cannot fit an age that has no variance, nor a catch at an age that has no F."""
@@ -72,19 +71,15 @@ class _Series:
         return [age for age in ages if not is_catch or keys.states[name][age] != NONE]
 
     def _row(self, matrix: Mapping[str, Mapping[int, int]], name: str) -> dict[int, int]:
-        """The first fitted age stands for those below it."""
-        ages = self._ages[name]
-        labels = [self._draft.ages[0], *ages[1:]]
-        return {label: matrix[name][age] for label, age in zip(labels, ages, strict=False)}
+        return {age: matrix[name][age] for age in self._ages[name]}
 
     def _coupling(self, stem: str, prior: Keys, matrix: Any) -> Coupling:
         rows = (self._row(matrix, name) for name in self._ages)
-        return Coupling(stem, prior, rows, self._draft.parameters)
+        return Coupling(self._draft, stem, prior, rows)
 
     def _pairs(self, name: str) -> dict[int, int]:
         ages, row = self._ages[name], self._keys.correlations[name]
-        own = range(ages[0], ages[-1]) if ages else ()
-        return {self._draft.ages[0] if age == ages[0] else age: row[age] for age in own}
+        return {age: row[age] for age in range(ages[0], ages[-1])} if ages else {}
 
     def at_age(self, name: str, block: Block) -> Keys | None:
         """The options of numbers at age, if there are any to fit."""
@@ -102,7 +97,7 @@ class _Series:
             if NONE in pairs.values():
                 problem = f"needs a key for every pair of neighbouring ages of {name}, or for none."
                 self._configuration.fail("keyCorObs", problem)
-            options["correlation"] = self._correlation.by_age(pairs)
+            options["correlation"] = self._correlation.by_age(pairs, absent=0)
         elif self._forms[name] == "US":
             first, ages = self._draft.ages[0], self._ages[name]
             beyond = {ages[-1] + 1: 0} if ages[-1] < self._draft.ages[-1] else {}
