@@ -22,6 +22,9 @@ def fit(
     seed: Seed = None,
     data: Data = None,
     par: Par = None,
+    start: Annotated[
+        Path | None, typer.Option(metavar="FIT", help="Start from this fit, such as last year's.")
+    ] = None,
     draws: Annotated[
         int | None, typer.Option(help="Take exactly this many, in each chain.")
     ] = None,
@@ -37,6 +40,7 @@ def fit(
 
     loaded, imported = bm.load(case, data=data, par=par), case_file_of(Path(case[0])) is None
     out = out or Path("results") / file_name(loaded.name)
+    earlier = bm.open_fit(start) if start else None
     sampler = {
         "max_draws": max_draws,
         "chains": chains,
@@ -47,7 +51,7 @@ def fit(
     def run() -> Any:
         from bayesmas.diagnostics.bridge import with_bridge
 
-        fitted = bm.fit(loaded, method=method, seed=seed, draws=draws, **sampler)
+        fitted = bm.fit(loaded, method=method, seed=seed, draws=draws, start=earlier, **sampler)
         return with_bridge(fitted, case[0]) if len(case) == 1 and imported else fitted
 
     deliver(run, out, overwrite)
