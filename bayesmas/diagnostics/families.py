@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special, stats
 
 from bayesmas.engine.tape import Floats
-from bayesmas.observations import counts, errors
+from bayesmas.observations import correlated, counts, errors
 from bayesmas.observations.errors import Observation
 
 SIMULATIONS = 2000
@@ -118,6 +118,21 @@ class _Normal(Continuous):
         if self.error.logged:
             return self.expected * np.exp(pearson * self.spread())
         return super().with_residuals(pearson)
+
+
+class _Correlated(_Exact):
+    def scaled(self, values: Floats) -> Floats:
+        return np.log(values + errors.TINY)
+
+    def spread(self) -> Floats:
+        return self.arguments[0]
+
+    def scores(self) -> Floats:
+        return self.error.innovations(self.pearson(), *self.arguments[1:])
+
+    def pull(self, change: Floats) -> Floats:
+        relative = change / (self.expected + errors.TINY) / self.spread()
+        return self.error.innovations(relative, *self.arguments[1:])
 
 
 class _Gamma(_Exact):
@@ -263,6 +278,7 @@ class _LogisticNormal(_Exact):
 
 _BY_DRAW: dict[Any, type[LikelihoodFamily]] = {
     errors.NormalError.draw: _Normal,
+    correlated.CorrelatedError.draw: _Correlated,
     errors.GammaError.draw: _Gamma,
     errors.BinomialError.draw: _Binomial,
     counts.Poisson.draw: _Poisson,
