@@ -34,6 +34,7 @@ def assert_gradient(tape, x, rng, where=None, directions=4, rtol=2e-6):
 def assert_adjoint(kernel, inputs, scored, rng, fixed=()):
     """Check a kernel's adjoint, one input at a time. `scored` picks outputs with a gradient."""
     names = [d.name for d in kernel.inputs if not d.integer and d.name not in fixed]
+    names = [name for name in names if getattr(inputs, name) is not None]
     given = {name: np.asarray(getattr(inputs, name), dtype=float) for name in names}
     symbols = {name: pt.tensor(shape=value.shape) for name, value in given.items()}
     outputs = scored(kernel(inputs._replace(**symbols)))

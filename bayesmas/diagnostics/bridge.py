@@ -24,6 +24,7 @@ from bayesmas.inference.evaluation import Evaluation
 from bayesmas.inference.fit import Fit
 from bayesmas.model.build import assemble
 from bayesmas.model.variables import row_labels, safe
+from bayesmas.observations.counts import Multinomial
 from bayesmas.observations.errors import Observation
 
 WITHIN = 0.001
@@ -212,6 +213,10 @@ def _misfit(observation: Observation, form: Form) -> Any:
     seen = pt.as_tensor(np.asarray(observation.observed, dtype=float))
     arguments = [pt.as_tensor(argument) for argument in observation.arguments]
     misfit = -observation.error.logp(seen, pt.as_tensor(observation.expected), *arguments).sum()
+    if form == "multinomial_deviance":
+        return misfit + Multinomial(observation.error.mask).logp(seen, seen, arguments[0]).sum()  # type: ignore[attr-defined]
+    if form == "without_normal_constant":
+        return misfit - pt.log(arguments[0] * math.sqrt(2 * math.pi)).sum()
     if form != "full":
         misfit = misfit + observation.error.logp(seen, seen, *arguments).sum()
     return misfit + pt.log(arguments[0]).sum() if form == "deviance_and_scale" else misfit

@@ -6,9 +6,12 @@ from typing import Any, Literal
 
 from bayesmas.case.case import Case
 
-type Form = Literal["full", "deviance", "deviance_and_scale"]
+type Form = Literal[
+    "full", "deviance", "deviance_and_scale", "multinomial_deviance", "without_normal_constant"
+]
 """How a program states a negative log-likelihood: with every constant; less its value at a
-perfect fit; or that, plus the log of each standard deviation."""
+perfect fit; that, plus the log of each standard deviation; less a multinomial's value at a perfect
+fit; or less log(sd √2π)."""
 
 
 @dataclass(frozen=True)

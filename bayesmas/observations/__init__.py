@@ -12,6 +12,7 @@ from bayesmas.observations import (
     scanned,
     sizes,
     studies,
+    tag_groups,
     tags,
 )
 
@@ -27,5 +28,6 @@ __all__ = [
     "scanned",
     "sizes",
     "studies",
+    "tag_groups",
     "tags",
 ]

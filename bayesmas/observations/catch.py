@@ -41,7 +41,7 @@ class _Landed(Series):
     reporting: Positive = 1.0
     """The catch in the table, over the true catch. Below one, some went unreported."""
     softening: float = default(0.0, ge=0)
-    """Where catch is fitted, this share of it is added to both it and its prediction."""
+    """In its likelihood, this share of a catch is added to both it and its prediction."""
 
     def for_simulation(self) -> dict[str, Any]:
         return {"softening": 0.0}
@@ -92,6 +92,8 @@ class Catch(_Landed):
     LAYOUT: ClassVar[Layout] = Layout(_COLUMNS | {"year": YEAR}, "catch")
     kind: Literal["catch"] = "catch"
     units: Literal["weight", "numbers"] = "weight"
+    shortfall_se: Positive = SHORTFALL_SD
+    """Where F is solved: how hard a catch that is not all taken counts against the parameters."""
 
     def prepare(self, rows: Frame, reader: Reader, tables: Any, gear: Any) -> Frame:
         solved = tables.case.fleets[gear].fishing.SOLVED
@@ -131,8 +133,8 @@ class Catch(_Landed):
         taken = stock.history.catch[cells]
         if not stock.case.fleets[source.gear].fishing.SOLVED:
             return self._fitted(rows, taken, stock.case)
-        catch, sd = rows.catch.to_numpy(), np.full(len(rows), SHORTFALL_SD)
-        share = taken / stock.drivers.catch_or_f[cells]
+        catch, sd = rows.catch.to_numpy(), Places.of(rows, stock.case).vector(self.shortfall_se)
+        share = (taken / stock.drivers.catch_or_f[cells] + self.softening) / (1 + self.softening)
         return Observation(rows, catch, catch * share, LOGNORMAL, (sd,), is_data=False)
 
 

@@ -47,6 +47,11 @@ class Output:
                 # A list of contents comes first, so the last mention is the table.
                 self._titles[found.group()] = place
 
+    @property
+    def final_phase(self) -> int | None:
+        found = re.search(r"Final_phase: *(\d+)", "\n".join(self._lines[:30]))
+        return int(found[1]) if found else None
+
     def _words(self, start: int) -> Iterator[tuple[str, list[str]]]:
         for place in range(start, len(self._lines)):
             yield f"{self.name}, line {place + 1}", self._lines[place].split()

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -36,10 +36,11 @@ COMPONENTS = {
     "Tag_negbin": "tags",
     "F_Ballpark": "fishing_mortality",
 }
-WITH_SCALE = ("index", "discards", "mean_size", "mean_size_at_age")
+AT_AGE = "mean_size_at_age"
+WITH_SCALE = ("index", "discards", "mean_size", AT_AGE)
 _TABLES = {"index": "INDEX_2", "discards": "DISCARD_OUTPUT", "mean_size": "MEAN_BODY_WT_OUTPUT"}
 _KINDS = {"LEN": "length_compositions", "AGE": "age_compositions", "SIZE": "size_compositions"}
-_KINDS |= dict.fromkeys(("L@A", "W@A"), "mean_size_at_age")
+_KINDS |= dict.fromkeys(("L@A", "W@A"), AT_AGE)
 
 type Expected = dict[tuple[str, int], list[Any]]
 """By kind of data and fleet, in the order of the data file."""
@@ -68,7 +69,7 @@ def read_results(folder: str | Path, results: str | Path | None = None) -> Resul
         ssb={y: v for y, v in (ssb or _summarised_ssb(summary)).items() if y in draft.years},
         numbers=list(_numbers(draft, report)) if report else (),
         expected=_by_series(draft, expected),
-        likelihoods=list(_components(draft, case, main.labelled("LIKELIHOOD"))),
+        likelihoods=list(_components(draft, case, main)),
         notes=list(_stale(stated, estimates, main.name)),
     )
 
@@ -155,22 +156,36 @@ def _is_used(draft: Draft, row: Record) -> bool:
 
 
 def _expected_samples(draft: Draft, output: Output | None) -> Expected:
-    """A sample goes on for as long as its bins rise."""
+    """A sample goes on for as long as its bins rise. Some releases print one of a sex twice."""
     expected: Expected = defaultdict(list)
     previous: Any = None, None
     for row in output.table("Composition_Database", "Yr") if output else ():
         kind = _KINDS.get(row.text("Kind"))
+        sexes = row.get("Sexes")
+        if "Exp" not in row and sexes in ("1", "2"):
+            previous = previous[0], (math.inf,)
         if kind is None or "Exp" not in row or not _is_used(draft, row):
             continue
         samples = expected[kind, int(row.number("Fleet"))]
-        if kind == "mean_size_at_age":
+        if (
+            sexes == "2" == str(draft.dimensions.sexes)
+            and row.text("Sex") != "2"
+            and kind != AT_AGE
+        ):
+            continue
+        if kind == AT_AGE:
             if row.number("Obs") > 0 and row.text("Pearson") != "NA":
                 samples.append(row.number("Exp"))
             continue
         names = "Yr", "Seas", "Fleet", "Kind", "Part", "Ageerr", "Lbin_lo", "Lbin_hi"
-        sample = [row.text(name) for name in names] + [row.get("Repl.")]
+        sample = [row.text(name) for name in names] + [row.get("Repl."), sexes]
         cell = row.number("Sex"), row.number("Bin")
-        if sample != previous[0] or cell <= previous[1]:
+        if sample != previous[0]:
+            samples.append([])
+        elif cell <= previous[1]:
+            carried_on = row.number("Cum_obs") > row.number("Obs") + 0.5
+            if sexes in ("1", "2") and (carried_on or sum(samples[-1]) < 0.999):
+                samples.pop()
             samples.append([])
         samples[-1].append(row.number("Exp"))
         previous = sample, cell
@@ -193,8 +208,13 @@ def _by_series(draft: Draft, expected: Expected) -> dict[str, list[Any]]:
     return found
 
 
-def _components(draft: Draft, case: Case, stated: Iterable[Any]) -> Iterator[Component]:
+def _components(draft: Draft, case: Case, output: Output) -> Iterator[Component]:
     """Those of the data. Penalties and priors have constants that change among releases."""
+    reached, last = output.final_phase or math.inf, draft.last_lambda_phase
+    if reached < last and (
+        draft.delays_phases or any(reached < row.phase <= last for row in draft.control.lambdas)
+    ):
+        return  # The run stopped while its lambdas were not yet the model's.
     kinds = {
         f"{draft.names[fleet]}.{key}": kind
         for (kind, fleet), keys in draft.fitted_samples.items()
@@ -205,9 +225,10 @@ def _components(draft: Draft, case: Case, stated: Iterable[Any]) -> Iterator[Com
         if source.fitted:
             own = "tags" if source.series.kind.startswith("tag") else source.series.kind
             kind = kinds.get(source.name, own)
-            series[kind][source.name] = _form(draft, kind, source.series)
+            series[kind][source.name] = _form(draft, kind, source)
     totals: dict[str, float] = defaultdict(float)
-    for label, value in stated:
+    totals["tags"] -= draft.tag_orderings
+    for label, value in output.labelled("LIKELIHOOD"):
         if label in COMPONENTS:
             totals[COMPONENTS[label]] += value
     for kind, value in totals.items():
@@ -215,7 +236,13 @@ def _components(draft: Draft, case: Case, stated: Iterable[Any]) -> Iterator[Com
             yield Component(kind.replace("_", " "), value, series[kind])
 
 
-def _form(draft: Draft, kind: str, series: Any) -> Form:
+def _form(draft: Draft, kind: str, source: Any) -> Form:
+    series = source.series
+    if kind == "length_compositions":  # The constant follows the error of partition 0.
+        fleet = next(number for number, name in draft.names.items() if name == source.gear)
+        return "full" if draft.data.lengths.options[fleet, 0].error else "multinomial_deviance"
+    if getattr(series, "error", None) == "truncated_normal":
+        return "without_normal_constant"
     if kind in WITH_SCALE and draft.control.sd_offset:
         return "deviance_and_scale"
     likelihood = getattr(getattr(series, "likelihood", None), "kind", None)

@@ -42,7 +42,5 @@ def _data(draft: Draft) -> None:
     catches = [row for row in data.catches if row.year in (EQUILIBRIUM_YEAR, *draft.years)]
     for catch in [row for row in catches if min(row.fleet, row.value) < 0][:1]:
         draft.refuse(catch, "a catch with a negative fleet or amount", "Remove the row.")
-    for release in data.tags.releases[:1] if data.tags else ():
-        draft.refuse(release, "tag data", "Remove them, and add tags to the imported case.")
     for sample in data.morph_compositions[:1]:
         draft.refuse(sample, "morph composition")

@@ -59,6 +59,8 @@ class Draft:
         self._samples = Counter[Any]()
         self.fitted_samples: dict[tuple[str, int], list[str]] = {}
         """By kind of data and fleet: the series of each sample, in the order of the file."""
+        self.tag_orderings = 0.0
+        """The constant by which our log-likelihood of the tags is above Stock Synthesis's."""
 
     def refuse(self, cause: Any, what: str, mend: str = "") -> None:
         """`cause` is the value or row of a file that asks for `what`."""

@@ -5,13 +5,16 @@ from typing import Any, NamedTuple
 
 from bayesmas.formats.ss3.control_fishing import AS_PARAMETERS, BY_FLEET
 from bayesmas.formats.ss3.data import BYCATCH, EQUILIBRIUM_YEAR
-from bayesmas.formats.ss3.translate.draft import Draft, Keys
+from bayesmas.formats.ss3.translate.draft import Draft, Keys, stepped
 from bayesmas.formats.ss3.translate.selectivity import has_retention
 from bayesmas.formats.ss3.translate.terms import base, term
 
 POPE = 1
 STAYS_HYBRID = 99
 UNCHANGED = -999
+DEFAULT_STEPS = 4
+CAP_REACH = 0.35
+"""This far below its bend, the cap on a hybrid F moves it by about 1e-5."""
 DEFAULT_SE = 0.01
 """Of a catch that has no row in its own season."""
 SOFTENING = 0.1
@@ -62,6 +65,8 @@ def fishery(draft: Draft, fleet: int) -> Keys:
         draft.notice(
             "Where F was a parameter, it is solved from a catch that has the stated error."
         )
+    if not stated and len(rates) < len(fished) and draft.control.fishing.method != POPE:
+        options |= _shortfall(draft, fished, errors, weight)
     table = draft.tables.setdefault("catch", [])
     for year, season in (step for step in totals if step[0] in draft.years):
         row = {"fleet": draft.names[fleet], "year": year} | draft.in_season(season)
@@ -71,6 +76,35 @@ def fishery(draft: Draft, fleet: int) -> Keys:
             row["se"] = errors.get((year, season), DEFAULT_SE) * widening
         table.append(row)
     return keys | {"data": {"catch": options} | _equilibrium(draft, fleet, totals, errors)}
+
+
+def hybrid_f(draft: Draft) -> Keys:
+    """The key of `compatibility`, if any fleet's F is hybrid in the last phase."""
+    fishing = draft.control.fishing
+    free = {
+        start.fleet for start in fishing.starts if start.phase < 0 or draft.is_active(start.phase)
+    }
+    fleets = {number for number, fleet in draft.data.fleets.items() if fleet.catches}
+    if fishing.method == POPE or fleets <= free:
+        return {}
+    most, steps = float(fishing.most_f), int(fishing.tuning_steps or DEFAULT_STEPS)
+    above = max(0.95 * most - CAP_REACH, 0.0) if steps >= DEFAULT_STEPS else 0.0
+    return {"hybrid_f": {"steps": max(steps, 1), "largest": most, "above": round(above, 9)}}
+
+
+def _shortfall(draft: Draft, fished: list[Step], errors: dict[Step, float], weight: float) -> Keys:
+    """Where a hybrid F meets its cap, the catch that is left counts with its stated error."""
+
+    def by_year(season: int) -> Any:
+        known = {y: errors.get((y, s), DEFAULT_SE) for y, s in fished if s == season}
+        values = [next(iter(known.values()), errors.get(fished[0], DEFAULT_SE))]
+        for year in draft.years:
+            values.append(known.get(year, values[-1]))
+        scale = max(weight, 1e-12) ** -0.5
+        return stepped("year", draft.years, [max(se, 1e-6) * scale for se in values[1:]])
+
+    by_season = [by_year(season) for season in range(len(draft.seasons))]
+    return {"shortfall_se": draft.by_season(by_season), "softening": SOFTENING}
 
 
 def _catches(draft: Draft, fleet: int) -> tuple[dict[Step, float], dict[Step, float]]:

@@ -3,6 +3,7 @@
 from bayesmas.formats.ss3.translate import fishing, indices, samples, weights
 from bayesmas.formats.ss3.translate.draft import Draft, Keys
 from bayesmas.formats.ss3.translate.selectivity import gear
+from bayesmas.formats.ss3.translate.tags import tags
 
 _SERIES = (
     indices.index,
@@ -19,7 +20,7 @@ def gears_and_data(draft: Draft) -> Keys:
     keys: Keys = {"fleets": {}, "surveys": {}}
     for number, fleet in draft.data.fleets.items():
         keys["fleets" if fleet.catches else "surveys"][draft.names[number]] = _gear(draft, number)
-    return keys | {"data": fishing.ballpark(draft), "units": _units(draft)}
+    return keys | {"data": fishing.ballpark(draft) | tags(draft), "units": _units(draft)}
 
 
 def _units(draft: Draft) -> Keys:

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesmas.formats.ss3.control_selectivity import Surface
 from bayesmas.formats.ss3.translate.draft import Draft, Keys
-from bayesmas.formats.ss3.translate.terms import share
+from bayesmas.formats.ss3.translate.terms import lasting, share
 
 BY_LENGTH = 1
 UNCHANGED, NEAREST_YEAR = 0, 1
@@ -50,7 +50,10 @@ def _deviations(draft: Draft, each: Surface, axis: str, bins: list[float]) -> Ke
         what = "carrying 2D AR1 selectivity to earlier years, or its mean to later ones,"
         draft.refuse(options, what)
     sds = _sigmas(each, len(bins)) ** 2 / (weight or 1) ** 0.5
-    keys: Keys = {"by": axis, "years": (int(first), int(last))}
+    keys: Keys = {
+        "by": axis,
+        "years": lasting(draft, int(first), int(last), options.after == NEAREST_YEAR),
+    }
     keys |= {"hold": True} if options.after == NEAREST_YEAR else {}
     if len(each.sigmas) > 1:  # Correlations then have no effect.
         return keys | {"sigma": {axis: dict(zip(bins, sds.tolist(), strict=True))}}

@@ -61,6 +61,11 @@ def _deviation_years(draft: Draft, line: Parameter) -> tuple[int, int]:
     return max(first, draft.years[0]), min(last, draft.years[-1])
 
 
+def lasting(draft: Draft, first: int, last: int, held: Any) -> tuple[int, ...]:
+    """The `years` of deviations. Those that reach the last year go on if years are added."""
+    return (first,) if last >= draft.years[-1] and not held else (first, last)
+
+
 def term(draft: Draft, line: Parameter, *, soft: bool = False, start: Term | None = None) -> Term:
     """The value in each year. `start` stands in for the line's own base value."""
     value = base(draft, line, soft=soft) if start is None else start
@@ -193,7 +198,7 @@ def _deviating(draft: Draft, line: Parameter, value: Term, soft: bool) -> Term:
     deviations = {
         "kind": "random_walk" if link == 3 else "iid",
         "sigma": sigma if weight == 1 else f"{sigma} / sqrt({weight})",
-        "years": _deviation_years(draft, line),
+        "years": lasting(draft, *_deviation_years(draft, line), hold),
     } | ({"hold": True} if hold else {})
     if known := draft.files.estimates:
         steps = {y: z for y, z in known.deviations[line.label].items() if y in draft.years}
