@@ -24,6 +24,24 @@ def by_spawning_year(x: Drivers, first_recruits: Tensor) -> Drivers:
     )
 
 
+def off_curve(case: Any, x: Drivers) -> Drivers:
+    """Level the curves of some years, at unfished recruitment or at a mean of earlier recruits."""
+    habit = case.compatibility
+    spawned = np.array(case.labels["year"]) - habit.recruits_next_year
+
+    def within(span: tuple[int, int]) -> Any:
+        return (spawned >= span[0]) & (spawned <= span[1])
+
+    level = x.curve[:, :, :1]
+    if habit.off_curve.mean_of:
+        recruits = pick(project(x).recruits, 0, np.flatnonzero(within(habit.off_curve.mean_of)))
+        level = recruits.mean(axis=0)[None, :, None]
+    levelled = within(habit.off_curve.years)[:, None, None]
+    flat = join([level, x.curve[:, :, 1:2], np.array([[[0.0, 0.0, 1.0]]])], 2)
+    table = x.table * ~levelled if shape_of(x.table)[2] else x.table
+    return x._replace(curve=pt.where(levelled, flat, x.curve), table=table)
+
+
 def restart_from_mean(case: Any, x: Drivers, recruits: Recruits, variables: Variables) -> None:
     """Turn starts that are from unfished recruitment into deviations from the curve."""
     first, last = case.compatibility.starts_from_mean

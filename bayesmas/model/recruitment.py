@@ -43,6 +43,7 @@ class Recruits:
         self._parameters, self._populations, self._at_mode = parameters, populations, at_mode
         self.units = units_of(case)
         self.unfished = self._each(lambda r: r.unfished_recruitment)
+        self.virgin = pick(self._each(_virgin), 0, 0)
         self.zero_sums: list[tuple[str, Any]] = []
         """For optimisers: variables, and masks of the elements of each that sum to zero."""
         self.cohorts = range(case.years[0] - (case.ages[1] - case.ages[0]), case.years[1] + 1)
@@ -214,6 +215,11 @@ class Recruits:
         by_population = shares.reshape(*shares.shape[:4], len(case.populations), -1)
         joins = (by_population != 0).any(axis=(0, 3, 5))
         return entry, (joins & (entry == LATE)[:, :, None]).any(axis=1)
+
+
+def _virgin(recruitment: Any) -> Tensor:
+    stated = recruitment.virgin_recruitment
+    return recruitment.unfished_recruitment if stated is None else stated
 
 
 def _certain(populations: dict[str, Any]) -> dict[str, Any]:

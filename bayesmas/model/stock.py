@@ -85,7 +85,7 @@ class Stock:
             self._project(self._newcomers())
         self._penalise_initial_recruitment()
         if case.compatibility.starts_from_mean:
-            habits.restart_from_mean(case, self.drivers, self.recruitment, parameters.variables)
+            habits.restart_from_mean(case, self._on_curve, self.recruitment, parameters.variables)
 
     def _project(self, newcomers: Tensor | None) -> None:
         lives = [
@@ -96,7 +96,9 @@ class Stock:
         self._yearly_m = self.biology.each(Life.natural_mortality)
         in_season = self._yearly_m * (self.biology.durations * self.case.time_step)
         self.m_at_age = self.settling.without_waiting(in_season)
-        self.drivers = self._started(self._drivers())
+        self.drivers = self._on_curve = self._started(self._drivers())
+        if self.case.compatibility.off_curve:
+            self.drivers = habits.off_curve(self.case, self.drivers)
         self.uncrowded = self
         """With the drivers, weights and catches at age of a density of one."""
         self.crowded: Crowded | None = None
@@ -210,9 +212,7 @@ class Stock:
             moves=self._transfers.moves(habit.ageing_first),
             sex_change=self._transfers.sex_change(habit.ageing_first),
             added_spawners=np.array([habit.added_spawners]),
-            fecundity=self.flatten(
-                self.settling.without_waiting(biology.each(Life.spawning_output))
-            ),
+            fecundity=self._fecundity(unborn=False),
             spawning_time=np.array(time, dtype=float),
             curve=None,
             table=None,
@@ -227,16 +227,21 @@ class Stock:
             midseason=[case.harvest == "midseason"],
         )
 
+    def _fecundity(self, unborn: bool) -> Tensor:
+        output = self.biology.each(lambda life: life.spawning_output(unborn))
+        return self.flatten(self.settling.without_waiting(output))
+
     def steady(self, x: Drivers) -> Drivers:
         """The drivers as equilibria take them."""
-        if not self.case.compatibility.ageing_first:
-            return x
-        transfers = self._transfers
-        return x._replace(moves=transfers.moves(False), sex_change=transfers.sex_change(False))
+        habit, transfers = self.case.compatibility, self._transfers
+        if habit.ageing_first:
+            x = x._replace(moves=transfers.moves(False), sex_change=transfers.sex_change(False))
+        return x._replace(fecundity=self._fecundity(unborn=True)) if habit.unborn_spawners else x
 
     @property
     def steady_drivers(self) -> Drivers:
-        return self.steady(self.drivers)
+        curves = {"curve": self._on_curve.curve, "table": self._on_curve.table}
+        return self.steady(self.drivers._replace(**curves))
 
     @cached_property
     def settlement(self) -> Tensor:
@@ -248,7 +253,7 @@ class Stock:
             if spec.initial_recruitment_sigma is None:
                 continue
             m = pick(pick(self._yearly_m, POPULATION, p), AGE, (self.shape[AGE] - 1) // 2)
-            mean_age = 1 / reshape(m, -1)[0] - 0.5
+            mean_age = 1 / reshape(pick(m, YEAR, self.shape[YEAR] - 1), -1)[0] - 0.5
             z = arrays.log(spec.initial_recruitment) * mean_age / spec.initial_recruitment_sigma
             penalty = -0.5 * pt.as_tensor(z**2).sum()
             pm.Potential(safe(f"populations.{name}.initial_recruitment.penalty"), penalty)
@@ -260,7 +265,7 @@ class Stock:
             [self._populations[u.population] for u in self.recruitment.units],
         )
         state = unfished = PerRecruit(self.steady(x), np.zeros(self.fisheries.shape[1:]))
-        recruits = pt.as_tensor(recruitment.unfished)[0]
+        recruits = pt.as_tensor(recruitment.virgin)[0]
         self._unfished = scaled(unfished.numbers[:, 0], recruits)
         self.unfished_ssb = self._by_area(scaled(unfished.ssb, recruits)[None])
         curve, table = recruitment.curves(pt.as_tensor(recruitment.unfished) @ unfished.spawners)
@@ -273,14 +278,18 @@ class Stock:
         if not arrays.is_fixed(f) or f.any():
             state = PerRecruit(self.steady(x), f)
             on_curve = np.array([spec.initial_on_curve for spec in specs])
-            recruits = (
-                pt.where(on_curve, state.recruits(), recruits) if on_curve.any() else recruits
-            )
+            if on_curve.any():
+                lowered = state.recruits() / pt.as_tensor(recruitment.unfished)[0]
+                recruits = recruits * pt.where(on_curve, lowered, 1.0)
         recruits = recruits * join([reshape(spec.initial_recruitment, 1) for spec in specs], 0)
         catch = scaled(state.catch(), recruits).sum(axis=-1)
         self.initial = Initial(catch, self._by_area(scaled(state.ssb, recruits)[None]))
 
         x = x._replace(**state.start(recruits, recruitment.of_cohorts, self.case.lag))
+        if self.case.compatibility.steady_first_settlers and self.settling.waiting is not None:
+            waiting = self.flatten(self.settling.waiting & (along(AGE, range(self.shape[AGE])) > 0))
+            steady = scaled(state.numbers[:, 0], recruits)
+            x = x._replace(initial=pt.where(waiting[0, 0], steady, x.initial))
         if self.case.compatibility.recruits_next_year:
             return habits.by_spawning_year(x, recruits)
         return with_stated_numbers(x, state, self.case, self._populations)

@@ -99,24 +99,28 @@ class Life(_Sized):
 
     def output(self) -> Tensor:
         """What one fish of either sex adds to spawning, mature or not."""
-        mean = self.average(self.spec.spawning_time, *self.maturity(), self.fecundity())
-        return mean * self._born_before_spawning
+        return self._output * self._born_before_spawning
+
+    @cached_property
+    def _output(self) -> Tensor:
+        return self.average(self.spec.spawning_time, *self.maturity(), self.fecundity())
 
     @property
     def _born_before_spawning(self) -> Tensor:
         early = getattr(self.spec.recruitment, "before_spawning", False)
         return (self.ages > 0) | (self.case.lag > 0 or early)
 
-    def spawning_output(self) -> Tensor:
-        """What one fish adds to the spawning biomass in each season."""
+    def spawning_output(self, unborn: bool = False) -> Tensor:
+        """What one fish adds to the spawning biomass in each season, even if it is `unborn`."""
+        born = self._born_before_spawning | unborn
         seasons = self.case.labels["season"]
         shares = self.spec.spawning or {seasons[0]: 1.0}
         share = along(SEASON, [shares.get(name, 0) / sum(shares.values()) for name in seasons])
         counted = [1, self.spec.spawners == "both"][: self.case.sexes]
-        output = self.output() * (share * along(SEX, counted))
+        output = self._output * (born * share * along(SEX, counted))
         if not self.spec.male_share:
             return output
-        males = share * along(SEX, [0, self.spec.male_share]) * self._born_before_spawning
+        males = share * along(SEX, [0, self.spec.male_share]) * born
         return output + males * self.average(0.0, self.weight(0.0))
 
 

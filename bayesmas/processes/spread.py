@@ -58,7 +58,7 @@ class Spread(Growth):
 
     def overall(self, life: Any, timing: float) -> tuple[Tensor, Tensor]:
         """The mean and standard deviation over all morphs."""
-        elapsed = life.elapsed(self.held(timing))
+        elapsed = life.elapsed(self.held(timing)) * life.case.compatibility.growth_within_step
         mean, spread = self.mean(life, elapsed), self.spread_young
         if self.spread_old is not None:
             age = life.grown_ages + elapsed

@@ -18,6 +18,14 @@ class DeviationPenalty(Spec):
     """Later deviations are penalised again with this weight, as if independent."""
 
 
+class OffCurve(Spec):
+    """In `years`, recruits deviate from unfished recruitment or a mean, whatever the spawners."""
+
+    years: tuple[int, int]
+    mean_of: tuple[int, int] | None = None
+    """The earlier years whose recruits give that mean."""
+
+
 class Compatibility(Spec):
     """None of this is biology. A case written by hand should leave it out."""
 
@@ -31,6 +39,11 @@ class Compatibility(Spec):
     recruits_next_year: bool = False
     """Recruits enter at age 0 a year after spawning, and have the deviation of their year of
     spawning. The first year's are those of the initial equilibrium."""
+    steady_first_settlers: bool = False
+    """Fish that are still to settle as the first year starts have no recruitment deviation."""
+    unborn_spawners: bool = False
+    """In equilibria, recruits of age 0 count among the spawners that they came from."""
+    off_curve: OffCurve | None = None
     starts_from_mean: tuple[int, int] | None = None
     """In these years, the starts of recruitment deviations are from unfished recruitment."""
     deviation_penalty: DeviationPenalty | None = None
@@ -38,6 +51,8 @@ class Compatibility(Spec):
     """The spread of length at each age stays as it is in the first year."""
     plus_group_from: int | None = None
     """The plus group's length follows its abundance only after this year."""
+    growth_within_step: float = Field(1.0, gt=0, le=1)
+    """Multiplies the time for which fish have grown since the year started."""
     plain_richards: bool = False
     """The first plus group grows as by von Bertalanffy, and a cohort joins a Schnute curve at the
     year's `length_young`, not its own."""

@@ -94,6 +94,8 @@ class Recruitment(Kind):
     unfished_recruitment: Positive = default(
         {"prior": "lognormal", "median": "recruitment_scale", "sigma": 2}
     )
+    virgin_recruitment: Annotated[Positive | None, Over()] = None
+    """Unfished recruitment before the first year, if that varies. By default, the first year's."""
     multiplier: Positive = 1.0
     """Multiplies recruits without changing the curve: a covariate's effect, or a regime."""
     deviations: Deviations | None = default(

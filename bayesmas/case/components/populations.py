@@ -89,7 +89,7 @@ class Population(Spec):
     """Multiplies the recruitment behind the initial equilibrium."""
     initial_recruitment_sigma: Annotated[Positive | None, Over()] = None
     """Penalises the log of `initial_recruitment` as a normal, whose standard deviation is this over
-    the mean age, 1 / M - 0.5, with the first year's M at the middle age."""
+    the mean age, 1 / M - 0.5, with the last year's M at the middle age."""
     initial_on_curve: bool = True
     """Whether fishing before the first year has lowered recruitment along the curve."""
 

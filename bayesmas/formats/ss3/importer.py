@@ -8,15 +8,12 @@ from bayesmas.case.case import Case
 from bayesmas.errors import InputError, refuse
 from bayesmas.formats.notices import grouped
 from bayesmas.formats.ss3.files import read_folder
-from bayesmas.formats.ss3.forecast import Years
-from bayesmas.formats.ss3.translate import biology, fishing, space, weights
+from bayesmas.formats.ss3.translate.analysis import analysis
 from bayesmas.formats.ss3.translate.draft import Draft, Keys
 from bayesmas.formats.ss3.translate.gears import gears_and_data
-from bayesmas.formats.ss3.translate.limits import NORMAL_PLATOONS, check_limits
-from bayesmas.formats.ss3.translate.recruitment import recruitment
-from bayesmas.formats.ss3.translate.regime import initial_state, regime
-
-FIRST_YEAR = -999
+from bayesmas.formats.ss3.translate.life_cycle import patterns
+from bayesmas.formats.ss3.translate.limits import check_limits
+from bayesmas.formats.ss3.translate.population import compatibility, dimensions, population
 
 
 def import_folder(folder: str | Path, *, par: bool | None = None) -> Case:
@@ -29,9 +26,12 @@ def import_folder(folder: str | Path, *, par: bool | None = None) -> Case:
 
 def translate(draft: Draft, folder: str | Path) -> Case:
     check_limits(draft)
+    if not set(patterns(draft)) <= {pattern for _, pattern in draft.control.biology.parameters}:
+        refuse(draft.problems)
     keys = gears_and_data(draft)
-    keys["biology"] = _population(draft)
-    keys |= _shared(draft, keys) | _structure(draft) | {"analysis": _analysis(draft)}
+    keys["biology"] = population(draft)
+    keys |= _shared(draft, keys) | dimensions(draft)
+    keys |= {"compatibility": compatibility(draft), "analysis": analysis(draft)}
     refuse(draft.problems)
     try:
         return Case(
@@ -43,64 +43,6 @@ def translate(draft: Draft, folder: str | Path) -> Case:
         )
     except InputError as error:
         raise InputError(*(f"{folder}, as a case: {line}" for line in error.problems)) from None
-
-
-def _population(draft: Draft) -> Keys:
-    keys: Keys = {"natural_mortality": biology.natural_mortality(draft)}
-    if draft.files.weights:
-        keys["weight"] = weights.looked_up(draft, weights.POPULATION)
-        keys |= {"maturity": 1.0, "fecundity": weights.looked_up(draft, weights.FECUNDITY)}
-    else:
-        keys |= {"weight": biology.weight(draft)} | biology.spawning_output(draft)
-    if draft.needs_lengths:
-        keys["growth"] = biology.growth(draft)
-    keys |= biology.sex_ratio(draft, keys.get("maturity"))
-    keys["recruitment"] = recruitment(draft) | regime(draft) | space.settlement(draft)
-    return keys | initial_state(draft) | space.spawning(draft) | space.movement(draft)
-
-
-def _structure(draft: Draft) -> Keys:
-    structure = draft.control.structure
-    keys: Keys = {"years": (draft.years[0], draft.years[-1]), "ages": (0, int(draft.ages[-1]))}
-    keys["sexes"] = int(draft.dimensions.sexes)
-    if len(draft.seasons) > 1:
-        keys["seasons"] = dict(zip(draft.seasons, draft.durations.tolist(), strict=True))
-    if len(draft.areas) > 1:
-        keys["areas"] = draft.areas
-    if draft.control.fishing.method == fishing.POPE:
-        keys["harvest"] = "midseason"
-    if draft.needs_lengths:
-        if draft.edges.size < 2:
-            draft.refuse(draft.data.lengths.population_method, "growth without length bins")
-        keys["lengths"] = draft.edges.tolist()
-        shares: Any = structure.platoon_shares
-        shares = NORMAL_PLATOONS.get(len(shares), [1]) if shares[0] < 0 else shares
-        keys |= {"morphs": [share / (sum(shares) or 1) for share in shares]} if shares[1:] else {}
-    return keys
-
-
-def _analysis(draft: Draft) -> Keys:
-    forecast, first, last = draft.files.forecast, draft.years[0], draft.years[-1]
-
-    def span(years: Years) -> list[int]:
-        given = (
-            first if y == FIRST_YEAR else y + last * (y <= 0) for y in (years.first, years.last)
-        )
-        return sorted(int(min(max(year, first), last)) for year in given)
-
-    stated = forecast.benchmark_years
-    as_forecast = forecast.relative_f_basis == 2 and forecast.relative_f_years
-    draft.notice(
-        "Of forecast.ss, only the years behind the reference points are imported: not the "
-        "targets, control rule, forecast catches or a table of relative F."
-    )
-    return {
-        "biology_years": span(stated.biology),
-        "selectivity_years": span(stated.selectivity),
-        "allocation_years": span(as_forecast or stated.relative_f),
-        "yields": "dead",
-        "largest_f": float(draft.control.fishing.most_f),
-    }
 
 
 def _words(value: Any) -> set[str]:

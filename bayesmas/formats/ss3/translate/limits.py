@@ -1,37 +1,87 @@
 """The options of a whole model that a case has no counterpart for."""
 
 from bayesmas.formats.ss3.control_biology import Move, Settlement
+from bayesmas.formats.ss3.translate import life_cycle
 from bayesmas.formats.ss3.translate.data_limits import check_data
 from bayesmas.formats.ss3.translate.draft import Draft
-
-MONTHS_IN_A_YEAR = 11.9, 12.1
-NORMAL_PLATOONS = {3: (0.15, 0.7, 0.15), 5: (0.031, 0.237, 0.464, 0.237, 0.031)}
+from bayesmas.formats.ss3.translate.terms import varies
 
 
 def check_limits(draft: Draft) -> None:
     check_data(draft)
     _structure(draft)
+    _time_step(draft)
+    for event in draft.control.structure.settlements:
+        _settlement(draft, event)
 
 
 def _structure(draft: Draft) -> None:
     structure, biology = draft.control.structure, draft.control.biology
-    months = draft.dimensions.season_months
-    if not MONTHS_IN_A_YEAR[0] <= sum(months) <= MONTHS_IN_A_YEAR[1]:
-        draft.refuse(months, f"a year of {sum(months):g} months")
     if draft.dimensions.subseasons % 2 or not draft.dimensions.subseasons:
         draft.refuse(draft.dimensions.subseasons, "an odd number of subseasons, or none,")
-    if structure.growth_patterns > 1:
-        draft.refuse(structure.growth_patterns, "more than one growth pattern")
     events: list[Settlement | Move] = [*structure.settlements, *structure.moves]
     for event in events:
         if not 1 <= event.growth_pattern <= structure.growth_patterns:
             draft.refuse(event, f"growth pattern {event.growth_pattern}, which the model lacks,")
-    if structure.platoons not in (1, *NORMAL_PLATOONS):
+    if structure.platoons not in (1, *life_cycle.NORMAL_PLATOONS):
         draft.refuse(structure.platoons, f"a number of platoons of {structure.platoons}")
-    if biology.hermaphroditism.option:
-        draft.refuse(biology.hermaphroditism.option, "hermaphroditism")
+    if biology.hermaphroditism.option and draft.dimensions.sexes == 1:
+        draft.refuse(biology.hermaphroditism.option, "hermaphroditism with one sex")
     if biology.offset_method not in (1, 2, 3):
         draft.refuse(biology.offset_method, f"offset method {biology.offset_method}")
-    for lines in biology.seasonal_effects.values():
-        for line in [line for line in lines if line.initial or draft.is_estimated(line)][:1]:
-            draft.refuse(line, f"a seasonal effect on biology ({line.label})")
+    if not structure.settlements and draft.dimensions.spawning_month > 1:
+        draft.refuse(draft.dimensions.spawning_month, "later spawning without a settlement event")
+
+
+def _time_step(draft: Draft) -> None:
+    """Stock Synthesis mixes steps with years in the timing of anything within a short year."""
+    if draft.step == 1:
+        return
+    dimensions, mend = draft.dimensions, "Give month 1."
+    if len(draft.seasons) > 1:
+        draft.refuse(dimensions.season_months, "more than one season in a year of under 12 months")
+    if dimensions.spawning_month != 1:
+        draft.refuse(dimensions.spawning_month, "later spawning with seasons as years", mend)
+    for event in draft.control.structure.settlements:
+        if event.month != 1:
+            draft.refuse(event, "later settlement with seasons as years", mend)
+    for lines in draft.control.biology.seasonal_effects.values():
+        draft.refuse(lines[0], "a seasonal effect on biology with seasons as years")
+
+
+def _settlement(draft: Draft, event: Settlement) -> None:
+    brood, first = life_cycle.brood_of(event), life_cycle.broods(draft)[0]
+    if not (event.age in (0, 1) and 1 <= event.month < 13):
+        mend = "Give a month from 1 to 12.99, and an age of 0 or 1."
+        draft.refuse(event, f"settlement in month {event.month:g} at age {event.age}", mend)
+        return
+    if event.area - 1 not in range(len(draft.areas)):
+        draft.refuse(event, f"settlement in area {event.area}, which the model lacks,")
+    if life_cycle.waits_a_year(draft, brood) != life_cycle.waits_a_year(draft, first):
+        what = "settlement at age 0 before the month of spawning, beside settlement that is not,"
+        draft.refuse(event, what, "Give the first an age of 1.")
+    if not life_cycle.seasons_to_settle(draft, brood):
+        return
+    # Stock Synthesis puts recruits into their season of settlement as soon as they are spawned.
+    structure, (season, gone) = draft.control.structure, draft.moment(event.month)
+    before = (season - 1) % len(draft.seasons) + 1
+    moving = any((m.season, m.growth_pattern) == (before, brood.pattern) for m in structure.moves)
+    if moving and (structure.first_moving_age or 0) <= 0:
+        what = "movement of recruits that have yet to settle"
+        draft.refuse(structure.first_moving_age, what, "Make the first age that moves above 0.")
+    if gone and _mortality_changes(draft, brood):
+        what = "settlement inside a later season than spawning, with an M that changes meanwhile,"
+        draft.refuse(event, what, "Let them settle as a season starts.")
+
+
+def _mortality_changes(draft: Draft, brood: life_cycle.Brood) -> bool:
+    """Whether the M of recruits differs between the seasons of spawning and of settlement."""
+    biology, seasonal = draft.control.biology, len(draft.seasons) > 1
+    lines = [
+        g[name] for g in biology.parameters.values() for name in biology.mortality.parameter_names
+    ]
+    next_year = brood.age or life_cycle.waits_a_year(draft, brood)
+    if next_year and any(varies(draft, line) for line in lines):
+        return True
+    by_size = biology.mortality.option in (2, 6)
+    return seasonal and (biology.mortality.option in (1, 4, 5) or bool(by_size and next_year))

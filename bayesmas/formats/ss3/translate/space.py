@@ -1,4 +1,4 @@
-"""Where and when recruits settle, and how fish move."""
+"""How recruits are shared among areas and morphs, and how fish move."""
 
 from typing import Any
 
@@ -6,79 +6,98 @@ import numpy as np
 
 from bayesmas.formats.ss3.control_biology import Move
 from bayesmas.formats.ss3.control_parameters import Parameters
-from bayesmas.formats.ss3.translate.draft import Draft, Keys, stepped
+from bayesmas.formats.ss3.translate import life_cycle
+from bayesmas.formats.ss3.translate.draft import Draft, Keys, Term, stepped
+from bayesmas.formats.ss3.translate.life_cycle import Brood
 from bayesmas.formats.ss3.translate.terms import term
 
 BY_MAIN_EFFECTS, UNDIVIDED = 2, 4
 SAME_AS_YOUNG, SAME_AS_FIRST_MOVE = -9998, -9999
 
 
-def spawning(draft: Draft) -> Keys:
-    season, timing = draft.moment(draft.dimensions.spawning_month)
-    keys: Keys = {"spawning": {draft.seasons[season]: 1.0}} if season else {}
-    return keys | ({"spawning_time": timing} if timing else {})
-
-
-def settlement(draft: Draft) -> Keys:
-    """The keys of recruitment that say where and when recruits enter."""
-    events, spawning_month = draft.control.structure.settlements, draft.dimensions.spawning_month
-    for event in events:
-        if (event.month, event.age) != (events[0].month, events[0].age):
-            draft.refuse(event, "settlement at more than one time")
-        elif event.age < 0 or not (1 if event.age else spawning_month) <= event.month < 13:
-            mend = "For the year after spawning, give a month below 13 and an age of 1."
-            draft.refuse(event, f"settlement in month {event.month:g} at age {event.age}", mend)
-        if event.area - 1 not in range(len(draft.areas)):
-            draft.refuse(event, f"settlement in area {event.area}, which the model lacks,")
-    if not events and spawning_month > 1:
-        draft.refuse(spawning_month, "later spawning without a settlement event")
-    season, gone = draft.moment(events[0].month if events else 1)
-    if gone or draft.birth_time >= 1:
-        draft.notice(
-            "Recruits wait, with no natural mortality, until they settle. Unlike in Stock "
-            "Synthesis, they count in biomass meanwhile, and a gear that selects them sees them "
-            "throughout the season of settlement."
-        )
-    later = season and draft.birth_time < 1
-    keys: Keys = {"seasons": {"to": {draft.seasons[season]: 1.0}}} if later else {}
-    return keys | ({"distribution": _distribution(draft)} if len(draft.areas) > 1 else {})
-
-
-def _distribution(draft: Draft) -> Keys:
-    structure, lines = draft.control.structure, draft.control.biology.recruit_distribution
-    odds: Keys = {}
-    for number, event in enumerate(structure.settlements, 1):
-        by_area = structure.recruit_distribution_method == BY_MAIN_EFFECTS
-        line = lines.get(f"area_{event.area}" if by_area else f"settlement_{number}")
-        odds[f"area_{event.area}"] = f"exp({term(draft, line)})" if line else 1.0
-    if structure.recruit_distribution_method == UNDIVIDED and set(odds) - {draft.areas[0]}:
-        what = "recruit distribution method 4 with settlement beyond the first area"
-        draft.refuse(structure.recruit_distribution_method, what, "Use method 3.")
-    if len(odds) < len(structure.settlements):
-        draft.refuse(structure.settlements[-1], "two settlement events in one area")
+def distribution(draft: Draft) -> Keys:
+    """The keys of recruitment that share recruits among areas, and then among named morphs."""
+    odds, keys = _settlement_odds(draft), {}
     if len(odds) > 1:
-        return {"odds": {"to": odds}}
-    return {"to": {next(iter(odds), draft.areas[0]): 1.0}}
+        totals = {area: _sum(list(own.values())) for area, own in odds.items()}
+        keys["distribution"] = {"odds": {"to": totals}}
+    elif len(draft.areas) > 1:
+        keys["distribution"] = {"to": {next(iter(odds), draft.areas[0]): 1.0}}
+    if life_cycle.named_morphs(draft):
+        first = next(iter(odds.values()))
+        by_area = {area: _morph_shares(draft, odds.get(area, first)) for area in draft.areas}
+        keys["morphs"] = {"area": by_area} if len(odds) > 1 else by_area[draft.areas[0]]
+    return keys
+
+
+def _sum(odds: list[Term]) -> Term:
+    return odds[0] if len(odds) == 1 else " + ".join(map(str, odds))
+
+
+def _morph_shares(draft: Draft, odds: dict[Brood, Term]) -> Keys:
+    platoons, shares = life_cycle.platoon_shares(draft), {}
+    for name, (brood, platoon) in life_cycle.named_morphs(draft).items():
+        if brood in odds and len(odds) == 1:
+            shares[name] = platoons[platoon]
+        elif brood in odds:
+            shares[name] = f"{odds[brood]} * {platoons[platoon]}" if platoons[1:] else odds[brood]
+    return {"odds": {"to": shares}} if len(odds) > 1 else {"to": shares}
+
+
+def _settlement_odds(draft: Draft) -> dict[str, dict[Brood, Any]]:
+    """By area. Of two events that are alike, the later one holds."""
+    structure, biology = draft.control.structure, draft.control.biology
+    method, events = structure.recruit_distribution_method, structure.settlements
+    if method == UNDIVIDED and (
+        events[1:] or any((e.area, e.growth_pattern) != (1, 1) for e in events)
+    ):
+        what = "recruit distribution method 4 with settlement beyond the first area or pattern"
+        draft.refuse(method, what, "Use method 3.")
+    places = [
+        {
+            "growth_pattern": int(event.growth_pattern),
+            "area": int(event.area),
+            "timing": life_cycle.timings(draft).index(life_cycle.brood_of(event)[1:]) + 1,
+        }
+        for event in events
+    ]
+    # An effect that all events share cancels, and would leave a parameter that nothing sees.
+    effects = [name for name in (places or [{}])[0] if len({place[name] for place in places}) > 1]
+    odds: dict[str, dict[Brood, Any]] = {}
+    for number, (event, place) in enumerate(zip(events, places, strict=True), 1):
+        names = [f"{effect}_{place[effect]}" for effect in effects]
+        names = names if method == BY_MAIN_EFFECTS else [f"settlement_{number}"]
+        lines = filter(None, map(biology.recruit_distribution.get, names))
+        factors: list[Any] = [f"exp({term(draft, line)})" for line in lines]
+        if draft.dimensions.sexes == 1 and "growth_pattern" in effects:
+            # With one sex, Stock Synthesis still weights each pattern by its share of females.
+            line = biology.fraction_female[f"fraction_female_{event.growth_pattern}"]
+            factors.append(str(term(draft, line)))
+        own = odds.setdefault(f"area_{event.area}", {})
+        own[life_cycle.brood_of(event)] = " * ".join(factors) or 1.0
+    return odds
 
 
 def movement(draft: Draft) -> Keys:
+    if not draft.control.structure.moves:
+        return {}
+    return {"movement": life_cycle.by_pattern(draft, lambda pattern: _movement(draft, pattern))}
+
+
+def _movement(draft: Draft, pattern: int) -> Any:
     """Each defined move has odds against one for staying, unless staying is itself defined."""
     moves, areas = draft.control.structure.moves, range(1, len(draft.areas) + 1)
     odds: list[dict[str, Keys]] = [{a: {a: 1.0} for a in draft.areas} for _ in draft.seasons]
     for move, lines in zip(moves, draft.control.biology.movement, strict=True):
-        if (
-            move.season - 1 in range(len(odds))
-            and move.source in areas
-            and move.destination in areas
-        ):
+        in_areas = move.source in areas and move.destination in areas
+        if not (in_areas and move.season - 1 in range(len(odds))):
+            draft.refuse(move, "a move in a season or area that the model lacks")
+        elif move.growth_pattern == pattern:
             row = odds[move.season - 1][f"area_{move.source}"]
             row[f"area_{move.destination}"] = _odds(draft, move, lines)
-        else:
-            draft.refuse(move, "a move in a season or area that the model lacks")
-    by_area = [
-        {"area": {area: {"odds": {"to": row}} for area, row in season.items()}} for season in odds
-    ]
-    return {"movement": draft.by_season(by_area)} if moves else {}
+    return draft.by_season(
+        [{"area": {area: {"odds": {"to": row}} for area, row in own.items()}} for own in odds]
+    )
 
 
 def _odds(draft: Draft, move: Move, lines: Parameters) -> Any:
@@ -93,11 +112,17 @@ def _odds(draft: Draft, move: Move, lines: Parameters) -> Any:
         logarithm += f" + ({old} - {young}) * min(max((age - {move.young_age}) / {span}, 0), 1)"
     if move.source == move.destination:
         return f"exp({logarithm})"
-    season = move.season - 1
-    duration, subseasons = draft.durations[season], max(draft.dimensions.subseasons, 1)
+    duration = draft.durations[move.season - 1]
     odds = f"exp({logarithm})" + (f" * {duration}" if duration < 1 else "")
-    last_subseason = draft.season_starts[season] + duration * (1 - 1 / subseasons)
-    real_ages = np.maximum(draft.ages + last_subseason - draft.birth_time, 0)
-    old_enough = real_ages >= (draft.control.structure.first_moving_age or 0) - 1e-9
-    moving = old_enough & (draft.share_settled()[season] > 0)
-    return stepped("age", draft.ages, [odds if moves else 0.0 for moves in moving])
+    return stepped("age", draft.ages, [odds if old else 0.0 for old in _old_enough(draft, move)])
+
+
+def _old_enough(draft: Draft, move: Move) -> Any:
+    """One brood decides for its pattern: the last that settles in the same season as the first."""
+    own = [brood for brood in life_cycle.broods(draft) if brood.pattern == move.growth_pattern]
+    seasons = [draft.moment(brood.month)[0] for brood in own]
+    brood = [b for b, season in zip(own, seasons, strict=True) if season == seasons[0]][-1]
+    season, subseasons = move.season - 1, max(draft.dimensions.subseasons, 1)
+    last_subseason = draft.season_starts[season] + draft.durations[season] * (1 - 1 / subseasons)
+    real_ages = np.maximum(draft.ages + last_subseason - brood.age - brood.time_of_year, 0)
+    return real_ages >= (draft.control.structure.first_moving_age or 0) - 1e-9
