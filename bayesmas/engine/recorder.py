@@ -48,6 +48,8 @@ class Recorder:
         self.constants: list[tuple[int, NDArray[np.float64]]] = []
         self.table: list[NDArray[np.int64]] = [np.zeros(0, dtype=np.int64)]
         self.callbacks: list[Any] = []
+        self.failures: list[str] = []
+        """What went wrong in a callback, until the tape raises it."""
         self.lock = threading.Lock()  # Chains share the callbacks.
         self._table_size = 0
         self._known: dict[tuple[Any, ...], int] = {}

@@ -62,15 +62,18 @@ class Scalars:
         return self.Mul(x, x)
 
     def Pow(self, base: Value, power: Value) -> Value:
-        if not isinstance(power, Places) and power.size and np.all(power == power.flat[0]):
-            whole = int(power.flat[0])
-            if whole == power.flat[0] and abs(whole) < 9:
-                product = self.Mul(ONE, *[base] * abs(whole))
-                result = self.Reciprocal(product) if whole < 0 else product
-                return self.Second(self.Second(power, base), result)
-        if not isinstance(power, Places) and np.all(power % 1 == 0):  # The base may be negative.
-            sign = self.Switch(np.asarray(power % 2 == 1), self.Sign(base), ONE)
-            return self.Mul(sign, self._by_logarithm(self.Abs(base), power))
+        if isinstance(power, Places):
+            return self._by_logarithm(base, power)
+        if power.size and np.all(power == power.flat[0]) and power.flat[0] in range(-8, 9):
+            product = self.Mul(ONE, *[base] * abs(int(power.flat[0])))
+            result = self.Reciprocal(product) if power.flat[0] < 0 else product
+            return self.Second(self.Second(power, base), result)
+        if np.any(is_whole := np.asarray(power == np.floor(power))):
+            # The base may be negative, and x¹ and x⁰ have slopes at zero that logarithms lose.
+            sign = self.Switch(np.asarray(power % 2 == 1), self._sign(base), ONE)
+            size = self._by_logarithm(self.Switch(is_whole, self.Abs(base), base), power)
+            result = self.Switch(np.asarray(power == 1), base, self.Mul(sign, size))
+            return self.Switch(np.asarray(power == 0), ONE, result)
         return self._by_logarithm(base, power)
 
     def _by_logarithm(self, base: Value, power: Value) -> Value:
@@ -93,11 +96,32 @@ class Scalars:
         return Places(result)
 
     def Erf(self, x: Value) -> Value:
-        return self.Sub(ONE, self._recorder.elementwise(Code.ERFC, x))
+        scale = 2 / math.sqrt(math.pi)
+        far = self.Sub(ONE, self._recorder.elementwise(Code.ERFC, x))
+        return self._odd_series(x, (scale, -scale / 3, scale / 10), far)
 
     def Tanh(self, x: Value) -> Value:
         rising = self._recorder.elementwise(Code.SIGMOID, self.Add(x, x))
-        return self.Sub(self.Add(rising, rising), ONE)
+        return self._odd_series(x, (1, -1 / 3, 2 / 15), self.Sub(self.Add(rising, rising), ONE))
+
+    def _odd_series(self, x: Value, coefficients: tuple[float, ...], far: Value) -> Value:
+        """Near zero, where `far` is a difference that loses its digits."""
+        square = self.Sqr(x)
+        near = self.Mul(x, self._polynomial(square, coefficients))
+        return self.Switch(self.LT(square, np.array(1e-5)), near, far)
+
+    def _polynomial(self, x: Value, coefficients: tuple[float, ...]) -> Value:
+        terms: list[Value] = [np.array(c, dtype=float) for c in reversed(coefficients)]
+        return reduce(lambda total, term: self.Add(self.Mul(total, x), term), terms)
+
+    def Erfcx(self, x: Value) -> Value:
+        """exp(x²) erfc(x), and its asymptotic series where those would overflow."""
+        emit, square = self._recorder.elementwise, self.Sqr(x)
+        near = self.Mul(emit(Code.EXP, square), emit(Code.ERFC, x))
+        series = (1, -1 / 2, 3 / 4, -15 / 8, 105 / 16, -945 / 32, 10395 / 64)
+        far = self._polynomial(self.Reciprocal(square), series)
+        far = self.TrueDiv(far, self.Mul(x, np.array(math.sqrt(math.pi))))
+        return self.Switch(self.GT(x, np.array(20.0)), far, near)
 
     def Log1mexp(self, x: Value) -> Value:
         emit = self._recorder.elementwise
@@ -111,24 +135,33 @@ class Scalars:
         if condition.all() or not condition.any():
             chosen, other = (yes, no) if condition.all() else (no, yes)
             return self.Second(self.Second(condition, other), chosen)
+        if not isinstance(yes, Places) and not isinstance(no, Places):
+            return np.asarray(np.where(condition, yes, no))
         return Places(np.where(condition, self._recorder.places(yes), self._recorder.places(no)))
 
     def Abs(self, x: Value) -> Value:
-        return self.Switch(self.LT(x, ZERO), self.Neg(x), x)
+        return self.Mul(x, self._sign(x))
 
-    def Sign(self, x: Value) -> Value:
+    def _sign(self, x: Value) -> Value:
         return self.Sub(self.GT(x, ZERO), self.LT(x, ZERO))
 
+    def Sign(self, x: Value) -> Value:
+        return self.Switch(self.EQ(x, x), self._sign(x), np.array(np.nan))
+
     def Maximum(self, a: Value, b: Value) -> Value:
-        if not isinstance(a, Places) and not isinstance(b, Places):
-            return np.asarray(np.maximum(a, b))
-        return self.Switch(self.LT(a, b), b, a)
+        return self._extreme(a, b, self.GT, self.GE)
 
     def Minimum(self, a: Value, b: Value) -> Value:
-        return self.Switch(self.GT(a, b), b, a)
+        return self._extreme(a, b, self.LT, self.LE)
+
+    def _extreme(self, a: Value, b: Value, beats: Any, holds: Any) -> Value:
+        """A tie goes to the first, and a NaN in either is the result."""
+        if not isinstance(b, Places) and not np.isnan(b).any():
+            return self.Switch(beats(b, a), b, a)
+        return self.Switch(holds(a, b), a, self.Switch(self.EQ(a, a), b, a))
 
     def Clip(self, x: Value, lower: Value, upper: Value) -> Value:
-        return self.Minimum(self.Maximum(x, lower), upper)
+        return self.Switch(self.LT(x, lower), lower, self.Switch(self.GT(x, upper), upper, x))
 
     def LT(self, a: Value, b: Value) -> Value:
         return self._binary(Code.LESS, a, b)

@@ -8,11 +8,12 @@ from typing import Any, Self
 import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike, NDArray
-from pytensor.graph import Variable
 
+from bayesmas.engine.internals import Variable
 from bayesmas.engine.machine import runner
 from bayesmas.engine.recorder import LINE, Places, Recorder, span
 from bayesmas.engine.translate import Translator
+from bayesmas.errors import InputError
 
 type Floats = NDArray[np.float64]
 
@@ -83,6 +84,8 @@ class Tape:
         slopes = np.empty(rows.shape) if gradient else _NONE
         memory = self._program, self._table, self._values, self._adjoints
         runner()(*memory, wanted, _NONE, _NONE, rows, values, slopes)
+        if self._recorder.failures:
+            raise InputError(self._recorder.failures.pop())
         return values, slopes
 
     def __call__(self, x: ArrayLike) -> list[Floats]:
@@ -103,13 +106,15 @@ class Tape:
     def framed(self, frame: Floats) -> Callable[[Floats], tuple[float, Floats]]:
         """`gradient` of the log density in the coordinates of a `frame`, for one thread."""
         twin, run, size = self.copy(), runner(), self.start.size
-        work = np.empty((2, size))
+        work, failures = np.empty((2, size)), self._recorder.failures
         fixed = twin._program, twin._table, twin._values, twin._adjoints, twin._wanted[:1], frame
         point, value, slope = np.empty((1, size)), np.empty((1, 1)), np.empty((1, size))
 
         def gradient(z: Floats) -> tuple[float, Floats]:
             point[0] = z
             run(*fixed, work, point, value, slope)
+            for problem in failures[:1]:  # It stays, so that every chain stops.
+                raise InputError(problem)
             return value.item(), slope[0].copy()
 
         gradient.keeps_alive = twin  # type: ignore[attr-defined]

@@ -5,56 +5,29 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from pytensor.compile.builders import OpFromGraph
-from pytensor.compile.ops import DeepCopyOp, TypeCastingOp
-from pytensor.compile.sharedvalue import SharedVariable
-from pytensor.graph import Apply, Constant, Variable
-from pytensor.raise_op import CheckAndRaise
-from pytensor.scalar import Switch
-from pytensor.tensor import basic, subtensor
-from pytensor.tensor import math as tensor_math
-from pytensor.tensor.blockwise import Blockwise
-from pytensor.tensor.elemwise import DimShuffle, Elemwise
-from pytensor.tensor.extra_ops import CumOp
-from pytensor.tensor.reshape import JoinDims, SplitDims
-from pytensor.tensor.shape import Reshape, Shape, Shape_i, SpecifyShape
-from pytensor.tensor.special import XLogY
 
-from bayesmas.engine.callback import record_callback
+from bayesmas.engine import internals
+from bayesmas.engine.callback import Deferred, defer, record_callback
 from bayesmas.engine.codes import Code
+from bayesmas.engine.internals import Apply, Variable, perform
 from bayesmas.engine.kernel import KernelOp
 from bayesmas.engine.recorder import Places, Recorder, Value, rearrange
 from bayesmas.engine.scalars import HALF, ZERO, Scalars
-
-_REARRANGING = (
-    DimShuffle,
-    Reshape,
-    JoinDims,
-    SplitDims,
-    SpecifyShape,
-    subtensor.Subtensor,
-    subtensor.AdvancedSubtensor,
-    basic.Split,
-    basic.ExtractDiag,
-)
-_UNCHANGED = (TypeCastingOp, DeepCopyOp, basic.TensorFromScalar, basic.ScalarFromTensor)
-_REDUCTIONS = (tensor_math.Sum, tensor_math.MaxAndMinCAReduce, tensor_math.All, tensor_math.Any)
-
-
-def _perform(node: Apply, inputs: Sequence[Any]) -> list[Any]:
-    storage: list[list[Any]] = [[None] for _ in node.outputs]
-    node.op.prepare_node(node, None, None, "py")
-    node.op.perform(node, inputs, storage)
-    return [cell[0] if cell[0] is None else np.asarray(cell[0]) for cell in storage]
+from bayesmas.engine.whole_numbers import is_exact_in_floats
+from bayesmas.errors import InputError
 
 
 def _is_switch(node: Apply) -> bool:
-    return isinstance(node.op, Elemwise) and isinstance(node.op.scalar_op, Switch)
+    return internals.scalar_name(node.op) == "Switch"
+
+
+def _varies(value: Any) -> bool:
+    return isinstance(value, Places | Deferred)
 
 
 def _branch(switch: Apply, condition: Any) -> Variable | None:
     """The one that a fixed condition takes throughout, so that the other is never recorded."""
-    if isinstance(condition, Places) or np.any(condition) != np.all(condition):
+    if _varies(condition) or np.any(condition) != np.all(condition):
         return None
     taken, result = switch.inputs[1 if np.all(condition) else 2], switch.outputs[0]
     return taken if taken.type == result.type and None not in result.type.shape else None
@@ -68,19 +41,25 @@ class Translator:
         self.scalars = Scalars(recorder)
 
     def graph(self, outputs: Sequence[Variable], known: dict[Variable, Any]) -> list[Value]:
+        return [
+            self._called_back([value])[0] if isinstance(value, Deferred) else value
+            for value in self._graph(outputs, known)
+        ]
+
+    def _graph(self, outputs: Sequence[Variable], known: dict[Variable, Any]) -> list[Any]:
         stack = list(outputs)
         while stack:
             variable = stack[-1]
             node = variable.owner
             if variable in known:
                 stack.pop()
-            elif isinstance(variable, Constant):
+            elif isinstance(variable, internals.Constant):
                 known[variable] = variable.data
-            elif isinstance(variable, SharedVariable):
+            elif isinstance(variable, internals.SharedVariable):
                 known[variable] = variable.get_value()
             elif node is None:
                 raise ValueError(f"The graph depends on {variable}, which is not an input")
-            elif isinstance(node.op, Shape) and None not in node.inputs[0].type.shape:
+            elif isinstance(node.op, internals.Shape) and None not in node.inputs[0].type.shape:
                 known[variable] = np.array(node.inputs[0].type.shape, dtype=np.int64)
             elif _is_switch(node) and node.inputs[0] not in known:
                 stack.append(node.inputs[0])
@@ -97,76 +76,94 @@ class Translator:
         return [_array(known[output]) for output in outputs]
 
     def _node(self, node: Apply, inputs: list[Any]) -> Sequence[Any]:
-        op = node.op
-        if isinstance(op, XLogY) and [isinstance(x, Places) for x in inputs] == [False, True]:
+        op, varies = node.op, [_varies(value) for value in inputs]
+        if isinstance(op, internals.XLogY) and not varies[0] and isinstance(inputs[1], Places):
             return [self.scalars.weighted_log(_array(inputs[0]), inputs[1])]
-        if isinstance(op, OpFromGraph):
-            return self.graph(op.inner_outputs, dict(zip(op.inner_inputs, inputs, strict=True)))
-        if isinstance(op, CheckAndRaise):
-            return [self._checked(*map(_array, inputs))]
-        if not any(isinstance(value, Places) for value in inputs):
-            return _perform(node, inputs)
+        if inner := internals.inner_graph(op):
+            return self._graph(inner[1], dict(zip(inner[0], inputs, strict=True)))
+        if any(isinstance(value, Deferred) for value in inputs):
+            return self._left_to_pytensor(node, inputs)
+        if isinstance(op, internals.CheckAndRaise):
+            return self._checked(node, *map(_array, inputs))
+        if not any(varies):
+            if internals.runs_alone(op):
+                return perform(node, inputs)
+            return internals.python_function([], [value.graph for value in defer(node, inputs)])()
         inputs = [_array(value) for value in inputs]
-        first, rest_fixed = inputs[0], not any(isinstance(x, Places) for x in inputs[1:])
-        if isinstance(op, Shape | Shape_i):
-            return _perform(node, [first.at])
-        if isinstance(op, _REARRANGING) and rest_fixed:
-            return [Places(at) for at in _perform(node, [first.at, *inputs[1:]])]
+        if isinstance(op, internals.Shape | internals.Shape_i):
+            return perform(node, [inputs[0].at])
+        if isinstance(op, internals.REARRANGING) and not any(varies[1:]):
+            return [Places(at) for at in perform(node, [inputs[0].at, *inputs[1:]])]
         if isinstance(op, KernelOp) and not op.backward:
             routines = op.routine(False).address, op.routine(True).address
             return self.recorder.call(routines, op.arguments, inputs, op.output_shapes)
-        if (result := self._single(node, inputs)) is not None:
+        if is_exact_in_floats(node) and (result := self._single(node, inputs)) is not None:
             return [result]
-        examples = [self.example(value) for value in inputs if isinstance(value, Places)]
-        return record_callback(self.recorder, node, inputs, examples)
+        return self._left_to_pytensor(node, inputs)
+
+    def _left_to_pytensor(self, node: Apply, inputs: Sequence[Any]) -> Sequence[Any]:
+        values = defer(node, inputs)
+        if any(internals.fixed_shape(value.graph) is None for value in values):
+            return values
+        return self._called_back(values)
+
+    def _called_back(self, values: Sequence[Deferred]) -> tuple[Places, ...]:
+        return record_callback(self.recorder, values, self.example)
 
     def _single(self, node: Apply, inputs: list[Any]) -> Value | None:
         """The one output of an Op that the tape has instructions for."""
         op, first, places = node.op, inputs[0], self.recorder.places
-        if isinstance(op, _UNCHANGED):
+        if internals.is_identity(op):
             return first
-        if isinstance(op, Elemwise):
-            return self._elementwise(node, inputs)
-        if isinstance(op, basic.Join):
+        if name := internals.scalar_name(op):
+            return self._elementwise(name, node, inputs)
+        if isinstance(op, internals.Join):
             return Places(np.concatenate([places(x) for x in inputs], axis=op.axis))
-        if isinstance(op, basic.MakeVector):
+        if isinstance(op, internals.MakeVector):
             return Places(np.stack([places(x) for x in inputs]))
-        if isinstance(op, basic.Alloc):
+        if isinstance(op, internals.Alloc) and not any(map(_varies, inputs[1:])):
             return rearrange(first, np.broadcast_to, tuple(int(size) for size in inputs[1:]))
-        if isinstance(op, subtensor.IncSubtensor | subtensor.AdvancedIncSubtensor):
+        if isinstance(op, internals.ASSIGNING):
             return self._assign(op, *inputs)
-        if isinstance(op, _REDUCTIONS):
+        if isinstance(op, internals.REDUCING) and first.at.size:
             return self._reduce(op, first)
-        if isinstance(op, CumOp) and op.mode == "add":
+        if isinstance(op, internals.CumOp) and op.mode == "add" and first.at.size:
             rows = Places(np.moveaxis(first.at, op.axis, -1))
             return Places(np.moveaxis(self.recorder.rows(Code.ROW_CUMULATE, rows).at, -1, op.axis))
-        if isinstance(op.core_op if isinstance(op, Blockwise) else op, tensor_math.Dot):
+        if internals.is_matrix_product(op):
             return self.recorder.matrix_product(*inputs)
         return None
 
-    def _elementwise(self, node: Apply, inputs: list[Value]) -> Value | None:
-        name = type(node.op.scalar_op).__name__
+    def _elementwise(self, name: str, node: Apply, inputs: list[Value]) -> Value | None:
+        target = node.outputs[0].dtype
         if name == "Cast":
-            source, target = node.inputs[0].dtype, node.outputs[0].dtype
             if target == "bool":
                 return self.scalars.NEQ(inputs[0], ZERO)
-            return inputs[0] if target == "float64" or not source.startswith("float") else None
-        if name in ("AND", "OR", "Invert") and node.outputs[0].dtype != "bool":
+            is_whole = not node.inputs[0].dtype.startswith("float")
+            return inputs[0] if target == "float64" or is_whole else None
+        if name in ("AND", "OR", "Invert") and target != "bool":
             return None
-        function = self.scalars.find(name)
+        if name == "Pow" and _varies(inputs[1]) and not node.inputs[1].dtype.startswith("float"):
+            return None  # A whole power allows a negative base, which has no logarithm.
+        function = self.scalars.find("OR" if (name, target) == ("Add", "bool") else name)
         return function(*inputs) if function else None
 
-    def _checked(self, value: Value, *conditions: Value) -> Value:
+    def _checked(self, node: Apply, value: Value, *conditions: Value) -> Sequence[Any]:
         """A log density is minus infinity where its parameters are invalid."""
-        for condition in conditions:
-            if isinstance(condition, Places) or not condition.all():
-                value = self.scalars.Switch(condition, value, np.array(-np.inf))
-        return value
+        doubtful = [c for c in conditions if isinstance(c, Places) or not c.all()]
+        if doubtful and not internals.means_impossible(node.op):
+            if any(map(_varies, doubtful)):
+                return self._left_to_pytensor(node, [value, *conditions])
+            raise InputError(f"An assertion in the model fails: {node.op.msg}")
+        for condition in doubtful:
+            value = self.scalars.Switch(condition, value, np.array(-np.inf))
+        return [value]
 
     def _assign(self, op: Any, array: Value, change: Value, *indices: Any) -> Value | None:
-        if any(isinstance(index, Places) for index in indices):
+        adds_once = getattr(op, "ignore_duplicates", False) and not op.set_instead_of_inc
+        if adds_once or any(map(_varies, indices)):
             return None
-        where = tuple(subtensor.unflatten_index_variables(indices, op.idx_list))
+        where = internals.assigned_index(op, indices)
         old, new = self.recorder.places(array).copy(), self.recorder.places(change)
         if op.set_instead_of_inc:
             old[where] = new
@@ -183,15 +180,15 @@ class Translator:
         moved = np.moveaxis(value.at, axes, range(-len(axes), 0))
         rows: Any = Places(moved.reshape(*outer, length))
         scalars, reduce = self.scalars, self.recorder.rows
-        if isinstance(op, tensor_math.Max):
+        if isinstance(op, internals.Max):
             return reduce(Code.ROW_MAX, rows)
-        if isinstance(op, tensor_math.Min):
+        if isinstance(op, internals.Min):
             rows = scalars.Neg(rows)
             return scalars.Neg(reduce(Code.ROW_MAX, rows))
         total = reduce(Code.SUM, rows)
-        if isinstance(op, tensor_math.Sum) or length == 1:
+        if isinstance(op, internals.Sum) or length == 1:
             return total
-        return scalars.GT(total, HALF if isinstance(op, tensor_math.Any) else length - HALF)
+        return scalars.GT(total, HALF if isinstance(op, internals.AnyOf) else length - HALF)
 
 
 def _array(value: Any) -> Any:

@@ -56,7 +56,7 @@ def test_a_tape_gives_pytensors_values_and_the_true_gradient(name):
     rng = np.random.default_rng(1)
     x, value = pt.tensor("x", shape=(3, 4)), rng.uniform(0.2, 2, (3, 4))
     graph = GRAPHS[name](x)
-    with np.errstate(invalid="ignore"):
+    with np.errstate(invalid="ignore"), pytensor.config.change_flags(cxx=""):
         expected = graph.eval({x: value}, mode="FAST_COMPILE")
     tape = Tape({x: np.ones((3, 4))}, [(graph * rng.normal(size=expected.shape)).sum(), graph])
     np.testing.assert_allclose(tape(value.ravel())[1], expected, rtol=1e-12, atol=1e-13)
@@ -117,9 +117,9 @@ def test_a_failed_point_leaves_nothing_behind_for_the_next():
 @pytest.mark.parametrize("mode", ["FAST_COMPILE", pytest.param("NUMBA", marks=pytest.mark.slow)])
 def test_pytensors_own_backends_differentiate_a_kernel(mode):
     drivers = plain.random_drivers(5)
-    natural = pt.tensor(shape=drivers.natural.shape)
-    score = project(drivers._replace(natural=natural)).spawners.sum()
+    natural = pt.tensor(shape=drivers.m_at_age.shape)
+    score = project(drivers._replace(m_at_age=natural)).spawners.sum()
     function = pytensor.function([natural], [score, pt.grad(score, natural)], mode=mode)
-    tape = Tape({natural: drivers.natural}, [score])
-    for found, expected in zip(function(drivers.natural), tape.gradient(tape.start), strict=True):
+    tape = Tape({natural: drivers.m_at_age}, [score])
+    for found, expected in zip(function(drivers.m_at_age), tape.gradient(tape.start), strict=True):
         np.testing.assert_allclose(found.ravel(), expected, rtol=1e-12)
