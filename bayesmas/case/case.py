@@ -252,6 +252,7 @@ def _share_biology(fields: dict[str, Any]) -> dict[str, Any]:
     parts: list[Any] = [biology, *populations.values()] if isinstance(populations, dict) else [None]
     if not all(isinstance(part, dict) for part in parts):
         raise InputError("biology, and each of populations, must be a table of keys.")
+    biology, populations = _with_recruitment_joined(biology, populations)
     if unused := [key for key in biology if parts[1:] and all(key in own for own in parts[1:])]:
         raise InputError(
             f"biology.{unused[0]}: every population states its own, which replaces all of this. "
@@ -261,6 +262,25 @@ def _share_biology(fields: dict[str, Any]) -> dict[str, Any]:
     if lost and isinstance(notices, list | tuple):
         fields["notices"] = [*notices, *lost]
     return fields | {"populations": {name: biology | own for name, own in populations.items()}}
+
+
+def _with_recruitment_joined(
+    biology: dict[str, Any], populations: dict[str, Any]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Where every population has its own recruitment, that of `biology` fills in the rest."""
+    shared, stated = (
+        biology.get("recruitment"),
+        [p.get("recruitment") for p in populations.values()],
+    )
+    if not isinstance(shared, dict) or not all(isinstance(own, dict) for own in stated):
+        return biology, populations
+    if any(all(option in own for own in stated) for option in shared):
+        return biology, populations
+    rest = {key: value for key, value in biology.items() if key != "recruitment"}
+    return rest, {
+        name: own | {"recruitment": shared | own["recruitment"]}
+        for name, own in populations.items()
+    }
 
 
 def _not_inherited(biology: dict[str, Any], populations: dict[str, Any]) -> Iterator[str]:

@@ -10,6 +10,7 @@ from bayesmas.case.axes import ORDERED, Scope, midpoints, positions
 from bayesmas.case.data.table import label
 from bayesmas.case.evaluation.protocol import Evaluating
 from bayesmas.case.parameters.parameter import By, Domain
+from bayesmas.case.paths import listed_name
 from bayesmas.errors import InputError
 
 
@@ -66,7 +67,12 @@ def _part(
     evaluator: Evaluating, spec: By, key: str, path: str, scope: Scope, domain: Domain
 ) -> Tensor:
     """One of the values. In a row of shares, its name says which area the row starts from."""
-    part, path = spec.values.get(key, 0.0), f"{path}.{key.removeprefix('#')}"
+    part, dimension = spec.values.get(key, 0.0), spec.dimension
+    if spec.listed and dimension in ORDERED:
+        own = evaluator.case.labels[dimension][list(spec.values).index(key)]
+        path = path.removesuffix(dimension) + listed_name(dimension, own)
+    else:
+        path = f"{path}.{key.removeprefix('#')}"
     if scope.origin and spec.dimension == "area":
         scope = scope.leaving("")
     elif scope.origin and not isinstance(part, By):
