@@ -8,6 +8,7 @@ import pymc as pm
 
 from bayesmas.case import description
 from bayesmas.inference.evaluation import Evaluation
+from bayesmas.inference.misfits import slips
 from bayesmas.model.build import JOINT_MODES
 
 _SHORT = 0.999
@@ -74,3 +75,4 @@ def about_results(model: pm.Model, natural: Mapping[str, Any], sampled: bool) ->
     """`natural` is the draws, if `sampled`, and otherwise the estimate."""
     yield from _about_fishing(model, natural, sampled)
     yield from _about_bounds(model, natural, sampled)
+    yield from slips(model, natural, sampled)

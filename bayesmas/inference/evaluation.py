@@ -10,6 +10,7 @@ import xarray as xr
 
 from bayesmas.case.arrays import Tensor
 from bayesmas.engine.tape import Floats, Tape
+from bayesmas.inference import added
 from bayesmas.inference.density import unknowns_of
 from bayesmas.model.variables import Unknown
 
@@ -17,7 +18,7 @@ from bayesmas.model.variables import Unknown
 class Evaluation:
     """Named tensors of a model, as a function of its free variables on their natural scales.
 
-    A timeline gives its unknowns in place of a model.
+    An observed variable stands for its data. A timeline gives its unknowns in place of a model.
     """
 
     def __init__(self, model: pm.Model | dict[str, Unknown], tensors: Mapping[Any, Tensor]) -> None:
@@ -25,7 +26,9 @@ class Evaluation:
         unknowns = model if isinstance(model, dict) else unknowns_of(model)
         self._starts = {name: unknown.start for name, unknown in unknowns.items()}
         example = {unknown.variable: unknown.start for unknown in unknowns.values()}
-        self._tape = Tape(example, [pt.as_tensor(tensor) for tensor in tensors.values()])
+        observed = () if isinstance(model, dict) else model.observed_RVs
+        data = {v: model.rvs_to_values[v] for v in observed}  # type: ignore[union-attr]
+        self._tape = Tape(example, [pt.as_tensor(tensor) for tensor in tensors.values()], data)
 
     def __call__(self, values: Mapping[str, Any]) -> dict[Any, Floats]:
         """Leading axes run over points. A variable without a value takes its start."""
@@ -39,6 +42,20 @@ class Evaluation:
         ]
         x = np.concatenate([np.zeros((*leading, 0)), *columns], axis=-1)
         return dict(zip(self._names, self._tape(x), strict=True))
+
+
+def log_densities(model: pm.Model, variables: Any, values: Mapping[str, Any]) -> dict[str, Floats]:
+    """Of random variables, at their data or at these values, and of potentials."""
+    variables, terms = list(variables), {}
+    is_own = [variable.name in model.assessment.names for variable in variables]
+    users = {} if all(is_own) else added.log_densities(model)
+    for variable in variables:
+        if variable.name in users or variable in model.potentials:
+            terms[variable.name] = users.get(variable.name, variable)
+        else:
+            value = model.rvs_to_values[variable] if variable in model.observed_RVs else variable
+            terms[variable.name] = pm.logp(variable, value, warn_rvs=False)
+    return Evaluation(model, terms)(values) if terms else {}
 
 
 def labels_of(model: pm.Model, name: str, unknowns: Any) -> list[Any]:

@@ -5,9 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.distribution import support_point
-from pymc.distributions.transforms import _default_transform
-from pymc.pytensorf import rvs_in_graph
 
 from bayesmas.case.arrays import Tensor, broadcast
 from bayesmas.case.parameters.foreign_priors import FromPyMC
@@ -15,6 +12,7 @@ from bayesmas.case.parameters.parameter import Domain, Shape
 from bayesmas.case.parameters.priors import Mixture, Uniform
 from bayesmas.engine.tape import fold
 from bayesmas.errors import InputError
+from bayesmas.model.pymc_internals import default_transform, is_random, support_point
 
 
 class Truncated(NamedTuple):
@@ -63,14 +61,14 @@ def _mixed(prior: Any, path: str, domain: Domain, shape: Shape) -> Truncated:
 
 def _support(distribution: Tensor, path: str) -> Domain:
     """Read from the ends of the transform that PyMC gives it."""
-    transform = _default_transform(distribution.owner.op, distribution)
+    transform = default_transform(distribution)
     if transform is None:
         return Domain()
     if transform.name == "circular":
         return Domain(-np.pi, np.pi)
     inputs = distribution.owner.inputs
     ends = [transform.backward(pt.constant(np.float64(x)), *inputs) for x in (-1e4, 1e4)]
-    if rvs_in_graph(ends) or any(np.ptp(end) > 0 for end in np.nan_to_num(fold(ends, {}))):
+    if is_random(*ends) or any(np.ptp(end) > 0 for end in np.nan_to_num(fold(ends, {}))):
         raise InputError(f"{path}: this prior needs fixed bounds, the same throughout.")
     low, high = sorted(float(end.flat[0]) for end in fold(ends, {}))
     return Domain(low, high)
