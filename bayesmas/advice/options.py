@@ -191,8 +191,9 @@ class _Options:
             rows[points.terms(point).f] = "f", point
         return rows | {"status quo F": STATUS_QUO, "zero catch": ("f", 0.0)}
 
-    def stated_biomasses(self) -> list[str]:
-        return [name for name, own in self._points.stated.items() if isinstance(own.ssb, float)]
+    def stated_biomasses(self) -> dict[str, float]:
+        stated = self._points.stated
+        return {name: own.ssb for name, own in stated.items() if isinstance(own.ssb, float)}
 
     def _next_ssb(self, forecast: Forecast) -> xr.DataArray:
         return _whole(forecast.draws).ssb.sel(year=self.year + 1)
@@ -213,7 +214,7 @@ class _Options:
                 return float(_whole(forecast.mode).ssb.sel(year=self.year + 1)) / goal[0] - 1
             return float((self._next_ssb(forecast) / goal).median()) - 1
 
-        return f"SSB of {name}", gap
+        return f"SSB = {name}", gap
 
     def towards_risk(self, risk: float) -> Callable[[Forecast], float]:
         def gap(forecast: Forecast) -> float:
@@ -250,6 +251,10 @@ class _Options:
             **{name: round(change, 9) + 0.0 for name, change in changes.items()},
             "overfishing": float(events.overfishing.sel(year=year)),
             "overfished": float(events.overfished.sel(year=year + 1)),
+            **{
+                f"below_{name}": float((self._next_ssb(forecast) < ssb).mean())
+                for name, ssb in self.stated_biomasses().items()
+            },
             "shortfall": float(events.shortfall.sel(year=year)),
         }
 

@@ -181,7 +181,7 @@ class Points:
         stated = self.stated.get(point)
         if stated is None or isinstance(stated.f, str):
             return _terms_of(point if stated is None else str(stated.f))[0]
-        name = "F_MSY" if point == "msy" else f"F_{point}"
+        name = _symbol("F", point)
         if stated.mean_f is None:
             return f"{name} ({stated.f:g})"
         first, last = self._analysis.mean_f_ages or self.assumptions.member.case.ages
@@ -193,7 +193,7 @@ class Points:
             return _terms_of(point if stated is None else str(stated.ssb))[1]
         if stated.ssb is None:
             return f"SSB at {self._f_term(point)}"
-        return f"{'SSB_MSY' if point == 'msy' else f'B_{point}'} ({stated.ssb:,.10g})"
+        return f"{_symbol('B', point)} ({stated.ssb:,.10g})"
 
     def notices(self) -> list[str]:
         """On the basis, and on the points found so far."""
@@ -201,6 +201,13 @@ class Points:
 
 
 RELATIVE_F = ("mean_f", "mean_rate", "reference_selected", "has_fish")
+
+
+def _symbol(letter: str, point: str) -> str:
+    """B_lim, for a stated point that is named "lim"; but one named "Blim" is left as it is."""
+    if point == "msy":
+        return "F_MSY" if letter == "F" else "SSB_MSY"
+    return point if point.upper().startswith(letter) else f"{letter}_{point}"
 
 
 def _terms_of(point: str) -> tuple[str, str]:

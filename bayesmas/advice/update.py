@@ -1,7 +1,7 @@
 """What moved the advice between last year's fit and this year's, one step at a time."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,6 +27,7 @@ _OPTIMISERS = ("map", "mle", "marginal")
 _DRAWS = 10
 """A step gives only its mode."""
 _YEARLY = ("ssb", "recruitment", "mean_f")
+_RANGES = ("years", "sum_to_zero", "average", "average_selectivity")
 _UNIMPORTANT = ("tables", "name", "description", "notices")
 
 
@@ -92,7 +93,26 @@ def update_steps(
             )
     if isinstance(new, Fit) and start is not new:
         fits["this year's fit"] = new
-    return _compared(fits, last.case.years[1], case.years[1] + 1, point)
+    return _compared(fits, point, _left_behind(last.case, case))
+
+
+def _left_behind(old: Case, new: Case) -> list[str]:
+    """A notice for each range of years that ended with the old case, and has not moved on."""
+    last, before = old.years[1], dict(_ranges(_settings(old)))
+    return [
+        f"{path} still ends in {last}, as last year's case did. If it is to move with the case, "
+        + ("give only its first year." if "deviations" in path else "change it.")
+        for path, years in _ranges(_settings(new))
+        if years[1] == last < new.years[1] and before.get(path) == years
+    ]
+
+
+def _ranges(data: Any, path: str = "") -> Iterator[tuple[str, list[int]]]:
+    if isinstance(data, Mapping):
+        for key, item in data.items():
+            yield from _ranges(item, f"{path}.{key}" if path else key)
+    elif path.endswith(_RANGES) and isinstance(data, list | tuple) and len(data) == 2:
+        yield path, list(data)
 
 
 def _settings(case: Case) -> dict[str, Any]:
@@ -148,9 +168,10 @@ def _yearly(fit: Fit) -> pd.DataFrame:
     return in_place(found.estimate).sel(fleet=TOTAL, drop=True).to_dataframe()
 
 
-def _compared(fits: dict[str, Fit], shared: int, year: int, point: str | None) -> Update:
+def _compared(fits: dict[str, Fit], point: str | None, notices: list[str]) -> Update:
     """Every step is carried to the same year of advice, at recent F and without noise."""
-    rows, notices = {}, []
+    ends, rows = [fit.case.years[1] for fit in fits.values()], {}
+    shared, year = ends[0], ends[-1] + 1
     for name, fit in fits.items():
         last, draws = fit.case.years[1], 1 if "mode" in fit.tree else None
         forecaster = Forecaster(fit, year - last, stochastic=False, point=point, draws=draws)
