@@ -125,6 +125,11 @@ class _Options:
         self.quota = outlook.get("quota") or (stated and stated.quota) or "dead_catch"
         self._limit, self.notices = limit, list[str]()
         again = outlook.get("from_last_year", lacks_last_catch(first.case))
+        if again and "from_last_year" not in outlook:
+            self.notices.append(
+                f"{first.case.years[1]} has no catch data, so it is the intermediate year. "
+                "If there was no fishing in it, give from_last_year=False (--after-last-year)."
+            )
         start = first.case.years[1] + 1 - again
         self._plan = self._intermediate(tac, plan, CasePlan.of(first.analysis).catches(), start)
         if tac is None and plan is None and not self._plan and again:

@@ -46,6 +46,7 @@ class Orders:
         self._step, self._points, self._allocation = step, points, allocation
         self._catchability, self._recent_f = catchability, recent_f
         self._member, self._fleet_areas = points.assumptions.member, allocation.fleet_areas
+        self._stated_quota = outlook.quota
         self.quota: str = outlook.quota or "catch"
         self._sharing = Sharing(allocation, outlook.catch_shares, outlook.most_catch)
         self._first_year = self._member.case.years[1] + 1 - outlook.from_last_year
@@ -63,24 +64,48 @@ class Orders:
             stated.get(i) or self._order(now, self.decide(now, entry, [*stated.values()]), error)
             for i, entry in enumerate(planned)
         ]
-        whole, year = self._with_the_rest(orders, 0.0), self._first_year + now.year
         shared = [i for i, entry in enumerate(planned) if entry.named.all()]
-        if not shared or not self._sharing.applies(year):
-            return whole
-        rates = self._step.rates(now.year, now.state, whole)
-        catch = self._step.by_cell(self.quota, now.year, now.state, rates)
-        cells = np.any([orders[i].chosen for i in shared], axis=0)
-        if asked := [target for i in shared if (target := orders[i].target)]:
+        if not shared or not self._sharing.applies(self._first_year + now.year):
+            return self._with_the_rest(orders, 0.0)
+        others = [order for i, order in enumerate(orders) if i not in shared]
+        return self._shared_out(now, orders[shared[0]], others, error)
+
+    def _shared_out(
+        self, now: Moment, whole: Order, others: Sequence[Order], error: Floats
+    ) -> list[Order]:
+        """The orders, with a catch for each cell in place of one order for the `whole` fishery."""
+        year, cells = self._first_year + now.year, whole.chosen
+        target = whole.target if whole.target and whole.target.quantity in QUOTAS else None
+        quota = self._stated_quota or (target.quantity if target else self.quota)
+
+        def caught(quantity: str, orders: Sequence[Order]) -> Floats:
+            rates = self._step.rates(now.year, now.state, orders)
+            return self._step.by_cell(quantity, now.year, now.state, rates)
+
+        def taking(catch: Floats) -> list[Order]:
+            each = np.eye(cells.size, dtype=bool)[cells.ravel()].reshape(-1, *cells.shape)
+            own = [self._taking(cell, quota, (catch * cell).sum(axis=(1, 2))) for cell in each]
+            return self._with_the_rest([*others, *own], 0.0)
+
+        def wanting(got: Floats) -> Floats:
+            """What multiplies the catch of the cells, to meet the target."""
+            assert target is not None
+            own, rest = ((got * target.cells * part).sum((1, 2)) for part in (cells, ~cells))
+            return np.asarray(((target.amount - rest).clip(0) + 1e-200) / (own + 1e-200))
+
+        catch = caught(quota, self._with_the_rest([*others, whole], 0.0))
+        if target and target.quantity == quota:
             # A catch that cannot be taken is shared all the same, so that its shortfall shows.
-            for target in (own for own in asked if own.quantity == self.quota):
-                got = (catch * target.cells).sum(axis=(1, 2))
-                more = np.fmax(target.amount / (got + 1e-300), 1)[:, None, None]
-                catch = np.where(target.cells & cells, catch * more, catch)
-        catch = self._sharing(year, catch, cells, error)
-        return [order for i, order in enumerate(whole) if i not in shared] + [
-            self._taking(cell, self.quota, (catch * cell).sum(axis=(1, 2)))
-            for cell in np.eye(cells.size, dtype=bool)[cells.ravel()].reshape(-1, *cells.shape)
-        ]
+            catch = np.where(cells, catch * np.fmax(wanting(catch), 1)[:, None, None], catch)
+        catch = self._sharing.shared(year, catch, cells)
+        # Shares of one measure, such as landings, change the total of another, such as dead catch.
+        for _ in range(_MOST_TRIALS if target and target.quantity != quota else 0):
+            assert target is not None
+            factor = wanting(caught(target.quantity, taking(catch))).clip(0, 2)
+            catch = np.where(cells, catch * factor[:, None, None], catch)
+            if abs(factor - 1).max() < _SETTLED:
+                break
+        return taking(self._sharing.capped(year, catch, cells, error))
 
     def _taking(self, cell: Cells, quantity: str, catch: Floats) -> Order:
         pattern = np.broadcast_to(cell * 1.0, (self._member.count, *cell.shape))

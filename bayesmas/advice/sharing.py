@@ -39,11 +39,10 @@ class Sharing:
     def applies(self, year: int) -> bool:
         return bool(_in_force(self._shares, year) or _in_force(self._caps, year))
 
-    def __call__(self, year: int, catch: Floats, free: Cells, error: Floats) -> Floats:
+    def shared(self, year: int, catch: Floats, free: Cells) -> Floats:
         """A catch of [draw, season, fleet-area], changed in the `free` cells alone.
 
-        Those that have a share divide what they would have caught together. Caps come after, and
-        limit what is allowed, before the `error` in carrying that out.
+        Those that have a share divide what they would have caught together.
         """
         groups = [(cells & free, share) for cells, share in _in_force(self._shares, year)]
         if groups := [(cells, share) for cells, share in groups if cells.any()]:
@@ -56,6 +55,10 @@ class Sharing:
                     own = np.where(idle, self._allocation.pattern_of(cells), own)
                 within = own / (_summed(own, cells) + 1e-300)
                 catch = np.where(cells, whole * share / shares * within, catch)
+        return catch
+
+    def capped(self, year: int, catch: Floats, free: Cells, error: Floats) -> Floats:
+        """Caps limit what is allowed, before the `error` in carrying that out."""
         for cells, cap in _in_force(self._caps, year):
             room = np.maximum(cap * error[:, None, None] - _summed(catch, cells & ~free), 0)
             cut = np.minimum(room / np.maximum(_summed(catch, cells & free), 1e-100), 1)

@@ -96,10 +96,14 @@ def test_the_abc_at_p_star_is_that_quantile_of_the_ofl(fit):
 
 
 def test_fleets_share_a_quota_by_weight(two_fleets):
-    stock, shares = two_fleets, {"trawl": 1, "seine": 3}
-    found = first_year(stock, dead_catch=200, catch_shares=shares, quota="dead_catch")
+    stock, plan = two_fleets, {"dead_catch": 200, "catch_shares": {"trawl": 1, "seine": 3}}
     f = fsolve(lambda f: stock.year(stock.start, f)["dead_catch"] - [50, 150], stock.F)
+    found = first_year(stock, **plan)
     assert_allclose(found.fleet_catch, stock.year(stock.start, f)["landings"], rtol=1e-5)
+    landed = first_year(stock, quota="catch", **plan)
+    assert_allclose([landed.dead_catch, landed.fleet_catch[1] / landed.catch], [200, 0.75], 1e-6)
+    capped = first_year(stock, most_catch={"seine": 100}, **plan)
+    assert_allclose([capped.dead_catch, capped.fleet_catch[1]], [150, 100], rtol=1e-6)
 
 
 def test_a_catch_may_be_of_dead_fish_in_numbers(two_fleets):
