@@ -43,7 +43,8 @@ class Allocation:
         """The cells that follow an overall F: all but those of bycatch fleets at a fixed one."""
         self.counted = ~fleet_areas.of_fleets(n for n, own in bycatch.items() if not own.counted)
         """The cells whose catch counts in yields and quotas."""
-        self._recent = past[:, self._years(years)].mean(axis=1)
+        self.years = self._years(years)
+        self._recent = past[:, self.years].mean(axis=1)
         self.pattern = self._scaled(self._allocated(stated), self.governed)
         """The rates at an overall F of one."""
         self.recent_f = fleet_areas.level(self._recent, self.governed)

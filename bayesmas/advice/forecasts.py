@@ -65,7 +65,7 @@ class Forecaster:
         self,
         plan: Mapping[str, Any],
         otherwise: Otherwise = STATUS_QUO,
-        ofl: ControlRule | None = None,
+        ofl: ControlRule | str | None = None,
     ) -> Forecast:
         point, points = self.outlook.point, self.projections[0].points
         references = [projection.points.reference(point) for projection in self.projections]

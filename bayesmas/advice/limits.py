@@ -14,6 +14,7 @@ from bayesmas.advice.projection import Fishing
 from bayesmas.advice.risk import in_place, probability_of
 from bayesmas.advice.rules import ControlRule
 from bayesmas.case.components.targets import in_force
+from bayesmas.case.spec import plain
 from bayesmas.errors import InputError
 
 
@@ -46,8 +47,8 @@ def catch_limits(
     elif buffer is None and own:
         buffer = own.buffer
     point = forecaster.outlook.point
-    f = own.f if own and point is None else projection.points.resolve(point)
-    rule = ControlRule(f=f, buffer=1.0 if buffer is None else buffer)
+    rule = ControlRule(**plain(own)) if own and point is None else projection.points.resolve(point)
+    buffers = ControlRule(buffer=1.0 if buffer is None else buffer).buffer
     plan = plan or forecaster.case_plan().catches()
     limits: dict[int, Fishing] = {}
     if not (unsettled := projection.open_years(plan)):
@@ -57,7 +58,7 @@ def catch_limits(
         ofl = forecast.draws.ofl.sel(year=year)
         if p_star is None:
             estimate = ofl.median() if forecast.mode is None else forecast.mode.ofl.sel(year=year)
-            abc = float(estimate) * in_force(rule.buffer, year, before=1.0)
+            abc = float(estimate) * in_force(buffers, year, before=1.0)
         else:
             abc = float(ofl.quantile(p_star))
         # What some fleets have been given already comes out of the ABC.

@@ -15,6 +15,7 @@ from bayesmas.advice.draws import Draws
 from bayesmas.advice.fleet_areas import amount
 from bayesmas.advice.forecasts import Forecast, Forecaster
 from bayesmas.advice.members import Source, announce, members_of
+from bayesmas.advice.orders import AT_POINT, RECENT_MEAN_F
 from bayesmas.advice.plan import CasePlan, settled_years, split_plan
 from bayesmas.advice.projection import STATUS_QUO, Fishing
 from bayesmas.advice.results import results
@@ -27,6 +28,7 @@ from bayesmas.errors import InputError
 
 _FISHING = ("catch", "landings", "discards", "mean_f")
 _CHANGES = (-0.2, 0.0, 0.2)
+_STATUS_QUO: Fishing = (RECENT_MEAN_F, 1.0)
 
 
 @dataclass(frozen=True)
@@ -71,8 +73,8 @@ def catch_options(
 
     The years before it are fished by `tac`, a catch for each; or by an `intermediate` plan, such as
     {"mean_f": 0.3}, or {} for no such year. By default they are those whose catches the case
-    states, or else one year at recent F. Rows are the control `rule`, each reference point with an
-    F, the status quo, zero, and each of `mean_f`, `catches` and `changes` to `last_tac`; then the
+    states, or else one year at status quo. Rows are the control `rule`, each point with an F,
+    the status quo, zero, and each of `mean_f`, `catches` and `changes` to `last_tac`; then the
     catches that reach each `ssb` (a biomass or a point), and each of `risks` of being overfished.
     Catches are dead catch unless `quota` says otherwise. Other keywords are those of `forecast`.
     """
@@ -132,15 +134,17 @@ class _Options:
             )
         start = first.case.years[1] + 1 - again
         self._plan = self._intermediate(tac, plan, CasePlan.of(first.analysis).catches(), start)
-        if tac is None and plan is None and not self._plan and again:
+        unplanned = tac is None and plan is None and not self._plan
+        self.year = start + (1 if unplanned else settled_years(self._plan, start))
+        if unplanned and again:
             again, start = False, start + 1  # The last fitted year stands as the intermediate one.
-        elif tac is None and plan is None and not self._plan:
-            self._plan = {"relative_f": [1.0]}
-        self.year = start + settled_years(self._plan, start)
         outlook = outlook | {"quota": self.quota, "from_last_year": again}
         self._forecaster = Forecaster(fit, self.year + 2 - start, **outlook)
         self._points = self._forecaster.projections[0].points
-        self.run = cache(lambda fishing: self._forecaster.run(self._filled(start), fishing))
+        self._before_advice = dict.fromkeys(range(start, self.year), _STATUS_QUO)
+        if self._plan:
+            self._before_advice = self._left_open()
+        self.run = cache(self._run)
         self._basis = self._before(fit, outlook)
         self.last = self._basis.loc[self.year - 1].to_dict()
         """What changes are measured from."""
@@ -157,18 +161,19 @@ class _Options:
             raise InputError('intermediate: give only the fishing, as in {"catch": 500}.')
         return {kind: _for_one_year(given) for kind, given in split_plan(plan)[0].items()}
 
-    def _filled(self, start: int) -> Mapping[str, Any]:
-        """The plan, with recent F for what it leaves open before the year of advice."""
+    def _left_open(self) -> dict[int, Fishing]:
+        """Recent F, for what the plan leaves open before the year of advice."""
         projection = self._forecaster.projections[0]
         left = [year for year in projection.open_years(self._plan) if year < self.year]
-        if not left:
-            return self._plan
-        if "relative_f" in self._plan:
-            raise InputError(f"intermediate: state all the fishing of {left[0]}.")
-        self.notices.append(
-            f"What the plan leaves open, first in {left[0]}, is fished at recent F."
-        )
-        return type(self._plan)(self._plan | {"relative_f": dict.fromkeys(left, 1.0)})
+        if left:
+            self.notices.append(
+                f"What the plan leaves open, first in {left[0]}, is fished at recent F."
+            )
+        return dict.fromkeys(left, STATUS_QUO)
+
+    def _run(self, fishing: Fishing) -> Forecast:
+        otherwise = self._before_advice | dict.fromkeys([self.year, self.year + 1], fishing)
+        return self._forecaster.run(self._plan, otherwise)
 
     def _estimates(self, found: Draws) -> pd.DataFrame:
         """By year, for the whole stock."""
@@ -183,7 +188,7 @@ class _Options:
         names = [self.quota, *_FISHING[1:], "ssb", "recruitment"]
         shared = {key: outlook.get(key) for key in ("draws", "analysis")}
         fitted = self._estimates(results(fit, quantities=names, **shared))
-        ahead = self._estimates(self.run(STATUS_QUO)).loc[: self.year]
+        ahead = self._estimates(self.run(_STATUS_QUO)).loc[: self.year]
         ahead.loc[self.year, list(_FISHING)] = np.nan
         return pd.concat([fitted.loc[: ahead.index[0] - 1].tail(1), ahead])
 
@@ -193,8 +198,8 @@ class _Options:
         rows: dict[str, Fishing | None] = {"control rule": ("rule", _Once(rule))} if rule else {}
         judged = points.resolve(forecaster.outlook.point)
         for point in (judged, *(name for name, own in points.stated.items() if own.has_f)):
-            rows[points.terms(point).f] = "f", point
-        return rows | {"status quo F": STATUS_QUO, "zero catch": ("f", 0.0)}
+            rows[points.terms(point).f] = AT_POINT, point
+        return rows | {"status quo F": _STATUS_QUO, "zero catch": ("f", 0.0)}
 
     def stated_biomasses(self) -> dict[str, float]:
         stated = self._points.stated
@@ -233,7 +238,7 @@ class _Options:
         """The catch at which the gap, which falls as the catch rises, is zero."""
 
         def at(catch: float) -> float:
-            return gap(self._forecaster.run(self._filled(self.year), (self.quota, catch)))
+            return gap(self._run((self.quota, catch)))
 
         heaviest = self.run(("f", self._forecaster.outlook.most_f)).draws[self.quota]
         most = float(_whole(heaviest).sel(year=self.year).max())
@@ -266,7 +271,7 @@ class _Options:
     def finish(self, rows: Mapping[str, Fishing | None]) -> CatchOptions:
         forecasts = {name: self.run(fishing) for name, fishing in rows.items() if fishing}
         table = pd.DataFrame.from_dict({n: self._row(f) for n, f in forecasts.items()}, "index")
-        usual, year = self.run(STATUS_QUO), self.year
+        usual, year = self.run(_STATUS_QUO), self.year
         if (short := usual.draws.shortfall.sel(year=slice(None, year - 1)) > 0).any():
             share = float(short.any("year").mean())
             self.notices.append(f"The intermediate catch cannot be taken in {share:.1%} of draws.")

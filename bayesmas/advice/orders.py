@@ -1,6 +1,7 @@
 """From a year's entries in a plan to orders for the fleets: rules, points, shares and caps."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,13 +13,17 @@ from bayesmas.advice.outlook import Outlook
 from bayesmas.advice.plan import Entry
 from bayesmas.advice.rules import Decision, Situation
 from bayesmas.advice.sharing import Sharing
-from bayesmas.advice.stated import Points
+from bayesmas.advice.stated import RELATIVE_F, Points
 from bayesmas.advice.step import Order, State, Stepper, Target
+from bayesmas.advice.yearly import fitted_tally
 from bayesmas.case.checking.structure import TOTAL
 from bayesmas.case.components.analysis import QUOTAS
 from bayesmas.engine.tape import Floats
 from bayesmas.errors import InputError, refuse, suggest
 
+AT_POINT, RECENT_MEAN_F = "at_point", "recent_mean_f"
+"""Kinds of entry that hold whatever becomes of selectivity: the fishing at which `relative_f` is
+one for a point, and a multiple of the mean F of the allocation years."""
 _MOST_TRIALS, _SETTLED = 25, 1e-7
 
 
@@ -32,7 +37,7 @@ class Moment(NamedTuple):
 
 
 class Orders:
-    """`catchability` is [draw, year, season, fleet-area], and `recent_f` is by draw."""
+    """`catchability` is [draw, year, season, fleet-area]. `f_divisor` adjusts recent F."""
 
     def __init__(
         self,
@@ -41,10 +46,11 @@ class Orders:
         allocation: Allocation,
         outlook: Outlook,
         catchability: Floats,
-        recent_f: Floats,
+        f_divisor: float,
     ) -> None:
         self._step, self._points, self._allocation = step, points, allocation
-        self._catchability, self._recent_f = catchability, recent_f
+        self._catchability, self._f_divisor = catchability, f_divisor
+        self._recent_f = allocation.recent_f / f_divisor
         self._member, self._fleet_areas = points.assumptions.member, allocation.fleet_areas
         self._stated_quota = outlook.quota
         self.quota: str = outlook.quota or "catch"
@@ -139,6 +145,9 @@ class Orders:
             self._note_units(kind, chosen)
             target = Target(kind, self.measured(entry), value * error)
             return Order(chosen, allocation.pattern_of(chosen), target=target)
+        if kind == RECENT_MEAN_F:
+            target = Target("mean_f", named, value * self._recent_mean_f * error)
+            return Order(chosen, allocation.pattern_of(chosen), target=target)
         if kind == "mean_f" and (named.all() or not isinstance(value, str)):
             mean_f = self._reference_mean_f(value) if isinstance(value, str) else value
             target = Target(kind, named, mean_f * error)
@@ -147,6 +156,8 @@ class Orders:
             pattern = self._catchability[:, now.year]
         elif kind == "relative_f":
             pattern = allocation.pattern * self._recent_f[:, None, None]
+        elif kind == AT_POINT:
+            pattern, value = allocation.pattern, self.at_point(now, value)
         elif isinstance(value, str):
             pattern, value = allocation.pattern, self.reference_f(now, value, TOTAL, TOTAL)
         elif kind == "overall_f":
@@ -243,6 +254,25 @@ class Orders:
         order = Order(allocation.governed, allocation.pattern, target=target)
         rates = self._step.rates(now.year, now.state, self._with_the_rest([order], 0.0))
         return self._fleet_areas.level(rates, allocation.governed)
+
+    def at_point(self, now: Moment, point: str) -> Floats:
+        """The overall F at which the whole stock suffers as much as at a point."""
+        f = self.reference_f(now, point, TOTAL, TOTAL)
+        for _ in range(0 if self._points.fixed_mean_f(point) else _MOST_TRIALS):
+            found = self._step(RELATIVE_F, now.year, now.state, self._allocation.rates(f))
+            yearly = {name: values[:, None] for name, values in found.items()}
+            relative = self._points.relative_f(point, yearly)[:, 0, -1, -1]
+            relative = np.where(relative > 0, relative, 1.0)
+            f = f / relative
+            if abs(relative - 1).max() < _SETTLED:
+                break
+        return f
+
+    @cached_property
+    def _recent_mean_f(self) -> Floats:
+        years = self._allocation.years
+        parts = self._member.evaluate({"": fitted_tally(self._member)["mean_f"][years]})[""]
+        return np.asarray(parts[..., -1, 1].sum(axis=(2, 3)).mean(axis=1) / self._f_divisor)
 
     def _reference_mean_f(self, point: str) -> Any:
         point = self._points.resolve(point)

@@ -62,9 +62,8 @@ class Projection:
         catchability = np.broadcast_to(arrays.pop("catchability"), shape)
         self._step, self.allocation = Stepper(member, arrays), self._allocation()
         divisors = corrections(outlook.rho)
-        recent_f = self.allocation.recent_f / divisors["f"]
         self.orders = Orders(
-            self._step, self.points, self.allocation, self.outlook, catchability, recent_f
+            self._step, self.points, self.allocation, self.outlook, catchability, divisors["f"]
         )
         last = member.evaluate({"": fitted_tally(member)[self.orders.quota][-1 - again]})[""]
         last = last.sum(axis=-1)
@@ -120,11 +119,11 @@ class Projection:
         plan: Mapping[str, Any],
         otherwise: Otherwise = STATUS_QUO,
         more: Sequence[str] = (),
-        ofl: ControlRule | None = None,
+        ofl: ControlRule | str | None = None,
     ) -> dict[str, Floats]:
         """[draw, year, ...]: what `dataset` needs, and `more` of a `Stepper`'s results.
 
-        They include the OFL of the rule `ofl`, which by default is the plan's.
+        They include the OFL of `ofl`, a rule or a point, which by default is the plan's rule.
         """
         now, years, rule = self.start, [], ofl or plan.get("rule")
         luck = None if self._luck is None else np.random.default_rng(self._luck)
@@ -134,16 +133,18 @@ class Projection:
         planned_years = entries(plan, self.fleet_areas, self.years)
         for year, planned in zip(self.years, planned_years, strict=True):
             rest = otherwise.get(year, ("f", 0.0)) if isinstance(otherwise, Mapping) else otherwise
-            limit = {"ofl": self._ofl(now, rule)} if isinstance(rule, ControlRule) else {}
+            limit = {"ofl": self._ofl(now, rule)} if isinstance(rule, ControlRule | str) else {}
             found, now = self.fish(now, planned, rest, luck, more)
             years.append(found | limit)
         return stacked(years)
 
-    def _ofl(self, now: Moment, rule: ControlRule) -> Floats:
-        """The catch at the rule's F, before its ramp and its buffer."""
+    def _ofl(self, now: Moment, rule: ControlRule | str) -> Floats:
+        """The catch at a rule's F, before its ramp and its buffer; or at a point."""
         everywhere = self.fleet_areas.everywhere
         entry = Entry("rule", rule, everywhere, everywhere)
         situation = self.orders.situation(now, entry, lambda: self.orders.ssb(now))
+        if isinstance(rule, str):
+            return situation.catch_at(self.orders.at_point(now, rule))
         return situation.catch_at(np.asarray(rule.target_f(situation)))
 
     def fish(

@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayesmas.advice.forecasts import Forecaster
 from bayesmas.advice.members import announce
+from bayesmas.advice.orders import AT_POINT
 from bayesmas.advice.projection import STATUS_QUO
 from bayesmas.advice.results import results
 from bayesmas.advice.risk import in_place
@@ -176,7 +177,8 @@ def _compared(fits: dict[str, Fit], point: str | None, notices: list[str]) -> Up
         last, draws = fit.case.years[1], 1 if "mode" in fit.tree else None
         forecaster = Forecaster(fit, year - last, stochastic=False, point=point, draws=draws)
         rule = None if point else forecaster.case_plan().get("rule")
-        fishing = ("rule", rule) if rule else ("f", forecaster.projections[0].points.resolve(point))
+        judged = forecaster.projections[0].points.resolve(point)
+        fishing = ("rule", rule) if rule else (AT_POINT, judged)
         plan = dict.fromkeys(range(last + 1, year), STATUS_QUO) | {year: fishing}
         forecast = forecaster.run({}, plan)
         ahead, then = in_place(forecast.estimate).sel(year=year), _yearly(fit).loc[shared]

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from made_fits import WHOLE, made_fit, per_recruit, stock_case
+from made_fits import SELECTIVITY, WHOLE, fishing, made_fit, per_recruit, stock_case
 from numpy.testing import assert_allclose
 from scipy.optimize import brentq, fsolve
 
@@ -59,7 +59,9 @@ def test_catch_options_follow_a_plain_loop(two_fleets):
             "overfished": float(ssb < 1100),
             "below_msy": float(ssb < 1250),
         }
-        assert table.loc[option, list(expected)].to_dict() == pytest.approx(expected, abs=1e-4), option
+        assert table.loc[option, list(expected)].to_dict() == pytest.approx(expected, abs=1e-4), (
+            option
+        )
     assert found.year == 2014 and found.basis.year.tolist() == [2012, 2013, 2014]
     reached = taking(stock, numbers, table.catch["SSB = B_lim (1,100)"])
     assert stock.year(reached["next"], [0, 0])["ssb"] == pytest.approx(1100, rel=1e-4)
@@ -72,6 +74,19 @@ def test_the_catch_for_a_risk_has_that_risk_in_its_own_forecast(fit):
     catch = found.table.set_index("option").catch["risk of 0.2"]
     ahead = bm.forecast(fit, 3, catch={2014: catch}, f={2013: 0.1, 2015: 0.1}, seed=1)
     assert ahead.probabilities(1.2).overfished.iloc[-1] == pytest.approx(0.2, abs=0.011)
+
+
+def test_options_by_f_hold_what_the_fish_suffer_when_selectivity_changes():
+    late = np.r_[0, 0, SELECTIVITY[:-2]]
+    trawl = {"selectivity": {"year": {2001: SELECTIVITY, 2012: late}}, "fishing": fishing(0.2)}
+    fit = made_fit(
+        stock_case(fleets={"trawl": trawl}, analysis={"selectivity_years": (2001, 2005)})
+    )
+    point = bm.reference_points(fit, "msy").estimate.f.sel(WHOLE).item()
+    table = catch_options(fit, changes=[], seed=1).table.set_index("option")
+    assert_allclose(table.mean_f["F_MSY"], point * SELECTIVITY.mean(), rtol=1e-6)
+    assert_allclose(table.mean_f["status quo F"], 0.2 * (2 * SELECTIVITY + late).mean() / 3)
+    assert_allclose(catch_limits(fit, 1, buffer=1, draws=1).relative_f, 1, rtol=1e-6)
 
 
 def test_the_abc_is_a_buffer_on_the_ofl_which_follows_the_catches_before(two_fleets):
