@@ -6,6 +6,10 @@ Names are imported when first used, so that importing the package is quick.
 import importlib
 from typing import Any
 
+from bayesmas.engine.folders import bypass_read_only_cache as _bypass_read_only_cache
+
+_bypass_read_only_cache()
+
 _PUBLIC = {
     "errors": "FitWarning InputError",
     "case.case": "Case",

@@ -10,6 +10,7 @@ import pymc as pm
 from bayesmas.diagnostics.families import LikelihoodFamily, family_of
 from bayesmas.engine.tape import Floats, fold
 from bayesmas.errors import InputError
+from bayesmas.inference import evaluation
 from bayesmas.inference.evaluation import Evaluation, unconstrained
 from bayesmas.inference.fit import Fit
 from bayesmas.observations.errors import Observation
@@ -47,12 +48,7 @@ def point_of(fit: Fit) -> dict[str, Floats]:
 
 def log_densities(model: pm.Model, variables: Any, values: Mapping[str, Any]) -> dict[str, Floats]:
     """Of each element of these variables or potentials, on the natural scale."""
-    terms = {}
-    for variable in variables:
-        value = model.rvs_to_values[variable] if variable in model.observed_RVs else variable
-        is_potential = variable in model.potentials
-        terms[variable.name] = variable if is_potential else pm.logp(variable, value, False)
-    return Evaluation(model, terms)(values) if terms else {}
+    return evaluation.log_densities(model, variables, values)
 
 
 def data_of(model: pm.Model) -> dict[str, Observation]:

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.distribution import support_point
-from pymc.logprob.transforms import IntervalTransform
 
 from bayesmas.case.arrays import is_fixed
 from bayesmas.engine.tape import Floats, Tape, fold
 from bayesmas.errors import InputError
+from bayesmas.inference import added
 from bayesmas.model.build import JOINT_MODES, LAPLACE_METHODS
+from bayesmas.model.pymc_internals import IntervalTransform, support_point
 from bayesmas.model.variables import Unknown
 
 SAMPLERS = ("nuts", "metropolis", "gibbs")
@@ -25,6 +25,8 @@ def unknowns_of(model: pm.Model) -> dict[str, Unknown]:
     """Every free variable, with those that a user added to the model as priors."""
     known = dict(model.assessment.unknowns)
     values = {unknown.variable: unknown.start for unknown in known.values()}
+    if not known.keys() >= {variable.name for variable in model.free_RVs}:
+        values |= {v: fold([model.rvs_to_values[v]], {})[0] for v in model.observed_RVs}
     for variable in model.free_RVs:
         if not variable.dtype.startswith("float"):
             raise InputError(f"{variable.name} is discrete. Sum it out, or use pm.sample.")
@@ -120,9 +122,11 @@ class Density:
     def _logp(self, variables: Sequence[Any], jacobian: bool) -> Any:
         """`model.logp` copies and rewrites the whole graph, which takes longer than most fits."""
         model, terms = self.model, [pt.zeros(())]
+        own = all(variable.name in model.assessment.names for variable in variables)
+        users = {} if own else added.log_densities(model, jacobian=jacobian)
         for variable in variables:
-            if variable.name not in model.assessment.names:
-                terms.append(model.logp([variable], jacobian=jacobian))
+            if variable.name in users:
+                terms.append(users[variable.name].sum())
                 continue
             if variable in model.potentials:
                 terms.append(variable.sum())
@@ -270,7 +274,7 @@ class Density:
         if math.isfinite(value) and np.isfinite(gradient).all():
             return
         variables = self.model.basic_RVs + self.model.potentials
-        terms = Tape(self._example, [term.sum() for term in self.model.logp(sum=False)])(x)
+        terms = self.tape_of([self._logp([v], jacobian=True) for v in variables])(x)
         broken = [v.name for v, term in zip(variables, terms, strict=True) if not np.isfinite(term)]
         broken = broken or [self.names[i] for i in np.flatnonzero(~np.isfinite(gradient))[:5]]
         raise InputError(

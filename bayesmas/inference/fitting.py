@@ -17,6 +17,7 @@ from bayesmas.case.case import Case
 from bayesmas.engine.tape import Floats
 from bayesmas.errors import FitWarning, InputError, refuse, suggest
 from bayesmas.inference import cautions, laplace, metropolis, nuts, summaries, whitening
+from bayesmas.inference.agreement import check_additions
 from bayesmas.inference.density import SAMPLERS, Density
 from bayesmas.inference.evaluation import dataset, matched
 from bayesmas.inference.fit import Fit
@@ -24,6 +25,7 @@ from bayesmas.inference.groups import DRAWS, Groups
 from bayesmas.inference.optimise import search
 from bayesmas.inference.quick_draws import quick_draws
 from bayesmas.inference.stock_size import sized
+from bayesmas.inference.transformed import as_assessment
 from bayesmas.model.build import JOINT_MODES, METHODS, build
 from bayesmas.options import chosen_seed, not_whole
 from bayesmas.progress import Report, progress_bar
@@ -73,6 +75,7 @@ def fit(
         with clock("compile"):
             density = Density(_model(case, method), method)
             x = sized(density, starting_point(density, start), False)
+            check_additions(density, x)
             density.check_start(x)
         if method in SAMPLERS:
             settings = nuts.Settings(draws=draws, **given)  # type: ignore[arg-type]
@@ -141,8 +144,7 @@ def _bad_options(method: str, seed: Any, draws: Any, sampler: dict[str, Any]) ->
 def _model(case: Case | pm.Model, method: str) -> pm.Model:
     if not isinstance(case, pm.Model):
         return build(case, method=method)
-    if not hasattr(case, "assessment"):
-        raise InputError("This model was not made by bayesmas.build.")
+    case = as_assessment(case)
     ramped = any(p.recruitment.bias_ramp for p in case.assessment.case.populations.values())
     if ramped and (case.assessment.method in JOINT_MODES) != (method in JOINT_MODES):
         raise InputError(f'This case has a bias ramp, so build it with method="{method}".')

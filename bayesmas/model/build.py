@@ -1,7 +1,7 @@
 """A case as an ordinary PyMC model."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -41,6 +41,8 @@ class Assessment:
     """By the name of the observed variable."""
     names: frozenset[str]
     """Of all variables that the case gave, as opposed to those that a user added."""
+    changed: dict[str, str] = field(default_factory=dict)
+    """The case's variables that PyMC's "do" or "observe" has changed, and which of them did."""
 
     @property
     def expected(self) -> dict[str, Tensor]:
@@ -57,7 +59,12 @@ def build(case: Case, *, method: str = "nuts") -> pm.Model:
 
 
 def assemble(
-    case: Case, method: str, *, centred: bool = True, settled: Mapping[str, float] | None = None
+    case: Case,
+    method: str,
+    *,
+    centred: bool = True,
+    settled: Mapping[str, float] | None = None,
+    variables_of: Callable[[pm.Model], Variables] = Variables,
 ) -> pm.Model:
     """`centred` and `settled` are as for `Parameters`."""
     if not isinstance(case, Case):
@@ -67,7 +74,7 @@ def assemble(
     coords = {name: labels for name, labels in case.labels.items() if labels}
     untraced = config.change_flags(traceback__limit=0)  # Tracing takes a fifth of the time.
     with pm.Model(coords=coords, model=None) as model, np.errstate(all="ignore"), untraced:
-        variables = Variables(model)
+        variables = variables_of(model)
         parameters = Parameters(case, variables, centred, settled)
         stock = Stock(parameters, at_mode=method in JOINT_MODES)
         report_results(stock, variables)
@@ -84,6 +91,9 @@ def assemble(
             pm.Potential(safe(f"penalties.{name}"), -penalty.cost(stock))
     names = frozenset(model.named_vars)
     model.assessment = Assessment(case, method, stock, variables.unknowns, observations, names)
+    recipe = {"case": case, "method": method, "centred": centred, "settled": parameters.settled}
+    for variable in model.basic_RVs:  # PyMC's copies of a model keep only its variables' tags.
+        variable.tag.assembled_from = recipe
     return model
 
 
