@@ -45,5 +45,5 @@ class Settling:
         """Which fish a sample can hold, at this fraction of each season."""
         growths = [population.growth for population in self._case.populations.values()]
         held = [growth.held(timing) if hasattr(growth, "held") else timing for growth in growths]
-        unsettled = self._lead > along(POPULATION, held)
+        unsettled = self._lead > along(POPULATION, np.maximum(held, 0))
         return 1.0 - unsettled if unsettled.any() else None
