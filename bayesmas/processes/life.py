@@ -80,7 +80,7 @@ class Life(_Sized):
 
     def natural_mortality(self) -> Tensor:
         rate = self.spec.natural_mortality
-        return rate.at_age(self) if isinstance(rate, Mortality) else rate
+        return self.average(0.5, rate.at_age(self) if isinstance(rate, Mortality) else rate)
 
     def maturity(self) -> list[Tensor]:
         """Its factors at age and at length."""

@@ -50,7 +50,8 @@ class Population(Spec):
     HINTS: ClassVar[Mapping[str, str]] = dict.fromkeys(
         ("area", "areas"), 'The areas where a population lives are its "habitat".'
     )
-    natural_mortality: Annotated[Positive, either(Mortality)]
+    natural_mortality: Annotated[Positive, either(Mortality), Over("age", *AT_LENGTH.dimensions)]
+    """Where it is by length, an age dies at the mean rate over its lengths at mid-season."""
     weight: Annotated[NonNegative, either(Weight)]
     maturity: Annotated[Proportion, either(Curve)] | None = None
     maturity_at_length: Annotated[Proportion, either(Curve), AT_LENGTH] | None = None
