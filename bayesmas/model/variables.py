@@ -8,13 +8,13 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions import transforms
-from pymc.distributions.distribution import support_point
 
 from bayesmas.case.arrays import Tensor
 from bayesmas.case.data.rows import JOINER, Frame
 from bayesmas.case.data.table import label
 from bayesmas.case.parameters.parameter import Domain
 from bayesmas.engine.tape import fold
+from bayesmas.model.pymc_internals import support_point
 
 _IDENTIFYING = (
     *("cohort", "relationship", "population", "year", "season", "area", "sex", "part"),
