@@ -23,8 +23,9 @@ def bridge(
         Path | None, typer.Option(help="Where those results are, if not beside the model.")
     ] = None,
     within: Annotated[
-        float, typer.Option(help="The largest relative difference that counts as agreement.")
-    ] = 0.001,
+        float | None,
+        typer.Option(help="The largest relative difference that agrees: 0.001, or 0.02 for SAM."),
+    ] = None,
 ) -> None:
     """Compare an import with its source program, at that program's estimates and without a fit.
 

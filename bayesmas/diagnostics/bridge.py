@@ -8,7 +8,7 @@ import json
 import math
 import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -20,14 +20,16 @@ from bayesmas.case import arrays
 from bayesmas.errors import FitWarning, InputError
 from bayesmas.formats.loading import ss3_folder
 from bayesmas.formats.results import Form, Results
+from bayesmas.inference.density import Density
 from bayesmas.inference.evaluation import Evaluation
 from bayesmas.inference.fit import Fit
+from bayesmas.inference.optimise import optimise
 from bayesmas.model.build import assemble
 from bayesmas.model.variables import row_labels, safe
 from bayesmas.observations.counts import Multinomial
 from bayesmas.observations.errors import Observation
 
-WITHIN = 0.001
+WITHIN, WITHIN_OF_FIT = 0.001, 0.02
 SMALL_LIKELIHOOD = 50
 """A smaller component is compared as a share of this, since its zero is arbitrary."""
 FEW_FISH = 1e-6
@@ -59,6 +61,8 @@ class Bridge:
     likelihoods: pd.DataFrame
     """Each `component` of the negative log-likelihood, as that program states it."""
     notes: tuple[str, ...] = ()
+    method: str | None = None
+    """That by which our model was fitted, if the program left no estimates to put into it."""
 
     @property
     def agrees(self) -> bool:
@@ -68,11 +72,14 @@ class Bridge:
     def verdict(self) -> str:
         """A sentence, which names the first thing that differs."""
         start = f"At the estimates of {self.program}, this model"
+        whose = "its results"
+        if self.method:
+            start, whose = f"Fitted by {self.method}, this model", f"the results of {self.program}"
         if self.agrees:
-            return f"{start} gives its results to within {100 * self.within:g}%."
+            return f"{start} gives {whose} to within {100 * self.within:g}%."
         first = self.summary[~self.summary.agrees].iloc[0]
         return (
-            f"{start} does not give its results. The first difference is in {first.quantity}, at "
+            f"{start} does not give {whose}. The first difference is in {first.quantity}, at "
             f"{first['where']}: {first.ours:.6g} here, and {first.theirs:.6g} there."
         )
 
@@ -98,7 +105,9 @@ class Bridge:
             for name in _TABLES
         }
         words = {"program": self.program, "verdict": self.verdict, "notes": list(self.notes)}
-        return words | {"agrees": self.agrees, "within": self.within} | tables
+        return (
+            words | {"agrees": self.agrees, "within": self.within, "method": self.method} | tables
+        )
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Self:
@@ -106,20 +115,21 @@ class Bridge:
             pd.DataFrame({k: [np.nan if x is None else x for x in v] for k, v in table.items()})
             for table in (stored[name] for name in _TABLES)
         )
-        notes = tuple(stored["notes"])
-        return cls(stored["program"], stored["within"], summary, ssb, likelihoods, notes)
+        notes, method = tuple(stored["notes"]), stored.get("method")
+        return cls(stored["program"], stored["within"], summary, ssb, likelihoods, notes, method)
 
 
 def bridge(
-    source: str | Path, *, results: str | Path | None = None, within: float = WITHIN
+    source: str | Path, *, results: str | Path | None = None, within: float | None = None
 ) -> Bridge:
     """Put the source program's estimates into the imported model, and compare the results.
 
     It compares spawning biomass, numbers at age, expected values and the likelihood of the data,
     as far as the program's output has them. That is beside `source`, or in `results`. `within`
-    is the largest relative difference that counts as agreement.
+    is the largest relative difference that counts as agreement, by default 0.001. SAM's summary
+    has no estimates, so there the model is fitted, and the default is 0.02.
     """
-    if not 0 < within < 1:
+    if within is not None and not 0 < within < 1:
         raise InputError(f"within is a share between 0 and 1, such as 0.001, not {within}.")
     for path in filter(None, (source, results)):
         if not Path(path).exists():
@@ -128,7 +138,8 @@ def bridge(
         raise InputError(
             f"{results or source}: there are no results here to compare with. Run the model in its "
             "own program first. For Stock Synthesis, keep ss_summary.sso or Report.sso: with a par "
-            "file alone, start from it and run with -stopph 0 -nohess."
+            "file alone, start from it and run with -stopph 0 -nohess. For ASAP, keep the .rdat "
+            "file, and for SAM its summary, as summary.csv."
         )
     return compare(found, within)
 
@@ -142,7 +153,9 @@ def with_bridge(fit: Fit, source: str | Path) -> Fit:
     try:
         if (found := source_results(source)) is None:
             return fit
-        comparison = compare(found)
+        same = found.method == run["method"]
+        values = {n: v.to_numpy() for n, v in fit.estimate.items() if same}
+        comparison = compare(replace(found, values=values) if same else found)
     except InputError as error:
         run["notices"].append(f"The import was not checked against the results beside it. {error}")
     else:
@@ -158,15 +171,25 @@ def with_bridge(fit: Fit, source: str | Path) -> Fit:
 
 def source_results(source: str | Path, results: str | Path | None = None) -> Results | None:
     """Nothing, unless `source` is another program's model and has results."""
+    from bayesmas.formats.asap import results as asap
+    from bayesmas.formats.ices import results as sam
+    from bayesmas.formats.ices.folder import is_ices
     from bayesmas.formats.ss3 import results as ss3
 
-    if folder := ss3_folder(Path(source)):
+    path = Path(source)
+    if folder := ss3_folder(path):
         return ss3.read_results(folder, results)
-    return None
+    if path.is_dir() and is_ices(path):
+        return sam.read_results(path, results)
+    return asap.read_results(path, results) if path.exists() else None
 
 
-def compare(results: Results, within: float = WITHIN) -> Bridge:
-    model = assemble(results.case, "map")
+def compare(results: Results, within: float | None = None) -> Bridge:
+    model, values = assemble(results.case, results.method or "map"), results.values
+    within = within or (WITHIN_OF_FIT if results.method else WITHIN)
+    if results.method and not values:
+        density = Density(model, results.method)
+        values = density.natural(optimise(density, density.start).point)
     stock, observations = model.assessment.stock, model.assessment.observations
     weights = {source.name: source.series.weight for source in results.case.outline.sources}
     tensors: dict[Any, Any] = {"ssb": model["ssb"].sum(axis=(1, 2))}
@@ -179,7 +202,7 @@ def compare(results: Results, within: float = WITHIN) -> Bridge:
         forms = component.series.items()
         terms = [weights[name] * _misfit(observations[safe(name)], form) for name, form in forms]
         tensors["likelihood", i] = sum(terms, pt.zeros(()))
-    ours = Evaluation(model, tensors)(results.values)
+    ours = Evaluation(model, tensors)(values)
 
     ssb = pd.DataFrame({"year": results.case.labels["year"], "ours": ours["ssb"]})
     ssb = ssb.assign(theirs=ssb.year.map(dict(results.ssb)))[ssb.year.isin(list(results.ssb))]
@@ -205,8 +228,8 @@ def compare(results: Results, within: float = WITHIN) -> Bridge:
     if not found:
         raise InputError(f"The results of {results.program} hold nothing to compare with.")
     summary = pd.DataFrame(found).assign(agrees=lambda rows: rows.difference <= within)
-    notes = tuple(results.notes)
-    return Bridge(results.program, within, summary, ssb.reset_index(drop=True), likelihoods, notes)
+    ssb, notes = ssb.reset_index(drop=True), tuple(results.notes)
+    return Bridge(results.program, within, summary, ssb, likelihoods, notes, results.method)
 
 
 def _misfit(observation: Observation, form: Form) -> Any:

@@ -39,3 +39,5 @@ class Results:
     likelihoods: Sequence[Component] = ()
     notes: Sequence[str] = ()
     """What may explain a difference."""
+    method: str | None = None
+    """If the program left its results but not its estimates: the method that finds those."""
