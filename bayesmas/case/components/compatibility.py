@@ -29,6 +29,8 @@ class OffCurve(Spec):
 class Compatibility(Spec):
     """None of this is biology. A case written by hand should leave it out."""
 
+    likelihood_of: str | None = None
+    """The program whose objective `mle` maximises. Other methods say how far they are from it."""
     added_spawners: float = Field(0.0, ge=0)
     """Added to spawning biomass in the stock-recruit curve, but not in equilibria."""
     mortality_before_spawning: float | None = Field(None, ge=0)
