@@ -36,6 +36,7 @@ class AreaGroup(NamedTuple):
     fishery: Array  # [L], numbered within its group
     solved: Array  # [n]
     midseason: int
+    hybrid: Array  # [4], see `hybrid`
 
 
 def area_groups_of(area: Any, fishery: Any, areas: int, fisheries: int) -> tuple[Any, Any, Any]:

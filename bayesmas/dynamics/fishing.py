@@ -27,6 +27,7 @@ from bayesmas.dynamics.area_groups import (
     solving,
 )
 from bayesmas.dynamics.competition import divide_by_slopes
+from bayesmas.dynamics.hybrid import FROM_F, STEPS, tune, tune_adjoint
 from bayesmas.dynamics.mortality import mortality_in, set_mortality, set_mortality_adjoint
 from bayesmas.engine.jit import inlined, loop
 from bayesmas.engine.kernel import Array
@@ -146,23 +147,57 @@ def _spare_a_few(s: Season, group: AreaGroup) -> None:
 
 
 @inlined
+def _at_these_rates(s: Season, group: AreaGroup) -> None:
+    K = s.classes.size
+    for r in group.areas:
+        mortality = mortality_in(s.mortality, r * K, K)
+        for k in spans(K):
+            phi = over_fleets(group, r, k, s.rate, s.selectivity)
+            set_mortality(mortality, k, at(s.m_at_age, r)[k], phi, group.midseason)
+    _count(s, group)
+
+
+@loop
+def _as_hybrid(s: Season, group: AreaGroup) -> None:
+    tune(s, group, s.rate, int(group.hybrid[STEPS]))
+    _at_these_rates(s, group)
+
+
+@inlined
+def _is_heavy(s: Season, group: AreaGroup) -> bool:
+    """Whether an exact F is high enough for the hybrid one to replace it."""
+    heavy = False
+    for f in range(s.rate.size):
+        heavy |= solving(s, group, f) and not s.rate[f] <= group.hybrid[FROM_F]
+    return heavy
+
+
+@inlined
+def _misses_a_catch(s: Season, group: AreaGroup) -> bool:
+    """A hybrid F that takes the catch exactly has the slopes of the exact one."""
+    missed = False
+    for f in range(s.rate.size):
+        gap = abs(s.catch[f] + (ceiling(s.rate[f]) - 1.0) * s.catch_or_f[f])
+        missed |= solving(s, group, f) and gap > 1e-11 * s.catch_or_f[f]
+    return missed
+
+
+@inlined
 def fish(s: Season, group: AreaGroup) -> None:
     """Fill the rates, catches and mortality rates."""
-    K, unknown = s.classes.size, _any_solving(s, group)
+    unknown = _any_solving(s, group)
+    hybrid = unknown and group.hybrid[STEPS] > 0.0
     if unknown:
         _guess(s, group)
     else:
         for f in range(s.rate.size):
             s.rate[f] = s.catch_or_f[f]
-    for iteration in range(_MOST_ITERATIONS):
-        for r in group.areas:
-            mortality = mortality_in(s.mortality, r * K, K)
-            for k in spans(K):
-                phi = over_fleets(group, r, k, s.rate, s.selectivity)
-                set_mortality(mortality, k, at(s.m_at_age, r)[k], phi, group.midseason)
-        _count(s, group)
+    for iteration in range(0 if hybrid and not group.hybrid[FROM_F] else _MOST_ITERATIONS):
+        _at_these_rates(s, group)
         if not unknown or _newton_step(s, group, iteration):
             break
+    if hybrid and _is_heavy(s, group):
+        _as_hybrid(s, group)
     summed = 0.0
     for f in range(s.rate.size):
         summed += s.rate[f]
@@ -206,12 +241,14 @@ def _through_the_solution(s: Season, d: Season, group: AreaGroup) -> None:
 
 @inlined
 def fish_adjoint(s: Season, d: Season, group: AreaGroup) -> None:
-    """By the implicit function theorem: the iterations are not differentiated."""
+    """By the implicit function theorem: Newton's iterations are not differentiated."""
     K, dphi = s.classes.size, d.classes
-    if _any_solving(s, group):
+    hybrid = group.hybrid[STEPS] > 0.0 and _misses_a_catch(s, group)
+    if not hybrid and _any_solving(s, group):
         _through_the_solution(s, d, group)
     for f in range(s.rate.size):
         d.catch_or_f[f] += 0.0 if group.solved[f] else d.rate[f]
+        d.vector[f] = d.rate[f] if group.solved[f] else 0.0
     for r in group.areas:
         N, mortality, dmortality = (
             at(s.numbers, r),
@@ -232,4 +269,9 @@ def fish_adjoint(s: Season, d: Season, group: AreaGroup) -> None:
                 drate += exposed * at(s.landing, i)[k] + dphi[k] * at(s.selectivity, i)[k]
                 at(d.landing, i)[k] += F * exposed
                 at(d.selectivity, i)[k] += F * dphi[k]
-            d.catch_or_f[f] += 0.0 if group.solved[f] else total(drate)
+            if not group.solved[f]:
+                d.catch_or_f[f] += total(drate)
+            elif hybrid:
+                d.vector[f] += total(drate)
+    if hybrid:
+        tune_adjoint(s, d, group)

@@ -43,7 +43,8 @@ def mortality_in(rows: Array, first: int, size: int) -> MortalityRates:
 
 
 @inlined
-def _continuous(m: float, phi: float) -> tuple[float, ...]:
+def continuous(m: float, phi: float) -> tuple[float, ...]:
+    """The rows of `MortalityRates`."""
     z = m + phi
     s, inverse, small = exp(-z), 1.0 / z, z < 1e-3
     h = where(small, 1 - z * (1 / 2 - z * (1 / 6 - z * (1 / 24))), (1.0 - s) * inverse)
@@ -64,7 +65,7 @@ def _midseason(m: float, phi: float) -> tuple[float, ...]:
 @inlined
 def set_mortality(mortality: MortalityRates, k: Any, m: float, phi: float, midseason: int) -> None:
     """Fill the span k."""
-    found = _midseason(m, phi) if midseason else _continuous(m, phi)
+    found = _midseason(m, phi) if midseason else continuous(m, phi)
     (
         mortality.z[k],
         mortality.survival[k],

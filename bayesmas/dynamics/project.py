@@ -74,6 +74,8 @@ class Drivers(NamedTuple):
     """The share of survivors that joins the other sex. C is 1, or 0 if none do."""
     added_spawners: Annotated[Array, "1"] = None
     """Added to the spawners that the curves see. No gradient."""
+    hybrid: Annotated[Array, "S? 4"] = None
+    """The settings of the module `hybrid`, or zeros for the exact F. No gradient."""
     first_fleet_areas: Annotated[Array, "Q <"] = None
     """This and the rest follow from the fleet-areas: see `area_groups_of`."""
     area_groups: Annotated[Array, "H 2 <"] = None
@@ -105,6 +107,8 @@ def _completed(x: Drivers) -> Drivers:
         x = x._replace(sex_change=np.zeros((1, 1, 0, *shape_of(x.initial))))
     if x.added_spawners is None:
         x = x._replace(added_spawners=np.zeros(1))
+    if x.hybrid is None:
+        x = x._replace(hybrid=np.zeros((1, 4)))
     fleet_areas = np.asarray(x.area_index, dtype=int), np.asarray(x.fishery_index, dtype=int)
     first_fleet_areas, area_groups, fishery = area_groups_of(
         *fleet_areas, x.unit.shape[1], np.shape(x.solved)[2]
@@ -118,9 +122,8 @@ def _completed(x: Drivers) -> Drivers:
 def _area_group(x: Drivers, y: int, s: int, g: int) -> AreaGroup:
     first, areas = x.area_groups[g, 1], range(x.area_groups[g, 0], x.area_groups[g + 1, 0])
     solved = window(at(at(x.solved, y), s), first, x.area_groups[g + 1, 1] - first)
-    return AreaGroup(
-        areas, x.first_fleet_areas, unsigned(x.fishery_in_group), solved, x.midseason[0]
-    )
+    fishery = unsigned(x.fishery_in_group)
+    return AreaGroup(areas, x.first_fleet_areas, fishery, solved, x.midseason[0], at(x.hybrid, s))
 
 
 @part

@@ -35,6 +35,14 @@ class Fisheries:
         source = self.case.outline.catches.get(fleet)
         return source is not None and source.series.units == "numbers"
 
+    def hybrid(self) -> Any:
+        """[season, 4]: the kernel's settings for a hybrid F, if the case has one."""
+        if (habit := self.case.compatibility.hybrid_f) is None:
+            return None
+        shares = np.array(list(self.case.seasons.values()))
+        durations = self.case.time_step * shares / shares.sum()
+        return np.array([[habit.steps, habit.largest, d, habit.above * d] for d in durations])
+
     def cells(self, fleet: str, rows: Frame) -> tuple[Any, Any, Any]:
         """The year, season and fishery of each row of a fleet's catch."""
         places = Places.of(rows, self.case)

@@ -224,6 +224,7 @@ class Stock:
             fishery_index=self.fisheries.fishery_index,
             area_index=self.fisheries.area_index,
             edges=self._transfers.edges,
+            hybrid=self.fisheries.hybrid(),
             midseason=[case.harvest == "midseason"],
         )
 

@@ -26,11 +26,22 @@ class OffCurve(Spec):
     """The earlier years whose recruits give that mean."""
 
 
+class HybridF(Spec):
+    """F is tuned towards the catch in a few steps, and bends to a cap, as in Stock Synthesis."""
+
+    steps: int = Field(ge=1, le=100)
+    largest: float = Field(gt=0)
+    """The cap on each fleet's F, as a rate for each real year."""
+    above: float = Field(0.0, ge=0)
+    """While no such rate is higher than this, the exact F is used, which is quicker."""
+
+
 class Compatibility(Spec):
     """None of this is biology. A case written by hand should leave it out."""
 
     likelihood_of: str | None = None
     """The program whose objective `mle` maximises. Other methods say how far they are from it."""
+    hybrid_f: HybridF | None = None
     added_spawners: float = Field(0.0, ge=0)
     """Added to spawning biomass in the stock-recruit curve, but not in equilibria."""
     mortality_before_spawning: float | None = Field(None, ge=0)

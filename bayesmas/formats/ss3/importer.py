@@ -31,7 +31,8 @@ def translate(draft: Draft, folder: str | Path) -> Case:
     keys = gears_and_data(draft)
     keys["biology"] = population(draft)
     keys |= _shared(draft, keys) | dimensions(draft)
-    keys |= {"compatibility": compatibility(draft), "analysis": analysis(draft)}
+    habits = keys.get("compatibility", {}) | compatibility(draft)
+    keys |= {"compatibility": habits, "analysis": analysis(draft)}
     refuse(draft.problems)
     try:
         return Case(
