@@ -11,7 +11,7 @@ from bayesmas.case.case import Case
 from bayesmas.case.components.analysis import calendar
 from bayesmas.errors import InputError, suggest
 
-DATES = ("year", "birth_year", "older_birth_year", "sampling_year")
+DATES = ("year", "birth_year", "older_birth_year", "sampling_year", "juvenile_sampling_year")
 """The columns of a table that say when a row is of."""
 
 
