@@ -102,7 +102,7 @@ class Tables:
             reader.check_plus_groups(own, partial(_takes_the_rest, series))
             if keys := kind.LAYOUT.keys_of(own):
                 message = "an earlier row is the same, once blank fleets and seasons are filled in."
-                reader.complain(own[own.duplicated(keys)], message)
+                reader.complain_where(own, own.duplicated(keys), message)
             try:
                 prepared = series.prepare(own, reader, self, gear)
             except InputError as error:
@@ -121,9 +121,9 @@ class Tables:
         candidates = claimants or list(possible)
         if len(candidates) == 1 and rows.fleet.isin(["", *candidates]).all():
             rows = rows.assign(fleet=rows.fleet.replace("", candidates[0]))
-        reader.complain(rows[rows.fleet == ""], "say which fleet or survey this is for.")
+        reader.complain_where(rows, rows.fleet == "", "say which fleet or survey this is for.")
         wrong = (rows.fleet != "") & ~rows.fleet.isin(list(possible))
-        reader.complain(rows[wrong], '"{fleet}" is a survey, and these data are of a fleet.')
+        reader.complain_where(rows, wrong, '"{fleet}" is a survey, and these data are of a fleet.')
         return {name: rows[rows.fleet == name] for name in possible if (rows.fleet == name).any()}
 
     def _placed(self, rows: Frame, reader: Reader, name: str | None) -> Frame:
@@ -134,10 +134,10 @@ class Tables:
         default = gear.season or (seasons[0] if len(seasons) == 1 else "")
         rows = rows.assign(season=rows.season.replace("", default))
         message = 'give a season, in a column or as the season of "{fleet}".'
-        reader.complain(rows[rows.season == ""], message)
+        reader.complain_where(rows, rows.season == "", message)
         allowed = gear.areas or self.case.areas
         outside = np.array([not {*areas_of(a, ())} <= {*allowed} for a in rows.area], dtype=bool)
-        reader.complain(rows[outside], 'this area is not among those of "{fleet}".')
+        reader.complain_where(rows, outside, 'this area is not among those of "{fleet}".')
         return rows[~outside & (rows.season != "")].reset_index(drop=True)
 
     def _value_columns(self, table: str, column: str | None, path: str) -> list[str]:
@@ -184,7 +184,7 @@ class Tables:
         keys = [key for key in _KEYS if (rows[key].notna() & (rows[key] != "")).any()]
         for key in keys:
             blank = rows[key].isna() | (rows[key] == "")
-            self.reader(table).complain(rows[blank], f"{key} is blank.")
+            self.reader(table).complain_where(rows, blank, f"{key} is blank.")
         rows = rows[["row", *keys, value]].rename(columns={value: "value"})
         self.looked_up[table, value] = rows
         return rows
@@ -197,7 +197,7 @@ def _takes_the_rest(series: Series, column: str, last: float) -> bool:
 def _in_use(rows: Frame, reader: Reader, kind: Any) -> Frame:
     if "use" not in rows:
         return rows
-    reader.complain(rows[rows.use > 1], "use is {use}, but must be 0 or 1.")
+    reader.complain_where(rows, rows.use > 1, "use is {use}, but must be 0 or 1.")
     left_out = rows.use == 0
     if hasattr(kind, "BINS") and left_out.any():
         columns, within = kind.LAYOUT.columns, kind.BINS or "sex"
