@@ -9,7 +9,7 @@ import typer
 
 import bayesmas as bm
 from bayesmas.cli.app import NOT_CONVERGED, CaseArgument, Data, Out, Overwrite, Seed, app
-from bayesmas.cli.reporting import REPORT, add_report
+from bayesmas.cli.reporting import REPORT, OwnPoint, add_report
 from bayesmas.errors import InputError
 
 CHECKPOINT = "checkpoint"
@@ -113,7 +113,7 @@ def mse(
     years: Annotated[int, typer.Option(help="How many are managed.")] = 20,
     replicates: Replicates = 100,
     batch: Annotated[int, typer.Option(help="Replicates in each task.")] = 10,
-    point: Annotated[str, typer.Option(help="The point by which status is judged.")] = "msy",
+    point: OwnPoint = None,
     depletion_limit: Annotated[float, typer.Option(min=0, help="A share of unfished ssb.")] = 0.2,
     truth: Truth = None,
     processes: Processes = None,
@@ -134,7 +134,8 @@ def mse(
     }
     names = ["performance.csv", "trajectories.csv", "runs.csv"]
     with _running(out, [*names, REPORT], overwrite, workers, scheduler, tables) as options:
-        options |= {"years": years, "replicates": replicates, "batch": batch, "point": point}
+        options |= {"years": years, "replicates": replicates, "batch": batch}
+        options |= {"point": point} if point else {}
         result = evaluation.mse(models, plans, seed=seed, **options)
         table = result.performance(depletion_limit)
         tables.update(zip(names, [table, result.trajectories(), result.status], strict=True))

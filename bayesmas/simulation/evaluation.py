@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesmas.advice.defaults import DEFAULT_POINT, is_default
 from bayesmas.advice.draws import PLACE
 from bayesmas.advice.outlook import Outlook
 from bayesmas.errors import FitWarning, InputError
@@ -45,7 +46,7 @@ def mse(
     years: int = 20,
     replicates: int = 100,
     batch: int = 10,
-    point: str = "msy",
+    point: str = DEFAULT_POINT,
     seed: int | None = None,
     checkpoint: str | Path | None = None,
     executor: Executor = None,
@@ -55,8 +56,8 @@ def mse(
 
     An operating model is a case, a fit, an ensemble or an `OperatingModel`; several are given by
     name. `strategies` are by name too, or in a TOML file. A `batch` of replicates is one task: a
-    larger one is quicker, and draws other random numbers. Status is judged against `point`. Each
-    finished task is kept in the folder `checkpoint`.
+    larger one is quicker, and draws other random numbers. Status is judged against `point`, by
+    default each case's own. Each finished task is kept in the folder `checkpoint`.
     """
     sizes = {"years": years, "batch": batch}
     for name, size in (sizes | {"replicates": replicates}).items():
@@ -66,7 +67,10 @@ def mse(
     for model, strategy in itertools.product(models.values(), plans.values()):
         for member in model.members if isinstance(strategy.estimator, Estimator) else ():
             strategy.estimator.case(member.case)  # What is wrong with it is said at once.
-    settings = {"operating models": models, "strategies": plans, "point": point, **sizes}
+    settings = {"operating models": models, "strategies": plans, "point": str(point), **sizes}
+    cases = [member.case for model in models.values() for member in model.members]
+    if is_default(point) and any(case.analysis.point for case in cases):
+        settings["point"] = "each case's own"
     store = Checkpoint(checkpoint, settings, seed)
     tasks = {
         f"model-{m}-strategy-{s}-replicate-{some[0]}-of-{len(some)}": _Batch(

@@ -40,6 +40,7 @@ def of_catch(timeline: Timeline, fleet: str) -> tuple[Source, Observation] | Non
     if not solved and not (source and source.fitted):
         return None
     series: Any = source.series if source else Series.choose("catch")
+    evaluated = walk.series(timeline.parameters, source) if source else series
     areas = [area for name, area in timeline.fitted.stock.fisheries.names if name == fleet]
     cells = {"fleet": [fleet], "year": timeline.years, "season": [*case.seasons], "area": areas}
     rows = pd.MultiIndex.from_product(cells.values(), names=[*cells]).to_frame(index=False)
@@ -54,14 +55,14 @@ def of_catch(timeline: Timeline, fleet: str) -> tuple[Source, Observation] | Non
         rows["fished_before"] = [place in latest for place in places]
         se = source.prepared.se[like].to_numpy()
         if np.isnan(se).any():  # It is a parameter.
-            estimated = walk.series(timeline.parameters, source)
-            se = estimated.standard_errors(rows.assign(se=se), timeline.case)
+            se = evaluated.standard_errors(rows.assign(se=se), timeline.case)
     inside = [
         [f == fleet and cell in ("", a) for f, a in stock.fisheries.names] for cell in rows.area
     ]
     where_caught = Places.of(rows, timeline.case)
     taken = (stock.history.catch[where_caught.year, where_caught.season] * np.array(inside)).sum(1)
-    median = taken * exp(-0.5 * series.bias_correction * se**2)
+    reported = taken * where_caught.vector(evaluated.reporting) if source else taken
+    median = reported * exp(-0.5 * series.bias_correction * se**2)
     name, path = (source.name, source.path) if source else (f"{fleet}.catch", "")
     future = Source(name, path, fleet, series, rows, rows, len(rows))
     return future, Observation(rows, rows.catch.to_numpy(), median, LOGNORMAL, (se,))

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from simulated import CATCH, MATURITY, SELECTIVITY, TRUTH, WEIGHT, M, design, stock, table
 
@@ -6,7 +7,7 @@ import bayesmas as bm
 from bayesmas.simulation.estimator import Estimator
 from bayesmas.simulation.evaluation import mse
 from bayesmas.simulation.operating import OperatingModel
-from bayesmas.simulation.strategies import IndexRule, Shortcut, Strategy, read_strategies
+from bayesmas.simulation.strategies import Evidence, IndexRule, Shortcut, Strategy, read_strategies
 
 RULE = bm.ControlRule(f=0.25, trigger=0, cutoff=0)
 
@@ -75,9 +76,10 @@ def test_catch_holds_between_assessments_and_changes_within_its_limit():
     assert seen == [(2011, 2009), (2013, 2011)]
 
 
-def test_a_rules_limit_on_change_goes_by_the_catch_allowed_and_not_that_taken():
+@pytest.mark.parametrize("estimator", [Shortcut(sigma=0), "refit"])
+def test_a_rules_limit_on_change_goes_by_the_catch_allowed_and_not_that_taken(estimator):
     rule = bm.ControlRule(f=1e-3, trigger=0, cutoff=0, most_change=0.1)
-    strategy = Strategy(estimator=Shortcut(sigma=0), rule=rule, implementation_bias=1.05)
+    strategy = Strategy(estimator=estimator, rule=rule, implementation_bias=1.05)
     catch = whole(run({"slow": strategy}, replicates=1), "slow").catch[0]
     np.testing.assert_allclose(catch, 1.05 * CATCH * 0.9 ** np.arange(1, 5), rtol=1e-6)
 
@@ -91,6 +93,33 @@ def test_an_index_rule_follows_the_survey():
     np.testing.assert_allclose(
         found.catch[:, 2:] / found.catch[:, 1:3].to_numpy(), change, rtol=1e-5
     )
+
+
+@pytest.mark.parametrize(
+    ("west", "target", "change"),
+    [
+        ([30, 30, 30], None, 50 / 40),
+        ([30, 30, None], None, 20 / 10),
+        ([None, None, 30], None, 20 / 10),
+        ([None, 30, 30], None, 50 / 40),
+        ([30, 30, None], 100, 50 / 100),
+    ],
+)
+def test_an_index_rule_does_not_take_a_missed_area_for_an_empty_one(west, target, change):
+    rows = {
+        "year": [1, 2, 3] * 2,
+        "area": ["east"] * 3 + ["west"] * 3,
+        "index": [10, 10, 20, *west],
+    }
+    evidence = Evidence(4, 100.0, lambda series: pd.DataFrame(rows).dropna(), None)
+    rule = IndexRule(survey="research", recent=1, earlier=2, target=target)
+    assert rule(evidence) == pytest.approx(100 * change)
+
+
+def test_status_is_judged_by_the_point_that_the_case_names():
+    case = design().replace({"analysis": {"points": {"own": {"f": 0.4}}, "point": "own"}})
+    result = run({"f": Strategy(f=0.1)}, OperatingModel(case, truth=TRUTH), years=1, replicates=1)
+    assert whole(result, "f").relative_f.item() == pytest.approx(0.1 / 0.4)
 
 
 def test_past_data_stand_and_those_of_a_fit_are_the_real_ones():

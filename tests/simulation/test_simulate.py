@@ -28,6 +28,22 @@ def test_a_precise_survey_sees_the_true_biomass_in_past_and_future():
     assert index.index[-1] == found.case.years[1] == 2013
 
 
+def test_future_catch_is_under_reported_as_past_catch_was():
+    case = design().replace({"fleets.trawl.data.catch.reporting": 0.8})
+    found = simulate(case, truth=TRUTH, years=2, catch=500, seed=1)
+    np.testing.assert_allclose(table(found.case, "catch").catch, 0.8 * series(found, "catch"), 1e-6)
+
+
+def test_a_walk_in_f_that_was_held_after_the_last_year_is_extended():
+    walk = {"kind": "random_walk", "sigma": 1.0, "years": [2002, 2010], "hold": True}
+    fishing = {"kind": "estimated", "f": {"base": lognormal(0.2, 1), "deviations": walk}}
+    case = design("none", se=0.01).replace({"fleets.trawl.fishing": fishing})
+    still = {"fleets.trawl.fishing.f.deviations.innovations": 0.0}
+    found = simulate(case, truth=TRUTH | still, years=1, f=0.6, seed=1)
+    f = bm.fit(found.case, method="map", seed=1, draws=4).estimate.f.squeeze()
+    assert f.sel(year=2011) / f.sel(year=2010) == pytest.approx(3, rel=0.25)
+
+
 def test_a_closed_fleet_gives_no_samples():
     found = simulate(design(), truth=TRUTH, years=2, catch=[0, 500], seed=1)
     assert {*table(found.case, "age_compositions").year} == {*range(2001, 2013)} - {2011}

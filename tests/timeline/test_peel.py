@@ -1,7 +1,7 @@
 import pytest
 
 import bayesmas as bm
-from bayesmas.timeline.past import peel
+from bayesmas.timeline.past import peel, peel_series
 
 
 def make(last):
@@ -30,6 +30,17 @@ def make(last):
 def test_a_peel_is_the_case_as_it_was_written_in_that_year():
     peeled = peel(make(2010), 2007)
     assert peeled.replace({"fleets.a.b.selectivity": {"year": {2001: 0.5}}}) == make(2007)
+
+
+def test_a_peel_by_series_lacks_in_its_last_years_what_the_case_lacks():
+    index = {"year": range(2001, 2009), "index": 5.0, "se": 0.2}
+    case = make(2010).replace({"tables.index": index})
+
+    def last_years(peeled):
+        return {source.series.kind: source.rows.year.max() for source in peeled.outline.sources}
+
+    assert last_years(peel(case, 2007)) == {"catch": 2007, "index": 2007}
+    assert last_years(peel_series(case, 2007)) == {"catch": 2007, "index": 2005}
 
 
 @pytest.mark.parametrize("year", [2001, 2011, 2005.5])
