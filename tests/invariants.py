@@ -107,7 +107,8 @@ def numbers_are_conserved_and_catches_add_up(subject):
             fisheries = [name == fleet for name, _ in stock.fisheries.names]
             taken = by_fleet[..., own].sum()
             assert_allclose(taken, found["by_fishery"][..., fisheries].sum())
-            if case.fleets[fleet].fishing.SOLVED and not source.series.se:
+            exact = not source.series.se and source.series.reporting == 1
+            if case.fleets[fleet].fishing.SOLVED and exact:
                 assert_allclose(taken, source.rows.catch.sum(), rtol=1e-6)
     ahead = subject.forecaster.run({}).draws
     assert_allclose(ahead.fleet_catch.sum("fleet").transpose(*ahead.catch.dims), ahead.catch)
@@ -153,10 +154,18 @@ def a_peel_stepped_forward_gives_the_whole_fit(subject):
         assert_allclose(stepped, subject.results[name][-2:], rtol=1e-6, atol=1e-9, err_msg=name)
 
 
+def _counted(draws, case):
+    """The catch of the whole stock, without the bycatch that counts in no quota or yield."""
+    bycatch = case.analysis.bycatch or {}
+    fleets = [name for name in case.fleets if name not in bycatch or bycatch[name].counted]
+    return draws.fleet_catch.sel(WHOLE).sel(fleet=fleets).sum("fleet")
+
+
 def forecasts_by_f_and_by_its_catch_agree(subject):
     f = float(subject.rng.choice([0.1, 0.4] if subject.case.harvest == "midseason" else [0.3, 2.0]))
     by_f = subject.forecaster.run({"f": f}).draws.isel(draw=0)
-    by_catch = subject.forecaster.run({"catch": by_f.catch.sel(WHOLE).values.tolist()}).draws
+    catch = _counted(by_f, subject.case).values.tolist()
+    by_catch = subject.forecaster.run({"catch": catch}).draws
     for name in ("f", "ssb", "fleet_catch"):
         assert_allclose(by_catch[name].isel(draw=0), by_f[name], 1e-5, 1e-9, err_msg=name)
 
@@ -188,7 +197,7 @@ def fishing_at_a_point_for_ever_reaches_it(subject):
     ahead = bm.forecast(steady.fit, 120, f=name, point=name, stochastic=False, **basis)
     last, point = ahead.estimate.isel(year=-1), points.sel(point=name)
     assert_allclose(last.ssb, point.ssb.transpose(*last.ssb.dims), 1e-4, 1e-6, err_msg=name)
-    assert_allclose(last.catch.sel(WHOLE), point["yield"].sel(WHOLE), 1e-4, err_msg=name)
+    assert_allclose(_counted(last, steady.case), point["yield"].sel(WHOLE), 1e-4, err_msg=name)
 
 
 def data_without_error_are_what_the_likelihood_expects(subject):
@@ -256,6 +265,10 @@ def _altered(value):
     return [0.93 * item for item in value] if isinstance(value, list) else 0.93 * value or 0.1
 
 
+def _advice(subject):
+    return bm.results(subject.fit, years=1, catch=10.0, stochastic=False).draws
+
+
 def every_key_matters_or_is_refused(subject, keys=3):
     """Of a case's many keys, a few are tried."""
     paths = list(_numbers({n: own for n, own in subject.keys.items() if n != "tables"}))
@@ -266,8 +279,15 @@ def every_key_matters_or_is_refused(subject, keys=3):
             holder = holder[key if isinstance(holder, list) else str(key)]
         holder[str(paths[i][-1])] = _altered(holder[str(paths[i][-1])])
         try:
-            model = bm.build(bm.Case(**changed), method="map")
+            case = bm.Case(**changed)
+            model = bm.build(case, method="map")
         except bm.InputError:
+            continue
+        if case.outline.idle_keys.keys() - subject.case.outline.idle_keys.keys():
+            continue  # The case says so.
+        if paths[i][0] == "analysis":
+            same = _advice(subject).equals(_advice(Subject(changed, subject.seed)))
+            assert not same, f"{'.'.join(map(str, paths[i]))} changes no advice"
             continue
         density = Density(model, "map")
         if density.names != subject.density.names or density.tape(subject.point)[0] != before:

@@ -237,7 +237,9 @@ class Maker:
                 },
             }[way]
         )
-        return {"fishing": fishing}, self.some(units="numbers", se=0.1)
+        return {"fishing": fishing}, self.some(
+            units="numbers", se=0.1, reporting=lambda: self.positive(0.8)
+        )
 
     def composition(self, gear, table, **cells):
         likelihoods = "dirichlet_multinomial", "logistic_normal", "robust_normal", "self_scaling"
@@ -300,6 +302,7 @@ class Maker:
         data = {"catch": catch} | self.samples(gear)
         if self.one(False, False, True):
             keys |= {"retention": [0.3, 0.7, 0.9, 0.9]} | self.some(discard_mortality=0.5)
+            keys |= {} if self.crowded else self.some(discard_weight=[0.3, 0.7, 1.0, 1.2])
             data["discards"] = self.some(error="normal", fraction=True, units="numbers")
             error = self.one({"se": 0.1}, {"cv": 0.3})
             self.add("discards", rows(**gear, year=self.years(), discards=0.2, **error))

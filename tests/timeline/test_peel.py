@@ -33,7 +33,7 @@ def test_a_peel_is_the_case_as_it_was_written_in_that_year():
 
 
 def test_a_peel_by_series_lacks_in_its_last_years_what_the_case_lacks():
-    index = {"year": range(2001, 2009), "index": 5.0, "se": 0.2}
+    index = {"year": range(2001, 2009), "index": [5.0] * 8, "se": [0.2] * 8}
     case = make(2010).replace({"tables.index": index})
 
     def last_years(peeled):
