@@ -30,7 +30,7 @@ _STATISTICS = {
     "maxdepth_reached": "reached_max_treedepth",
 }
 """nutpie's names for the statistics that are kept, and ArviZ's."""
-_PATIENCE = 120.0
+_PATIENCE = 60.0
 """The seconds within which every chain must have asked for its first gradient."""
 
 
@@ -69,7 +69,7 @@ class Chains:
         with self._turn:
             self._seeds.append(seed)
             self._turn.notify_all()
-            self._turn.wait_for(lambda: len(self._seeds) >= self._chains, timeout=30)
+            self._turn.wait_for(lambda: len(self._seeds) >= self._chains, timeout=_PATIENCE)
             order = sorted(self._seeds[: self._chains])
         place = order.index(seed) if seed in order else rng.integers(len(starts))
         return starts[place % len(starts)] + 0.01 * rng.standard_normal(starts.shape[1])
