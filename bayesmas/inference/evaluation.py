@@ -14,6 +14,9 @@ from bayesmas.inference import added
 from bayesmas.inference.density import unknowns_of
 from bayesmas.model.variables import Unknown
 
+POINTS = "(points)"
+"""A key among values that is no variable. Its shape counts the points of a model that has none."""
+
 
 class Evaluation:
     """Named tensors of a model, as a function of its free variables on their natural scales.
@@ -34,7 +37,8 @@ class Evaluation:
         """Leading axes run over points. A variable without a value takes its start."""
         given = {name: np.asarray(values[name]) for name in self._starts if name in values}
         leading = np.broadcast_shapes(
-            *(array.shape[: array.ndim - self._starts[name].ndim] for name, array in given.items())
+            np.shape(values.get(POINTS)),
+            *(array.shape[: array.ndim - self._starts[name].ndim] for name, array in given.items()),
         )
         columns = [
             np.broadcast_to(given.get(name, start), leading + start.shape).reshape(*leading, -1)
