@@ -14,12 +14,19 @@ import xarray as xr
 
 from bayesmas.case.case import Case
 from bayesmas.case.display import card, last_year
-from bayesmas.errors import InputError
+from bayesmas.errors import InputError, listed
 from bayesmas.formats import case_file
 from bayesmas.formats.writing import Staging, write_csv
+from bayesmas.inference import storage
+from bayesmas.inference.added import added_terms
+from bayesmas.inference.evaluation import dataset
+from bayesmas.inference.migrations import with_lists_by_label
 from bayesmas.inference.summaries import tidy
+from bayesmas.inference.transformed import changed_again
+from bayesmas.model.build import assemble
 
 FORMAT_VERSION = 1
+"""Of a whole tree. See `storage` for the version of a file that is abridged."""
 FILE = "fit.nc"
 RESULT_FILES = (FILE, "timeseries.csv", "parameters.csv", "run.json")
 _PARAMETERS_SHOWN = 200
@@ -42,7 +49,9 @@ class Fit:
     @classmethod
     def of(cls, groups: Mapping[str, xr.Dataset], run: dict[str, Any], model: Any) -> Self:
         case, run = model.assessment.case, run | {"added": added_to(model)}
-        tree = xr.DataTree.from_dict(dict(groups))
+        if changed := model.assessment.changed:
+            run["changed"] = changed
+        tree = xr.DataTree.from_dict({**groups, **_constant_data(model)})
         tree.attrs = {
             "bayesmas_format_version": FORMAT_VERSION,
             "seed": str(run["seed"]),
@@ -52,7 +61,7 @@ class Fit:
         }
         result = cls(tree)
         vars(result).update(case=case, model=model)
-        result._data = {variable: variable.get_value() for variable in model.data_vars}
+        result._data = {v: v.get_value() for v in model.data_vars if hasattr(v, "get_value")}
         return result
 
     @cached_property
@@ -63,10 +72,9 @@ class Fit:
     @cached_property
     def model(self) -> Any:
         """The PyMC model. From a file it is rebuilt from the case, without what a user added."""
-        from bayesmas.model.build import assemble
-
         settled = json.loads(self.tree.attrs.get("settled", "{}"))
-        return assemble(self.case, self.method, settled=settled)
+        model = assemble(self.case, self.method, settled=settled)
+        return changed_again(model, self.run.get("changed", {}), self.tree)
 
     @property
     def run(self) -> dict[str, Any]:
@@ -115,6 +123,25 @@ class Fit:
         """Each estimated number, with its 90% interval."""
         return self.tree["parameters"].to_dataset().to_dataframe().reset_index()
 
+    def for_arviz(self) -> xr.DataTree:
+        """The tree with one number for each observation, as `az.loo_pit` and its plots need.
+
+        A composition has one log-likelihood, so it becomes its mean bin, counted from zero. Only
+        the draws that have predictions are kept.
+        """
+        groups = {name: group.to_dataset() for name, group in self.tree.children.items()}
+        for name in {"observed_data", "posterior_predictive", "prior_predictive"} & groups.keys():
+            for series, values in groups[name].data_vars.items():
+                row = groups["log_likelihood"][series].dims
+                if bins := [dimension for dimension in values.dims if dimension not in row]:
+                    place = xr.DataArray(np.arange(values.sizes[bins[-1]]), dims=bins[-1])
+                    groups[name][series] = (values * place).sum(bins) / values.sum(bins)
+        if "posterior_predictive" in groups:
+            kept = groups["posterior_predictive"]["draw"]
+            names = {"posterior", "log_likelihood", "log_prior", "sample_stats"} & groups.keys()
+            groups |= {name: groups[name].sel(draw=kept) for name in names}
+        return xr.DataTree.from_dict(groups)
+
     def verdict(self) -> str:
         """Whether it converged, in a sentence."""
         run = self.run
@@ -145,7 +172,7 @@ class Fit:
         return type(self), (self.tree,)
 
     def _write_tree(self, path: Path) -> None:
-        self.tree.to_netcdf(path, engine="h5netcdf")
+        storage.write_tree(self.tree, lambda: self.model, path)
 
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write one NetCDF file, which `open_fit` reads."""
@@ -164,19 +191,37 @@ class Fit:
             (staging / "run.json").write_text(json.dumps(run, indent=2) + "\n", encoding="utf-8")
 
 
+def _constant_data(model: Any) -> dict[str, xr.Dataset]:
+    """The `pm.Data` that are not observations, by which PyMC tells what has been set anew."""
+    observed = set(model.rvs_to_values.values())
+    shared = [v for v in model.data_vars if v not in observed and hasattr(v, "get_value")]
+    values = {variable.name: variable.get_value() for variable in shared}
+    return {"constant_data": dataset(model, values, ())} if values else {}
+
+
 def added_to(model: Any) -> list[str]:
-    """The names of the variables and potentials that are a user's, and not the case's."""
-    terms = model.basic_RVs + model.potentials
-    return [term.name for term in terms if term.name not in model.assessment.names]
+    """The names of a user's variables and potentials, and of changes to the case's own."""
+    changed = model.assessment.changed
+    names = [term.name for term in added_terms(model) if term.name not in changed]
+    return names + [f"pm.{how.split()[0]}({name})" for name, how in changed.items()]
 
 
 def whole_model(fit: Fit) -> Any:
-    """The model that was fitted, which a file does not hold if the user added to it."""
-    if lost := [name for name in fit.run.get("added", ()) if name not in fit.model.named_vars]:
+    """The model that was fitted. A file lacks what a user added, and a model can change since."""
+    then, now = fit.run.get("added", ()), added_to(fit.model)
+    if lost := [name for name in then if name not in now]:
         raise InputError(
             f"This fit's model had {', '.join(lost)} added to it, which its file does not hold. "
             "Fit the extended model again, and use that fit."
         )
+    if new := [name for name in now if name not in then]:
+        raise InputError(f"{listed(new)} was added to this fit's model afterwards. Fit it again.")
+    for variable, value in fit._data.items():
+        if not np.array_equal(variable.get_value(), value, equal_nan=value.dtype.kind == "f"):
+            raise InputError(
+                f"pm.set_data has changed {variable.name} since this fit. Set it back, or fit the "
+                "model again."
+            )
     return fit.model
 
 
@@ -216,9 +261,9 @@ def open_fit(path: str | Path) -> Fit:
     version = tree.attrs.get("bayesmas_format_version")
     if not isinstance(version, int | np.integer):
         raise InputError(f"{path}: this NetCDF file is not a fit from bayesmas.")
-    if version > FORMAT_VERSION:
+    if version > storage.ABRIDGED_VERSION:
         raise InputError(
             f"{path}: this fit has format version {version}, and this bayesmas reads up to "
-            f"{FORMAT_VERSION}. Upgrade bayesmas to open it."
+            f"{storage.ABRIDGED_VERSION}. Upgrade bayesmas to open it."
         )
-    return Fit(tree)
+    return Fit(with_lists_by_label(storage.restored(tree, Fit(tree))))

@@ -35,7 +35,8 @@ _SINGLE = {"dtype": "float32", "zlib": True, "complevel": 1, "shuffle": True}
 
 def write_tree(tree: xr.DataTree, model: Callable[[], Any], path: Path) -> None:
     """`model` gives the fit's model, which only a large tree needs."""
-    most = MOST_BYTES - sum(len(str(value).encode()) for value in tree.attrs.values())
+    text = sum(len(str(value).encode()) for value in tree.attrs.values())
+    most = max(MOST_BYTES - text, MOST_BYTES / 2)
     if tree.nbytes <= most:
         tree.to_netcdf(path, engine="h5netcdf")
         return
