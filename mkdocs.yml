@@ -13,34 +13,35 @@ validation:
   anchors: warn
 
 nav:
-  - Getting started: index.md
-  - Writing a case:
+  - Overview: index.md
+  - Tutorials:
+      - From installation to catch advice: tutorial.md
+      - A spatial case from your spreadsheets: spreadsheets.md
+      - From R: r.md
+      - Coming from Stock Synthesis: stock-synthesis.md
+      - Coming from ASAP or WHAM: asap.md
+      - Coming from SAM: ices.md
+  - Tasks:
       - The case and its tables: case.md
       - Parameters and priors: parameters.md
       - Tags and close kin: tags.md
-      - Size structure and crowding: forms.md
-  - Coming from another program:
-      - Stock Synthesis: stock-synthesis.md
-      - ASAP: asap.md
-      - SAM and ICES data: ices.md
-  - Fitting:
-      - Methods: methods.md
+      - Other kinds of population: forms.md
+      - Methods of fitting: methods.md
       - Sampling and convergence: sampling.md
       - Diagnostics: diagnostics.md
-  - Using a fit:
-      - Figures and the report: figures.md
+      - The report and its figures: figures.md
       - Advice: advice.md
       - Ensembles: ensembles.md
       - Simulation and MSE: simulation.md
       - Workers and clusters: clusters.md
-  - What to trust:
+      - Extending bayesmas: extending.md
+  - Reference:
+      - Glossary: glossary.md
+      - Keys and tables: reference.md
+      - Python API: api.md
+  - Explanation:
       - Equations: equations.md
       - Validation: validation.md
       - Benchmarks: benchmarks.md
       - Limits: limits.md
-  - Look-up:
-      - Keys and tables: reference.md
-      - Python API: api.md
-  - Development:
-      - Extending: extending.md
       - Architecture: architecture.md

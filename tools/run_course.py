@@ -25,7 +25,7 @@ def compact(output: nbformat.NotebookNode) -> None:
         output["data"] = {"text/plain": "Run the notebook to use this widget."}
     if "image/png" in data:
         picture = Image.open(io.BytesIO(base64.b64decode(data["image/png"]))).convert("RGB")
-        few_colours = picture.quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+        few_colours = picture.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
         few_colours.save(file := io.BytesIO(), format="png", optimize=True)
         data["image/png"] = base64.b64encode(file.getvalue()).decode()
 

@@ -32,7 +32,9 @@ def table(rows: Any) -> str:
     """Of a DataFrame under its column names, or of plain rows."""
     header: list[Any] = list(getattr(rows, "columns", ()))
     body = [list(row) for row in (rows.itertuples(index=False) if header else rows)]
-    right = [all(isinstance(cell, Real) for cell in column) for column in zip(*body, strict=True)]
+    right = [
+        not any(isinstance(cell, str) for cell in column) for column in zip(*body, strict=True)
+    ]
 
     def line(cells: list[Any], tag: str) -> str:
         return f"<tr>{''.join(_cell(c, tag, r) for c, r in zip(cells, right, strict=False))}</tr>"

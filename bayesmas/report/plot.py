@@ -12,7 +12,7 @@ from bayesmas.report.figures.parameters import priors, traces
 from bayesmas.report.figures.recruitment import recruitment_deviations, stock_recruit
 from bayesmas.report.figures.residuals import bubbles, qq, residuals
 from bayesmas.report.figures.simulation import ranks, strategies, trade_offs
-from bayesmas.report.figures.stock import fleets, numbers_at_age, overview
+from bayesmas.report.figures.stock import f_at_age, fleets, numbers_at_age, overview
 from bayesmas.report.figures.tags import tag_areas, tags
 
 __all__ = [
@@ -23,6 +23,7 @@ __all__ = [
     "compositions_by_year",
     "coverage",
     "ensemble",
+    "f_at_age",
     "fits",
     "fleets",
     "forecast",

@@ -121,6 +121,13 @@ def test_a_recruitment_deviation_is_the_log_of_recruits_over_the_curve(fit):
     np.testing.assert_allclose(line(axes, "Estimate")[1:, 1], expected)
 
 
+def test_f_at_age_is_the_fleets_f_on_the_fish_that_it_selects_where_they_are(fit):
+    numbers = bm.results(fit, by_age=True, quantities=["numbers"], draws=2).estimate.numbers
+    share = (numbers.sel(area="west") / numbers.sel(area="all")).sel(population="all", age=2)
+    expected = 0.6 * fit.estimate.f.sel(area="west").squeeze().to_numpy() * share.to_numpy()
+    np.testing.assert_allclose(line(plot.f_at_age(fit).axes[0], "Age 2")[:, 1], expected)
+
+
 def test_a_vast_interval_does_not_flatten_the_estimates():
     sheet = Sheet()
     band(axes := sheet.panel(), [1, 2, 3], [5, 6, 7], [1, 1, 1], [9, 9, 1e21])

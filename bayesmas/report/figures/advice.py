@@ -1,5 +1,7 @@
 """Stock status, yield, forecasts and risk."""
 
+from collections.abc import Mapping
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -25,6 +27,7 @@ from bayesmas.report.figures.sheet import (
     Sheet,
     band,
     interval,
+    literal,
     remark,
     style,
 )
@@ -103,8 +106,12 @@ def yield_curves(
     *,
     by: str | None = None,
     units: Units = None,
+    marks: Mapping[str, float] | None = None,
 ) -> Figure:
-    """Equilibria against the overall F, of a fit, an ensemble or what `yield_curves` returns."""
+    """Equilibria against the overall F, of a fit, an ensemble or what `yield_curves` returns.
+
+    `marks` are values of F to draw as vertical lines, by name.
+    """
     curves = fit if isinstance(fit, Draws) else reference.yield_curves(fit, draws=few_draws(fit))
     sheet, units = Sheet(height=2.2), units_of(fit, units)
     for quantity in listed(quantities):
@@ -114,6 +121,8 @@ def yield_curves(
             band(axes, *columns(parts(results, None)[""], "overall_f"), color=INK, label="All")
         for position, (name, own) in enumerate(parts(results, by).items()):
             band(axes, *columns(own, "overall_f"), **style(position, name))
+        for (name, f), dashes in zip((marks or {}).items(), cycle(("-.", ":")), strict=False):
+            axes.axvline(f, color=GREY, linestyle=dashes, linewidth=1.1, label=literal(name))
     return sheet.figure()
 
 

@@ -1,5 +1,6 @@
 """What the data say of the parameters."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -41,7 +42,7 @@ def priors(fit: Fit, names: str | Sequence[str] | None = None) -> Figure:
     for name, (variable, column) in _elements(fit, names).items():
         draws = flattened(posterior, [variable], 2)[..., column].ravel()
         before = flattened(prior, [variable], 2)[0, :, column] if variable in prior else draws[:0]
-        axes = sheet.panel(_brief(name))
+        axes = sheet.panel(_brief(name, posterior[variable].dims))
         _densities(axes, before[np.isfinite(before)], draws[np.isfinite(draws)], after)
     return sheet.figure()
 
@@ -65,16 +66,26 @@ def _elements(fit: Fit, names: str | Sequence[str] | None) -> dict[str, tuple[st
     return found
 
 
-def _brief(name: str) -> str:
-    """Without the kind of owner, and with spaces at which a title can break."""
+def _brief(name: str, dimensions: Sequence[Any]) -> str:
+    """Without the kind of owner, and with spaces at which a title can break.
+
+    An element of a block of ages is named by its own age, and not by the block's first.
+    """
+    if str(dimensions[-1]).endswith("_age"):
+        name = re.sub(r"(\d+)]$", r"age \1]", re.sub(r"\.age\.\d+", "", name))
     for owner in ("populations.", "fleets.", "surveys.", "parameters."):
         name = name.removeprefix(owner)
     return name.replace(".data.", ".").replace(".", " ").replace("_", " ").replace("[", " [")
 
 
-def _smoothed(draws: Any) -> tuple[Any, Any]:
-    """A kernel density, reflected at its ends so that one which meets a bound stays high there."""
+def _smoothed(draws: Any, covering: Any) -> tuple[Any, Any]:
+    """A kernel density, reflected at its ends so that one which meets a bound stays high there.
+
+    It reaches at least as far as the draws `covering`, or a prior could seem to exclude them.
+    """
     low, first, third, high = np.quantile(draws, [0.002, 0.25, 0.75, 0.998])
+    least, most = np.quantile(covering, [0.002, 0.998])
+    low, high = min(low, least), max(high, most)
     counts, edges = np.histogram(draws, 80, (low, high))
     bandwidth = (third - first) * draws.size**-0.2 / (edges[1] - edges[0])
     return (edges[1:] + edges[:-1]) / 2, gaussian_filter1d(counts * 1.0, max(bandwidth, 0.5))
@@ -86,7 +97,7 @@ def _densities(axes: Axes, prior: Any, posterior: Any, name: str) -> None:
     logged = positive and ends.max() > 100 * ends.min()
     for draws, colour, label in ((prior, GREY, "Prior"), (posterior, BLUE, name)):
         if draws.size and np.ptp(draws := np.log(draws) if logged else draws) > 0:
-            grid, height = _smoothed(draws)
+            grid, height = _smoothed(draws, np.log(posterior) if logged else posterior)
             x = np.exp(grid) if logged else grid
             axes.fill_between(
                 x, height / height.max(), color=colour, alpha=0.55, lw=0.8, label=label
@@ -102,6 +113,9 @@ def _densities(axes: Axes, prior: Any, posterior: Any, name: str) -> None:
         axes.xaxis.set_major_formatter(
             lambda x, _: f"{x:g}" if 0.01 <= x <= 100 else f"1e{np.log10(x):.0f}"
         )
+    elif max(map(abs, axes.get_xlim())) < 0.01:  # Labels such as 2e-05 need room.
+        low, high = axes.get_xlim()
+        axes.set_xticks([x for x in axes.get_xticks() if low <= x <= high][::2])
 
 
 def traces(fit: Fit, names: str | Sequence[str] | None = None) -> Figure:
@@ -121,7 +135,8 @@ def traces(fit: Fit, names: str | Sequence[str] | None = None) -> Figure:
     )
     sheet = Sheet(columns=2, height=1.2)
     for name, (variable, column) in _elements(fit, names).items():
-        chains, title = flattened(fit.posterior, [variable], 2)[..., column], _brief(name)
+        chains = flattened(fit.posterior, [variable], 2)[..., column]
+        title = _brief(name, fit.posterior[variable].dims)
         if name in table.index:
             title += f" (R-hat {table.r_hat[name]:.3f}, ESS {table.ess_bulk[name]:.0f})"
         axes = sheet.panel(title, "Draw", zero=False)

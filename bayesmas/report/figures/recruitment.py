@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayesmas.case import arrays
+from bayesmas.case.case import Case
 from bayesmas.dynamics.curve import plain_recruits
 from bayesmas.errors import InputError
 from bayesmas.inference.fit import Fit
@@ -25,8 +26,17 @@ def deviation_names(fit: Fit) -> dict[str, str]:
     return {match[0]: match[1] or "" for match in found if match}
 
 
+def is_random_walk(case: Case, population: str = "") -> bool:
+    """Whether the recruitment of this population is one, or without a name that of any."""
+    populations = [case.populations[population]] if population else case.populations.values()
+    return any(getattr(p.recruitment.deviations, "kind", "") == "random_walk" for p in populations)
+
+
 def recruitment_deviations(fit: Fit) -> Figure:
-    """The log of each year class over what was expected of it, with 90% intervals."""
+    """The log of each year class over what was expected of it, with 90% intervals.
+
+    In a random walk, what is expected is the year class before.
+    """
     if not (names := deviation_names(fit)):
         raise InputError("This fit has no recruitment deviations.")
     panels = {}
@@ -39,7 +49,15 @@ def recruitment_deviations(fit: Fit) -> Figure:
                 filter(None, [population if names.keys() - {name} else "", str(unit)])
             )
             middle = estimate.to_numpy().reshape(len(years), -1)[:, column]
-            panels[title] = years, middle, *interval(draws[..., column])[1:]
+            own, shown = draws[..., column], years
+            if is_random_walk(fit.case, population):
+                steps = years[:-1] >= fit.case.years[0]
+                shown, middle, own = (
+                    years[1:][steps],
+                    np.diff(middle)[steps],
+                    np.diff(own)[:, steps],
+                )
+            panels[title] = shown, middle, *interval(own)[1:]
     sheet, first = Sheet(columns=1 if len(panels) == 1 else 2, height=1.7), fit.case.years[0]
     for title, (years, middle, lower, upper) in panels.items():
         axes = sheet.panel(title, "Recruitment year", "Deviation (log scale)", zero=False)
@@ -76,7 +94,8 @@ def stock_recruit(fit: Fit) -> Figure:
         grid = 1.1 * parents.max() * np.linspace(0.01, 1, 30) ** 2
         pairs = zip(found["curve"][:, u], found["table"][:, u], strict=True)
         expected = np.array([plain_recruits(grid, *pair) for pair in pairs])
-        band(axes, grid, *limits_of(member, expected), label="Curve")
+        if np.ptp(expected, axis=1).any() or not is_random_walk(fit.case):
+            band(axes, grid, *limits_of(member, expected), label="Curve")
         _cohorts(axes, parents, limits_of(member, found["recruits"][:, born:, u]), years[born:])
     return sheet.figure()
 

@@ -1,18 +1,20 @@
 """The standard four panels of an assessment, fishing by fleet, and numbers at age."""
 
+import warnings
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayesmas.advice.defaults import DEFAULT_LIMIT
 from bayesmas.advice.draws import Draws
-from bayesmas.advice.results import results
+from bayesmas.advice.results import at_age, results
 from bayesmas.advice.status import Trajectory
 from bayesmas.case.checking.structure import TOTAL
 from bayesmas.case.display import number
-from bayesmas.errors import InputError
+from bayesmas.errors import FitWarning, InputError
 from bayesmas.report.figures.levels import at_the_point, limit_as_share
 from bayesmas.report.figures.sheet import (
     BLUE,
@@ -40,6 +42,7 @@ from bayesmas.report.figures.yearly import (
 )
 
 WHOLE = {"population": TOTAL, "area": TOTAL}
+_MOST_AGES = 12
 _FEW_DRAWS = 50
 """Enough for a median that is drawn without an interval."""
 
@@ -92,6 +95,22 @@ def fleets(fit: Any, *, units: Units = None) -> Figure:
         bars(catch, years, below, below + own.catch.to_numpy(), color=line["color"], alpha=paler)
         rates.plot(years, own.f, linewidth=1.4, **line)
         below = below + own.catch.to_numpy()
+    return sheet.figure()
+
+
+def f_at_age(fit: Any) -> Figure:
+    """The F of the whole stock at each age, of a fit or an ensemble, with sexes together."""
+    with warnings.catch_warnings(action="ignore", category=FitWarning):  # The fit has given them.
+        found = at_age(fit, ["f"], draws=few_draws(fit, _FEW_DRAWS))
+    totals = {name: TOTAL for name in ("fleet", "sex") if name in found.draws.dims}
+    f = chosen(found.estimate.f, **WHOLE | totals).transpose("age", "year")
+    sheet, ages = Sheet(columns=1, height=2.2), f.age.to_numpy()
+    axes = sheet.panel("", YEAR, "F at age (per year)")
+    # Ages are spaced by their logs, as the young differ most.
+    shown = np.unique(np.geomspace(1, len(ages), _MOST_AGES).round().astype(int) - 1)
+    shown = shown if len(ages) > _MOST_AGES else np.arange(len(ages))
+    for i, shade in zip(shown, np.linspace(0.9, 0, len(shown)), strict=True):
+        axes.plot(f.year, f[i], color=colormaps["viridis"](shade), lw=1.3, label=f"Age {ages[i]}")
     return sheet.figure()
 
 

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from bayesmas.engine.tape import Floats
 from bayesmas.inference.fit import Fit
+from bayesmas.model.variables import safe
 from bayesmas.report.figures.compared import Compared, Names, against, selected, title_of, totals
 from bayesmas.report.figures.sheet import Sheet, name_ticks, reach
 
@@ -61,14 +62,24 @@ def tags(fit: Fit, series: Names = None) -> Figure:
     return sheet.figure()
 
 
+def _origins(fit: Fit, each: Compared) -> Any:
+    """For each row, the population and the area of its cohort, where the cohort has only one."""
+    study = next(own.prepared for own in fit.case.outline.sources if safe(own.name) == each.name)
+    keys = [key for key in ("population", "area") if fit.case.labels[key][1:]]
+    origins = {
+        cohort: " in ".join(filter(None, (own[k].iloc[0] for k in keys if own[k].nunique() == 1)))
+        for cohort, own in study.releases.groupby("cohort")
+    }
+    return np.array([origins[cohort] for cohort in each.rows.cohort])
+
+
 def tag_areas(fit: Fit, series: Names = None) -> Figure:
     """For each place of release, how many of its tags were recovered in each area."""
     sheet = Sheet(height=1.6)
     for each in selected(fit, "tags", series):
         bins, counts = _recovered(each)
         areas, by_area = totals(_areas_of(bins, fit.case.areas), counts)
-        origins = each.rows.reindex(columns=["population", "area"]).to_numpy(dtype=object)
-        names = np.array([" in ".join(c for c in row if isinstance(c, str)) for row in origins])
+        names = _origins(fit, each)
         for name in dict.fromkeys(names.tolist()):
             own = by_area[:, names == name].sum(axis=1)
             _by_area(sheet, f"Released: {name or 'anywhere'}", areas, own, letters=30)

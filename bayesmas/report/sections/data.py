@@ -13,7 +13,7 @@ from bayesmas.diagnostics.residuals import fit_statistics, residuals
 from bayesmas.inference.fit import Fit
 from bayesmas.report import plot
 from bayesmas.report.cells import Formatted
-from bayesmas.report.figures.compared import Compared, compared
+from bayesmas.report.figures.compared import Compared, compared, title_of
 from bayesmas.report.figures.compositions import groups_of
 from bayesmas.report.figures.data import in_time
 from bayesmas.report.figures.residuals import is_at_age
@@ -149,7 +149,7 @@ def _compositions(page: Page, fit: Fit) -> None:
     )
     for each in series:
         page.figure(
-            f"{each.name} by year",
+            f"{title_of(each.name)}, by year",
             partial(plot.compositions_by_year, fit, each.name),
             "Grey is observed and the line is predicted. Each year has its own vertical scale, and "
             "n is its sample size, so expect a close fit only where n is large.",

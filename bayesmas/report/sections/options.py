@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import pandas as pd
 
@@ -18,18 +19,21 @@ def catch_options_table(page: Page, standing: Standing, tac: float | None) -> No
     if not standing.fished or standing.failure:
         return
     fit, units = standing.source, units_of(standing.source)
-    judging = {"point": standing.point, "limit": standing.limit, "draws": standing.draws}
+    judging: dict[str, Any] = {"limit": standing.limit, "draws": standing.draws}
+    judging |= {"point": standing.status.point, "seed": fit.run["seed"]}
     with page.guarded("Catch options"):
         try:
-            found = catch_options(fit, tac=tac, changes=(), seed=fit.run["seed"], **judging)
+            found = catch_options(fit, tac=tac, changes=(), **judging)
         except InputError as error:
             page.doubt([f"There are no catch options. {error}"])
             return
         page.table(
             f"Catch options for {found.year}",
             partial(_options, found, units),
-            f"Each row is one way to fish in {found.year}. Its values are medians, with random "
-            f"recruitment, and its catch includes any discards that die. {_before(found, units)} "
+            f"Each row is one way to fish in {found.year}. Its values are medians of the "
+            f"draws, with random recruitment, and its catch includes any discards that die. "
+            f"{_before(found, units)} A row by F fishes each draw at its own F, so a fixed TAC of "
+            "the same size would carry more risk. "
             f"For other options, run: bayesmas options. {approximation(fit)}",
         )
 

@@ -11,7 +11,7 @@ from bayesmas.report.figures.parameters import with_priors
 from bayesmas.report.page import Page
 from bayesmas.report.parameter_table import estimated, parameter_table
 
-_PRIORS_IN_A_FIGURE, _MOST_PRIORS = 24, 72
+_PRIORS_IN_A_FIGURE, _MOST_PRIORS = 24, 96
 
 
 def biology(page: Page, fit: Fit) -> None:

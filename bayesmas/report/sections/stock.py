@@ -1,8 +1,12 @@
 """The sections on the stock through time, and on its reference points."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
+import numpy as np
+
+from bayesmas.advice.basis import Basis
 from bayesmas.advice.draws import Draws
 from bayesmas.advice.reference import named_points, reference_points, yield_curves
 from bayesmas.advice.results import results
@@ -10,13 +14,13 @@ from bayesmas.case.checking.structure import TOTAL
 from bayesmas.inference.fit import Fit
 from bayesmas.report import plot, tables
 from bayesmas.report.figures.recruitment import deviation_names
-from bayesmas.report.figures.yearly import cases_of, few_draws, named, units_of
+from bayesmas.report.figures.yearly import at_point, cases_of, few_draws, named, units_of
 from bayesmas.report.page import Page
 from bayesmas.report.sections.summary import INTERVALS, Standing, has_unfished_level
 
 BANDS = "Lines are estimates, and bands are 90% intervals."
 _POINTS = ("unfished", "msy", "spr40", "b40", "f0.1")
-_CURVE_DRAWS = 100
+_CURVE_DRAWS, _CURVE_NODES = 100, 31
 
 
 def divisions(source: Any) -> list[str]:
@@ -61,7 +65,7 @@ def _biomass(page: Page, standing: Standing) -> None:
     )
     quantities = [name for name in standing.quantities if name != "catch"]
     for by in divisions(fit):
-        caption = f"{BANDS} Look for a {by} whose trend differs from that of the whole."
+        caption = f"{BANDS} Look for any {by} whose trend differs from that of the whole."
         page.figure(f"By {by}", partial(plot.timeseries, fit, quantities, by=by), caption)
     if len(divisions(fit)) == 2:
         caption = "at the start of the year. An area that has no fish then is not shown."
@@ -73,18 +77,19 @@ def _biomass(page: Page, standing: Standing) -> None:
 
 def _recruitment(page: Page, fit: Fit) -> None:
     if deviation_names(fit):
+        expected = "the curve gives" if has_unfished_level(fit) else "the one before"
         page.figure(
             "Recruitment deviations",
             partial(plot.recruitment_deviations, fit),
-            "A year class at 0.7 is twice as large as one at zero. Where the data say little, the "
-            "estimates return to zero and the intervals widen. Unless it is a random walk, "
-            "a long run on one side suggests a change in productivity, or a fault in the model.",
+            f"A year class at 0.7 is about twice as large as {expected}. Where the data say "
+            "little, the estimates return to zero and the intervals widen. A long run on one side "
+            "suggests a change in productivity, or a fault in the model.",
         )
     page.figure(
         "Stock and recruitment",
         partial(plot.stock_recruit, fit),
         "Each point is a year class against the spawners that produced it, with its 90% interval. "
-        "The curve is expected recruitment, and is flat if the model has no stock-recruit "
+        "A curve is expected recruitment. It is flat or absent if there is no stock-recruit "
         "relationship. Only points at low spawning biomass say much about steepness.",
     )
 
@@ -96,6 +101,12 @@ def _whole(found: Draws, quantity: str) -> Any:
 
 def _fishing(page: Page, fit: Fit, found: Draws) -> None:
     units = units_of(fit)
+    page.figure(
+        "F at age",
+        partial(plot.f_at_age, fit),
+        "Each line is the fishing mortality of one age, from all fleets together. Lines that cross "
+        "or drift apart mean that the fishery has changed the ages that it takes.",
+    )
     if len(fit.case.fleets) > 1:
         page.figure(
             "Catch and F by fleet",
@@ -132,12 +143,23 @@ def _point_names(standing: Standing) -> list[str]:
     return [standing.status.point, *named_points(cases[0].analysis), *usual]
 
 
+def _rates_to_show(source: Any, marks: Mapping[str, float]) -> list[float] | None:
+    """Up to three times the reference point's F, so that the curves' peaks have room."""
+    if not (end := 3 * max(marks.values(), default=0)) > 0:
+        return None
+    midseason = any(case.harvest == "midseason" for case in cases_of(source))
+    return list(np.linspace(0, min(end, 0.9 if midseason else Basis().most_f), _CURVE_NODES))
+
+
 def equilibria(page: Page, standing: Standing) -> None:
     if not standing.fished or standing.failure:
         return
     source, units, by = standing.source, units_of(standing.source), divisions(standing.source)
+    marks: dict[str, float] = {}
     with page.guarded("The table of reference points"):
         points = reference_points(source, _point_names(standing), draws=standing.draws)
+        point = standing.status.point
+        marks[at_point("f", point)] = float(_whole(points, "f").sel(point=point))
         page.table(
             "Reference points of the whole stock",
             partial(tables.reference_points, points, units),
@@ -166,10 +188,12 @@ def equilibria(page: Page, standing: Standing) -> None:
             "stock is overfished.",
         )
     with page.guarded("Yield curves"):
-        curves = yield_curves(source, draws=min(standing.draws, _CURVE_DRAWS))
+        curves = yield_curves(
+            source, _rates_to_show(source, marks), draws=min(standing.draws, _CURVE_DRAWS)
+        )
         page.figure(
             "Yield curves",
-            partial(plot.yield_curves, curves, by=next(iter(by), None), units=units),
+            partial(plot.yield_curves, curves, by=next(iter(by), None), units=units, marks=marks),
             f"Where the stock would settle under each constant F. {BANDS} If the top of the yield "
             "curve is flat, a lower F gives nearly the same catch from a much larger stock.",
         )

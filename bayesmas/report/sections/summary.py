@@ -14,6 +14,7 @@ from bayesmas.errors import FitWarning, InputError
 from bayesmas.inference.fit import Fit
 from bayesmas.report import plot, tables
 from bayesmas.report.cells import Chance, Estimate, estimates
+from bayesmas.report.figures.recruitment import is_random_walk
 from bayesmas.report.figures.yearly import (
     at_point,
     cases_of,
@@ -94,6 +95,17 @@ class Standing:
         events = parts(self.status.events(self.limit), None)[""]
         return Chance(float(events[event].sel(year=self.year).mean()))
 
+    def weak_populations(self) -> Iterator[str]:
+        """A healthy total can hide them."""
+        populations = parts(self.status.events(self.limit).sel(year=self.year), "population")
+        for event, state in (
+            ("overfished", "overfished"),
+            ("overfishing", "subject to overfishing"),
+        ):
+            for name, own in populations.items() if len(populations) > 1 else ():
+                if (chance := float(own[event].mean())) >= 0.5:
+                    yield f"The population {name} is {state}, with probability {Chance(chance)}."
+
     def numbers(self) -> Iterator[tuple[str, Estimate | Chance]]:
         """The few that an analyst looks for first. Those that need a reference point come last."""
         units = units_of(self.source)
@@ -111,7 +123,10 @@ class Standing:
         lines = [f"In {self.year}, with 90% intervals:"]
         lines += [f"  {name:<{width}}  {value}" for name, value in rows.items()]
         if self.fished:
-            lines += [self.failure or self.status.description(self.limit)]
+            if self.failure:
+                lines.append(self.failure)
+            else:
+                lines += [self.status.description(self.limit), *self.weak_populations()]
             lines += [*self.doubts, approximation(self.source)]
         return "\n".join(filter(None, lines))
 
@@ -129,6 +144,16 @@ def judged_by(judged: Trajectory, limit: float, source: Any) -> str:
         f"{judged.description(limit)} Probabilities are shares of {count} draws, so chance alone "
         f"moves them by up to {100 / count**0.5:.0f} percentage points. {approximation(source)}"
     )
+
+
+def about_estimates(source: Any) -> str:
+    if isinstance(source, Fit) and "mode" in source.tree:
+        return (
+            "Estimates are the values at the optimum. Intervals and probabilities describe the "
+            "uncertainty about it, and where that is lopsided an estimate can lie near one end of "
+            "its interval, or even beyond."
+        )
+    return "Estimates are posterior medians."
 
 
 def verdict(page: Page, fit: Fit, name: str = "") -> None:
@@ -170,12 +195,12 @@ def _in_words(standing: Standing) -> Iterator[str]:
                 f"{subject} was {number(ratio)} times {at_point(quantity, point)}, and the "
                 f"probability {outcome} is {chance}."
             )
+    yield from standing.weak_populations()
 
 
 def has_unfished_level(source: Any) -> bool:
     """Recruitment that is a random walk has no level to which the stock would return."""
-    populations = [own for case in cases_of(source) for own in case.populations.values()]
-    return all(getattr(p.recruitment.deviations, "kind", "") != "random_walk" for p in populations)
+    return not any(map(is_random_walk, cases_of(source)))
 
 
 def stock_status(page: Page, standing: Standing) -> None:
@@ -183,6 +208,7 @@ def stock_status(page: Page, standing: Standing) -> None:
     source, judged = standing.source, None
     with page.guarded("Stock status"):
         page.say(" ".join(_in_words(standing)), "lead")
+        page.say(about_estimates(source), "small")
         judged = standing.status if standing.fished and not standing.failure else None
         page.doubt(standing.doubts)
     if judged is not None and (doubt := approximation(source)):
