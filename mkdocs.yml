@@ -30,7 +30,9 @@ nav:
       - Sampling and convergence: sampling.md
       - Diagnostics: diagnostics.md
       - The report and its figures: figures.md
-      - Advice: advice.md
+      - Results, reference points and forecasts: advice.md
+      - Catch advice: catch-advice.md
+      - The annual update: update.md
       - Ensembles: ensembles.md
       - Simulation and MSE: simulation.md
       - Workers and clusters: clusters.md
