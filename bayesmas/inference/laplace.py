@@ -15,7 +15,7 @@ from bayesmas.model.build import LAPLACE_METHODS
 
 _AT_BOUND = 6.9
 """A logit beyond this is within 0.1% of its bound; a log this far below its start, likewise."""
-_FLAT = 1e-7
+_FLAT, _WEAK = 1e-7, 0.1
 _UNIFORM_PRECISION = 3 / np.pi**2
 """Of the logit of a uniform number."""
 
@@ -57,8 +57,12 @@ def approximate(density: Density, mode: Mode, marginal: Gradient | None = None) 
     units = np.where(transformed, 1.0, np.clip(curved, 1e-24, 1.0) ** -0.5)[kept]
     basis = mode.basis[:, kept] * units
     values, vectors = np.linalg.eigh(mode.curvature[np.ix_(kept, kept)] * np.outer(units, units))
-    flat, values = values < _FLAT, np.maximum(abs(values), _FLAT)
-    root = basis @ vectors / np.sqrt(values)
+    if marginal is None and (weak := abs(values) < _WEAK).any():
+        values[weak] = _exact_curvature(density, x, basis @ vectors[:, weak])
+    flat, harmless = values < _FLAT, abs(values) < _FLAT
+    harmless[harmless] = _leave_the_stock_alone(density, x, basis @ vectors[:, harmless])
+    flat, values = flat & ~harmless, np.maximum(abs(values), _FLAT)
+    root = (basis @ vectors / np.sqrt(values))[:, ~harmless]
     slope = (marginal or density.tape.gradient)(x)[1]
     whitened = slope @ root
     gain = float(whitened @ whitened / 2)
@@ -88,6 +92,12 @@ def approximate(density: Density, mode: Mode, marginal: Gradient | None = None) 
         warnings.append(
             f"At a bound: {listed(names[owner[bound]])}. Standard errors treat these as fixed."
         )
+    if harmless.any():
+        alike = _leading(names[owner[kept]], np.linalg.norm(vectors[:, harmless], axis=1))
+        warnings.append(
+            f"The data do not tell apart {alike}, as where a curve is a knife edge. The stock does "
+            "not depend on that, but their own estimates and standard errors mean little."
+        )
     if idle.any():
         warnings.append(
             f"Nothing in the fit depends on {listed(names[owner[idle]])}. Their estimates, and "
@@ -99,6 +109,34 @@ def approximate(density: Density, mode: Mode, marginal: Gradient | None = None) 
     narrowed = (vectors * values) @ vectors.T + np.diag(loose * _UNIFORM_PRECISION)
     for_draws = Mode(x, mode.value, mode.max_gradient, basis, narrowed).root()
     return Estimate(x, mode.value, mode.max_gradient, root, for_draws, not failures, warnings, gain)
+
+
+def _exact_curvature(density: Density, x: Floats, directions: Floats) -> Floats:
+    """Along each, by Richardson's extrapolation; and zero where it is lost in the error.
+
+    A difference that cuts across the bend of a level ridge finds a curvature that is not there.
+    """
+
+    def by_step(step: float) -> Floats:
+        below, above = (density.gradient(x + sign * step * directions.T)[1] for sign in (-1, 1))
+        return ((below - above) * directions.T).sum(axis=1) / (2 * step)
+
+    near, far = by_step(1e-3), by_step(2e-3)
+    exact = near + (near - far) / 3
+    return np.where(abs(exact) > 0.01 * abs(near - far), exact, 0.0)
+
+
+def _leave_the_stock_alone(density: Density, x: Floats, directions: Floats) -> Any:
+    """Whether each flat direction is between bounds, and moves no year's biomass or recruits."""
+    bounded = abs(directions[~density.between_bounds]).max(axis=0, initial=0) < 1e-3
+    if not bounded.any():
+        return bounded
+    results = density.tape_of([density.model[name] for name in ("ssb", "biomass", "recruitment")])
+    nearby = (results(x + step * directions.T) for step in (0.01, -0.01))
+    for above, below in zip(*nearby, strict=True):
+        same = np.isclose(above, below, rtol=1e-6, atol=0)
+        bounded &= same.reshape(len(same), -1).all(axis=1)
+    return bounded
 
 
 def _leading(names: Any, weights: Floats) -> str:

@@ -13,6 +13,7 @@ import bayesmas as bm
 from bayesmas.inference.density import Density
 from bayesmas.inference.optimise import optimise, search
 
+INDEX = "surveys.s.data.index"
 RECRUITS = "populations.stock.recruitment.unfished_recruitment"
 
 
@@ -69,6 +70,18 @@ def test_a_direction_that_the_data_do_not_identify_is_named_by_its_parameters():
     (warning,) = found.warnings
     assert not found.converged and "first" in warning and "second" in warning
     assert "catchability" not in warning and "Fix one of them" in warning
+
+
+@pytest.mark.parametrize("moves_the_stock", [False, True])
+def test_a_ridge_between_bounds_fails_a_fit_only_if_the_stock_moves_along_it(moves_the_stock):
+    flat = {"prior": "uniform", "lower": 0.1, "upper": 10}
+    other = "biology.recruitment.unfished_recruitment" if moves_the_stock else f"{INDEX}.offset"
+    changes = {f"{INDEX}.catchability": flat, other: flat}
+    density = Density(bm.build(conjugate_case().replace(changes), method="map"), "map")
+    found = optimise(density, density.start)
+    (warning,) = found.warnings
+    assert found.converged != moves_the_stock
+    assert "do not tell apart" in warning and "catchability" in warning
 
 
 def test_other_starts_find_a_higher_mode_and_the_fit_says_that_they_disagreed():
