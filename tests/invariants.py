@@ -226,7 +226,8 @@ def data_without_error_are_what_the_likelihood_expects(subject):
     ssb, *expected = tape(tape.start)
     assert_allclose(ssb, truth.ssb, rtol=1e-6, atol=1e-9)
     for (name, observation), own in zip(observations.items(), expected, strict=True):
-        assert_allclose(observation.observed, own, rtol=1e-5, atol=1e-6, err_msg=name)
+        if not name.endswith("stock_assignments"):  # What these expect depends on the fish drawn.
+            assert_allclose(observation.observed, own, rtol=1e-5, atol=1e-6, err_msg=name)
     for source in subject.case.outline.sources:
         if source.fitted and "year" in source.rows and {LAST - 1, LAST} <= {*source.rows.year}:
             later = next(own for own in case.outline.sources if own.name == source.name)

@@ -159,9 +159,13 @@ class Maker:
         return keys | self.some(plus_group="equilibrium", spread_is="log_sd")
 
     def mortality(self):
+        if self.sizes and self.sometimes():
+            return {"length": [0.5, 0.4, 0.3, 0.25, 0.2]}
         rate = self.positive(0.3)
         if self.sizes == "growth" and self.sometimes():
             return {"kind": "lorenzen", "ages": self.ages[1:3], "rate": rate}
+        if self.sizes and self.sometimes():
+            return {"kind": "lorenzen", "length": 30.0, "rate": rate}
         if self.sexes == 2 and self.sometimes():
             return {"sex": {"female": rate, "male": 0.4}}
         return rate
@@ -238,7 +242,9 @@ class Maker:
             }[way]
         )
         return {"fishing": fishing}, self.some(
-            units="numbers", se=0.1, reporting=lambda: self.positive(0.8)
+            units="numbers",
+            se=lambda: self.one(0.1, about(0.1)),
+            reporting=lambda: self.positive(0.8),
         )
 
     def composition(self, gear, table, **cells):
@@ -287,11 +293,24 @@ class Maker:
             data |= self.some(sex_ratio=lambda: self.composition(gear, "sex_ratio", sex=both))
         if len(self.populations) > 1:
             data |= self.some(
-                stock_compositions=lambda: self.composition(
-                    gear, "stock_compositions", population=self.populations
-                )
+                stock_compositions=lambda: self.stock_composition(gear),
+                stock_assignments=lambda: self.assigned_fish(gear),
             )
         return data
+
+    def stock_composition(self, gear):
+        known = {"population": {"one": {"to": [0.8, 0.2]}, "two": {"to": [0.1, 0.9]}}}
+        estimated = {"prior": "dirichlet", "by": "population"}
+        keys = self.composition(gear, "stock_compositions", population=self.populations)
+        return keys | self.one({}, {"assignment": known}, {"assignment": estimated})
+
+    def assigned_fish(self, gear):
+        years = self.years()
+        for fish, share in (("a", 0.9), ("b", 0.3)):
+            for population, probability in zip(self.populations, (share, 1 - share), strict=True):
+                cells = {"fish_id": fish, "population": population, "probability": probability}
+                self.add("stock_assignments", rows(**gear, year=years, **cells))
+        return self.some(assignment_prior={"one": 0.3, "two": 0.7})
 
     def fleet(self, name):
         areas = self.one(self.areas, self.areas[-1:]) if name != "trawl" else self.areas
@@ -324,19 +343,36 @@ class Maker:
     def tags(self):
         season = {"season": next(iter(self.seasons))}
         area = {"area": self.areas[0]} if len(self.areas) > 1 else {}
+        by_size = self.sizes == "transition" and self.one(False, True)
+        fish = self.one({"age": self.ages[1]}, *[{"length": 25.0}] * bool(self.sizes))
         for year in self.one([2002], [2004, 2005, 2006], YEARS[-2:]):
             cohort = {"cohort": f"of {year}", **season, **area}
-            self.add("tag_releases", rows(**cohort, year=year, age=self.ages[1], released=500))
-            self.add("tag_recoveries", rows(**cohort, year=min(year + 1, LAST), recovered=5))
+            self.add("tag_releases", rows(**cohort, year=year, **fish, released=500))
+            later = {"year": min(year + 1, LAST), "length": 25.0 if by_size else None}
+            self.add("tag_recoveries", rows(**cohort, **later, recovered=5))
         keys = {"likelihood": self.one("multinomial", "poisson", "negative_binomial")}
+        keys |= {"length_groups": LENGTHS[::2]} if by_size else {}
         return keys | self.some(reporting_rate=0.7, shedding=0.1, initial_mortality=0.1, longest=2)
 
     def kin(self):
         pairs = {"population": self.populations[0], "comparisons": 1000, "pairs": 3}
+        read = self.one(False, True)
         for year in YEARS[-3:]:
-            births = {"birth_year": year, "older_birth_year": year - 2}
-            self.add("close_kin", rows(relationship="half_sibling", **births, **pairs))
-        return {}
+            fish = {"birth_year": year, "older_birth_year": year - 2}
+            if read:
+                older = {"older_length": 35.0} if self.sizes else {"older_age": self.ages[2]}
+                fish = {"juvenile_sampling_year": year, "juvenile_age": self.ages[0]}
+                fish |= {"sampling_year": year - 1, **older}
+            relationship = self.one("half_sibling", "parent_offspring") if read else "half_sibling"
+            self.add("close_kin", rows(relationship=relationship, **fish, **pairs))
+        return {"sampled_by": "research"} if read else {}
+
+    def tag_growth(self):
+        lengths = {"release_length": 25.0, "length": 33.0, "liberty": [0.7, 1.5]}
+        place = {"population": self.populations[0], "area": self.one(None, self.areas[0])}
+        self.add("tag_growth", rows(year=self.years(), **place, **lengths))
+        keys = {"correlation": 0} if self.sizes == "transition" else self.some(correlation=0.8)
+        return keys | self.some(measurement_cv=0.03, df=5.0)
 
     def penalties(self):
         population = {"population": self.populations[0]}
@@ -379,6 +415,9 @@ class Maker:
         if not self.changes_sex:
             keys["data"] = self.some(tag_recoveries=self.tags)
             keys["data"] |= self.some(close_kin=self.kin) if self.sizes != "transition" else {}
+        spreads = {own.get("growth", {}).get("spread_is") for own in keys["populations"].values()}
+        if self.sizes and not self.named and len(spreads) == 1:
+            keys["data"] = keys.get("data", {}) | self.some(tag_growth=self.tag_growth)
         keys |= self.some(penalties=self.penalties, compatibility=self.compatibility)
         keys["analysis"] = self.analysis(keys["fleets"])
         return keys | self.keys | {"tables": self.tables}
