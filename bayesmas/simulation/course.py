@@ -15,6 +15,7 @@ from bayesmas.advice.projection import Projection, stacked
 from bayesmas.advice.rules import Decision, Situation
 from bayesmas.advice.status import with_relatives
 from bayesmas.engine.tape import Floats
+from bayesmas.inference.evaluation import POINTS
 from bayesmas.inference.fit import Fit
 
 _RESULTS = ("ssb", "biomass", "recruitment", "numbers", "catch", "f", "harvest_rate", "depletion")
@@ -40,6 +41,7 @@ class Course(Projection):
         seed: Any = 0,
     ) -> None:
         by_name = {name: np.stack([own[name] for own in values]) for name in values[0]}
+        by_name = by_name or {POINTS: np.zeros(len(values))}
         fit = bare_fit(model)
         member = Member(fit.case.name, fit, by_name, len(values), has_mode=False)
         outlook = outlook.model_copy(update={"quota": outlook.quota or "catch"})

@@ -96,10 +96,7 @@ class SimulatedData:
         if self._is_real:
             self.past = {n: self._repeated(o.observed) for n, o in simulator.observations.items()}
         else:
-            # With nothing estimated, one evaluation serves all the replicates.
             found = simulator.evaluate(self.values)
-            if not simulator.model.free_RVs:
-                found = {key: self._repeated(array) for key, array in found.items()}
             self.past = self._draws(simulator.observations, simulator.sources, found, _PAST)
         self.future = {
             name: self._repeated(np.full(observation.observed.shape, np.nan))

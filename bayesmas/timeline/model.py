@@ -116,13 +116,18 @@ class Timeline:
         spawners = join([fitted.drivers.past_spawners, fitted.history.spawners], 0)
         return {"initial": fitted.history.final * surviving, "past_spawners": spawners[years:]}
 
+    def series(self, source: walk.Source) -> Any:
+        """The options of a series of this case, with each parameter as an array over all years."""
+        with self._building():
+            return walk.series(self.parameters, source)
+
     def observe(self, source: walk.Source) -> Observation:
         """What the likelihood would expect of any rows of a series, fitted or not.
 
         Their values play no part, and may be blank.
         """
+        series = self._as_fitted(self.series(source), source.name)
         with self._building():
-            series = self._as_fitted(walk.series(self.parameters, source), source.name)
             observation: Observation = series.observe(source, self.stock)
         return observation
 

@@ -40,7 +40,7 @@ def of_catch(timeline: Timeline, fleet: str) -> tuple[Source, Observation] | Non
     if not solved and not (source and source.fitted):
         return None
     series: Any = source.series if source else Series.choose("catch")
-    evaluated = walk.series(timeline.parameters, source) if source else series
+    evaluated = timeline.series(timeline.case.outline.catches[fleet]) if source else series
     areas = [area for name, area in timeline.fitted.stock.fisheries.names if name == fleet]
     cells = {"fleet": [fleet], "year": timeline.years, "season": [*case.seasons], "area": areas}
     rows = pd.MultiIndex.from_product(cells.values(), names=[*cells]).to_frame(index=False)

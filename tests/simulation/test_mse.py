@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from simulated import CATCH, MATURITY, SELECTIVITY, TRUTH, WEIGHT, M, design, stock, table
+from simulated import CATCH, MATURITY, R0, SELECTIVITY, TRUTH, WEIGHT, M, Q, design, stock, table
 
 import bayesmas as bm
 from bayesmas.simulation.estimator import Estimator
@@ -114,6 +114,14 @@ def test_an_index_rule_does_not_take_a_missed_area_for_an_empty_one(west, target
     evidence = Evidence(4, 100.0, lambda series: pd.DataFrame(rows).dropna(), None)
     rule = IndexRule(survey="research", recent=1, earlier=2, target=target)
     assert rule(evidence) == pytest.approx(100 * change)
+
+
+def test_a_case_with_nothing_to_estimate_is_an_operating_model():
+    case = design("none").replace({R0: 1000, Q: 0.01})
+    result = run({"index": Strategy(rule=IndexRule(survey="research"))}, case, years=2)
+    catch = whole(result, "index").catch
+    assert catch.shape == (2, 2) and catch[0, 0] != catch[1, 0]
+    assert bm.simulate(case, years=1, catch=100, seed=1).values.catch[-1] == pytest.approx(100)
 
 
 def test_status_is_judged_by_the_point_that_the_case_names():
