@@ -178,13 +178,14 @@ def _lasting(value):
         return _lasting(value["base"])
     if "base" in value and len(value["deviations"].get("years", ())) > 1:
         return _lasting(value["base"])
-    kept = {key: _lasting(item) for key, item in value.items() if key != "survival_deviations"}
+    kept = {key: _lasting(item) for key, item in value.items() if key not in _NOT_IN_EQUILIBRIA}
     if "unfished_recruitment" in kept:
         kept = {key: item for key, item in kept.items() if key not in _OF_DEVIATIONS}
         kept["deviations"] = "none"
     return kept
 
 
+_NOT_IN_EQUILIBRIA = ("survival_deviations", "added_spawners", "ageing_first")
 _OF_DEVIATIONS = ("bias_ramp", "bias_correction", "initial_sigma")
 
 
