@@ -4,6 +4,7 @@ A rate or a weight for several areas, populations, sexes or morphs is the mean o
 """
 
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -98,7 +99,7 @@ class AgeTables:
         for name in quantities:
             gear = ["gear"] if name == "selectivity" else ["fleet"] * (name in ("f", *CAUGHT))
             variables[name] = (*time, *gear, "area", "population", "sex", "age"), self._values(name)
-        labels = {
+        labels: dict[str, list[Any]] = {
             dimension: [*case.labels[dimension], TOTAL] if case.labels[dimension][1:] else [TOTAL]
             for dimension in ("area", "population", "sex")
         }

@@ -66,8 +66,8 @@ class Allocation:
     def _years(self, stated: tuple[int, int] | None) -> Any:
         case, fished = self.fleet_areas.case, self._fished(self.governed)
         years = case.labels["year"]
-        wanted = stated and positions_of(case, "allocation_years", stated)
-        if stated and np.isin(wanted, fished).any():
+        wanted = positions_of(case, "allocation_years", stated) if stated else []
+        if np.isin(wanted, fished).any():
             return wanted
         if not fished.size:
             self.notices.append("No year has any fishing, so F is shared evenly by default.")

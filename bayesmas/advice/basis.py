@@ -93,7 +93,7 @@ class Assumptions:
         # A keyword for the years of the allocation overrides a table in the case.
         stated = basis.allocation if basis.allocation_years else self.setting("allocation")
         self.allocation = self.allocated(self.setting("allocation_years"), stated)
-        self.model, self._notices = member.fit.model, []
+        self.model, self._notices = member.fit.model, list[str]()
         """That whose biology the equilibria take."""
         if not self.setting("biology_years"):
             self.model, self._notices = with_settled_growth(member)

@@ -48,7 +48,8 @@ def catch_limits(
         buffer = own.buffer
     point = forecaster.outlook.point
     rule = ControlRule(**plain(own)) if own and point is None else projection.points.resolve(point)
-    buffers = ControlRule(buffer=1.0 if buffer is None else buffer).buffer
+    setting: dict[str, Any] = {} if buffer is None else {"buffer": buffer}
+    buffers = ControlRule(**setting).buffer
     plan = plan or forecaster.case_plan().catches()
     limits: dict[int, Fishing] = {}
     if not (unsettled := projection.open_years(plan)):

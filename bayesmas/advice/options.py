@@ -186,7 +186,7 @@ class _Options:
 
     def _before(self, fit: Source, outlook: Mapping[str, Any]) -> pd.DataFrame:
         names = [self.quota, *_FISHING[1:], "ssb", "recruitment"]
-        shared = {key: outlook.get(key) for key in ("draws", "analysis")}
+        shared = {key: outlook[key] for key in ("draws", "analysis") if key in outlook}
         fitted = self._estimates(results(fit, quantities=names, **shared))
         ahead = self._estimates(self.run(_STATUS_QUO)).loc[: self.year]
         ahead.loc[self.year, list(_FISHING)] = np.nan

@@ -203,7 +203,7 @@ class Orders:
         Where fishing comes before spawning, the rule sees the spawning biomass that its own
         decision leaves, which a secant search finds.
         """
-        entry, seen = self._governed(entry), []
+        entry, seen = self._governed(entry), list[Floats]()
 
         def ssb() -> Floats:
             if not seen:

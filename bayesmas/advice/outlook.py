@@ -21,8 +21,14 @@ from bayesmas.model.stock import Stock
 from bayesmas.timeline.model import Timeline
 from bayesmas.timeline.years import Scenario
 
-_FROM_THE_CASE = ("average", "average_selectivity", "recruitment_multiplier", "quota")
-_FROM_THE_CASE += ("catch_shares", "most_catch")
+_FROM_THE_CASE = (
+    "average",
+    "average_selectivity",
+    "recruitment_multiplier",
+    "quota",
+    "catch_shares",
+    "most_catch",
+)
 
 
 class Outlook(Basis):

@@ -122,7 +122,7 @@ def _over_the_years(
     at_age: Callable[[Member], list[str]] | None,
 ) -> Draws:
     """The fitted years, then any of a forecast. There a stochastic one's estimate is its median."""
-    basis = Basis(**{key: options.get(key) for key in ("draws", "analysis")})
+    basis = Basis(draws=options.get("draws"), analysis=options.get("analysis"))
     if not years:
         refuse(
             f"{key}: this is not a keyword here, unless `years` asks for a forecast that takes it."
@@ -186,7 +186,7 @@ def _common(
 
 
 def _with_derived(member: Member, dataset: xr.Dataset, wanted: set[str], by_age: bool) -> Any:
-    stock, case, whole = member.stock, member.case, {}
+    stock, case, whole = member.stock, member.case, dict[str, Tensor]()
     whole |= derived.without_fishing(stock) if wanted & {*_WITHOUT_FISHING} else {}
     whole |= derived.spawning_per_recruit(stock) if "spr" in wanted else {}
     if whole:

@@ -118,7 +118,7 @@ class Stepper:
         if not any(order.target for order in orders):
             return np.asarray(pattern)
         catch_or_f = np.ones((len(pattern), pattern.shape[1], fishery.max() + 1))
-        solved, weighed = np.zeros(catch_or_f.shape[1:], bool), {}
+        solved, weighed = np.zeros(catch_or_f.shape[1:], bool), dict[str, Cells]()
         for order in orders:
             if target := order.target:
                 season, place = np.argwhere(order.pattern.any(axis=0))[0]

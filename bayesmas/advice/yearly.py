@@ -37,7 +37,7 @@ def by_fleet(
     They are [draw, year, fleet, population, area] with totals; if `seasonal`, with the season
     after the year.
     """
-    case, arrays = fleet_areas.case, {}
+    case, arrays = fleet_areas.case, dict[str, Floats]()
 
     def over_seasons(values: Floats) -> Floats:
         return values if seasonal else values.sum(axis=2)

@@ -14,8 +14,17 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
-_NESTED = ("catch", "dead_catch", "catch_numbers", "dead_catch_numbers", "effort", "mean_f", "f")
-_NESTED += ("relative_f", "rule", "environment", "allocation", "catch_shares", "most_catch", "rho")
+_PLAN = ("catch", "dead_catch", "catch_numbers", "dead_catch_numbers", "effort", "mean_f", "f")
+_NESTED = (
+    *_PLAN,
+    "relative_f",
+    "rule",
+    "environment",
+    "allocation",
+    "catch_shares",
+    "most_catch",
+    "rho",
+)
 
 
 def _years(purpose: str) -> Any:
