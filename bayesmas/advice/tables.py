@@ -1,6 +1,7 @@
 """The tables of an assessment report, as `bayesmas results` writes them."""
 
 import math
+from itertools import batched
 from typing import Any
 
 import pandas as pd
@@ -14,8 +15,8 @@ from bayesmas.inference.summaries import STATISTICS
 from bayesmas.options import chosen_seed
 
 _LABELS = ("quantity", "population", "area", "fleet", "year")
-_MOST_NUMBERS = 20_000_000
-"""Over all draws, of the results at age that are worked out at once."""
+_MOST_NUMBERS = 30_000_000
+"""Over all draws, of the largest quantity at age. Twice as many are worked out at once."""
 _FEWEST_DRAWS = 100
 
 
@@ -47,17 +48,18 @@ def tables(fit: Source, *, level: float = 0.9, **options: Any) -> dict[str, pd.D
 
 
 def _at_age(fit: Source, level: float, seasonal: bool, options: dict[str, Any]) -> pd.DataFrame:
-    """A large case is worked out one quantity at a time, and from fewer draws."""
+    """A large case is worked out a few quantities at a time, and from fewer draws."""
     members = members_of(fit, options.get("draws"), mode=False)
     count, years = sum(member.count for member in members), options.get("years", 0)
     cells = max(_cells(member.case, years) for member in members)
-    groups: list[Any] = [None]
-    if len(members) == 1 and count * cells * len(ages.AT_AGE) > 4 * _MOST_NUMBERS:
-        groups = ages.possible(members[0].stock, seasonal)
-    most = max(_MOST_NUMBERS // cells, _FEWEST_DRAWS)
+    most = max(_MOST_NUMBERS // cells // _FEWEST_DRAWS, 1) * _FEWEST_DRAWS
     if count > most and not options.get("draws"):
-        options = options | {"draws": most}
         announce([], [f"To save memory, the intervals at age are from {most} of {count} draws."])
+        options, count = options | {"draws": most}, most
+    groups: list[Any] = [None]
+    if len(members) == 1:
+        together = max(2 * _MOST_NUMBERS // (count * cells), 1)
+        groups = list(batched(ages.possible(members[0].stock, seasonal), together))
     parts = [at_age(fit, group, by_season=seasonal, **options).summary(level) for group in groups]
     table = pd.concat(parts, ignore_index=True)
     if "gear" in table:
