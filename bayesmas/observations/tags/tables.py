@@ -24,7 +24,10 @@ _ROUNDING = 1e-5
 """The share by which a sum of fractional recoveries may pass the releases."""
 
 
-def read_study(options: Any, rows: Frame, reader: Reader, tables: Any) -> Study:
+def read_study(
+    options: Any, rows: Frame, reader: Reader, tables: Any, limited: bool = True
+) -> Study:
+    """`limited` refuses more recoveries than releases."""
     import pandas as pd
 
     case, seasons = tables.case, len(tables.case.seasons)
@@ -34,7 +37,7 @@ def read_study(options: Any, rows: Frame, reader: Reader, tables: Any) -> Study:
     cohorts = cohorts.assign(released=releases.groupby("which").released.sum())
     bins = Bins(case.labels["sex"] * options.by_sex, options.age_groups, options.length_groups)
     strata = _strata(rows, reader, case)
-    rows = _of_cohorts(_timed(rows[rows.recovered > 0], reader, case), reader, cohorts)
+    rows = _of_cohorts(_timed(rows[rows.recovered > 0], reader, case), reader, cohorts, limited)
     rows = _in_cells(rows, reader, case, strata, bins)
 
     remaining = count_steps(case) - cohorts.step.to_numpy()
@@ -98,7 +101,7 @@ def _releases(table: str, tables: Any) -> Frame:
     return rows.assign(which=rows.cohort.factorize()[0])
 
 
-def _of_cohorts(rows: Frame, reader: Reader, cohorts: Frame) -> Frame:
+def _of_cohorts(rows: Frame, reader: Reader, cohorts: Frame, limited: bool) -> Frame:
     """Add the position of each recovery's cohort, and its seasons at liberty."""
     known = rows.cohort.isin(cohorts.cohort)
     reader.complain(rows[~known], 'cohort "{cohort}" has no releases.')
@@ -107,7 +110,7 @@ def _of_cohorts(rows: Frame, reader: Reader, cohorts: Frame) -> Frame:
     rows = rows.assign(which=which, liberty=rows.step - cohorts.step.to_numpy()[which])
     reader.complain(rows[rows.liberty < 0], "this is before the release of cohort {cohort}.")
     totals = rows.groupby("which").recovered.transform("sum")
-    too_many = rows[totals > cohorts.released.to_numpy()[which] * (1 + _ROUNDING)]
+    too_many = rows[limited & (totals > cohorts.released.to_numpy()[which] * (1 + _ROUNDING))]
     message = "more of cohort {cohort} were recovered than released."
     reader.complain(too_many.drop_duplicates("which"), message)
     return rows[rows.liberty >= 0]
