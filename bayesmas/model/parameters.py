@@ -74,10 +74,16 @@ class Parameters(Evaluator):
         return super().component(spec, path, scope, skip)
 
     def field(self, owner: Any, name: str, path: str, scope: Scope) -> Any:
-        if name in _SPREADS or (isinstance(owner, Prior) and name in _SPREADS_OF_PRIORS):
+        if self._is_spread(owner, name):
             with self.scales():
                 return super().field(owner, name, path, scope)
         return super().field(owner, name, path, scope)
+
+    def _is_spread(self, owner: Any, name: str) -> bool:
+        """The errors of a catch from which F is solved are a process, which its `se` scales."""
+        if name == "se" and self.source and getattr(owner, "kind", "") == "catch":
+            return bool(self.case.fleets[str(self.source.gear)].fishing.SOLVED)
+        return name in _SPREADS or (isinstance(owner, Prior) and name in _SPREADS_OF_PRIORS)
 
     def _labels(self, site: Site) -> dict[str, Labels]:
         """A dimension along which the whole case has one label is left out."""
