@@ -19,7 +19,8 @@ from bayesmas.errors import FitWarning, InputError, suggest
 from bayesmas.inference.summaries import tidy
 
 FROM_HINDCASTS = ("stacking", *LEARNERS, "best")
-METHODS = ("equal", "inverse_variance", "covariance", "median", "trimmed_mean", *FROM_HINDCASTS)
+_AVERAGES = ("median", "trimmed_mean", "geometric_mean", "harmonic_mean")
+METHODS = ("equal", "inverse_variance", "covariance", *_AVERAGES, *FROM_HINDCASTS)
 TRIM = 0.2
 _LARGEST_CONDITION = 1e10
 
@@ -32,7 +33,8 @@ class Combination:
     Without those the correlations are one, since models that share data are far from independent.
     """
     weights: xr.DataArray
-    """By model, for each cell. A learner's are equal, and sum to the factor that it has learnt."""
+    """By model, for each cell. Those of a learner, or of a geometric or harmonic mean, need not
+    sum to one."""
     method: str = ""
     """The one that was used, if you asked for the best."""
 
@@ -150,11 +152,25 @@ def _weights(
             warnings.warn(f"A trim of {trim:g} drops none of {count} forecasts.", FitWarning, 3)
         ranks = values.argsort(axis=0).argsort(axis=0)
         return np.asarray(((ranks >= cut) & (ranks < count - cut)) / (count - 2 * cut))
+    if method in ("geometric_mean", "harmonic_mean"):
+        return _slopes_of_mean(method, values)
     if method == "inverse_variance":
         own = inverse_weights(spreads**2 if moments is None else moments.diagonal())
     else:
         own = np.full(count, 1 / count) if method == "equal" else _least_error(moments)
     return np.broadcast_to(own.T, values.T.shape).T
+
+
+def _slopes_of_mean(method: str, values: Floats) -> Floats:
+    """By each forecast. As weights they give that mean, and its variance to first order."""
+    if (values < 0).any():
+        raise InputError(f'"{method}" cannot combine forecasts that are below zero.')
+    with np.errstate(all="ignore"):
+        if method == "geometric_mean":
+            slopes = np.exp(np.log(values).mean(axis=0)) / values
+        else:
+            slopes = (values * (1 / values).mean(axis=0)) ** -2.0
+    return np.asarray(np.where((values == 0).any(axis=0), 0.0, slopes / len(values)))
 
 
 def _least_error(moments: Floats | None) -> Floats:

@@ -80,6 +80,13 @@ class Ensemble:
         statistics = summaries.labelled(summaries.of_draws(draws.to_numpy()[None]), draws, 1)
         return summaries.tidy(statistics.to_dataset("statistic"))
 
+    def covariance(self, quantity: str = "ssb") -> pd.DataFrame:
+        """Between the years of a total, in the mixture. It includes the models' disagreement."""
+        totals = self.draws().sel(population="all", area="all")
+        if quantity not in (known := totals["quantity"].to_numpy().tolist()):
+            raise InputError(f'There is no quantity "{quantity}". {suggest(quantity, known)}')
+        return totals.sel(quantity=quantity).transpose("draw", "year").to_pandas().cov()
+
     def averages(self) -> pd.DataFrame:
         """The weighted `mean`, its unconditional `sd`, and the variance `within` and `between`.
 

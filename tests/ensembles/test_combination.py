@@ -69,6 +69,16 @@ def test_the_median_and_the_trimmed_mean_ignore_the_extremes(count):
 
 
 @pytest.mark.parametrize(
+    ("method", "mean"), [("geometric_mean", stats.gmean), ("harmonic_mean", stats.hmean)]
+)
+def test_geometric_and_harmonic_means_keep_a_common_relative_error(method, mean):
+    centres = np.array([[10.0, 5, 0], [40, 6, 3], [15, 90, 2]])
+    found = combine_forecasts(forecasts(centres, 0.1 * centres), method)
+    np.testing.assert_allclose(found.estimate, mean(centres))
+    np.testing.assert_allclose(found.sd, 0.1 * mean(centres))
+
+
+@pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"method": "covariance"}, "needs errors="),

@@ -133,3 +133,13 @@ def test_compare_prints_and_writes_weights_and_averages(mixed, tmp_path, capsys)
     unconverged(mixed.fits["low"]).save(paths[0], overwrite=True)
     assert compare(*paths) == 3 and "Weights: aic" in capsys.readouterr().out
     assert compare(paths[0], paths[0]) == compare(*paths[1:], "--prior", "1") == 2
+
+
+def test_the_covariance_of_a_mixture_is_that_within_its_models_and_between_them(mixed):
+    own = [fit.posterior.ssb.sel(year=[2000, 2020]).to_numpy() for fit in mixed.fits.values()]
+    low, true, high = (draws.reshape(-1, 2) for draws in own)
+    parts, w = (low[::2], true, high[::2]), np.array([*WEIGHTS.values()])
+    within = sum(share * np.cov(part.T, ddof=0) for share, part in zip(w, parts, strict=True))
+    between = np.cov(np.transpose([part.mean(axis=0) for part in parts]), ddof=0, aweights=w)
+    found = mixed.covariance().loc[[2000, 2020], [2000, 2020]]
+    np.testing.assert_allclose(found, within + between, rtol=0.005)

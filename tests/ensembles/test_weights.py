@@ -55,6 +55,18 @@ def test_weights_by_a_criterion_follow_the_likelihood_and_the_count(level_case, 
     assert np.log(found["one"] / found["two"]) == pytest.approx(one - two + penalty / 2, abs=1e-4)
 
 
+def test_weights_from_draws_warn_only_where_a_quick_fit_doubts_its_draws(level_case):
+    fits = {str(m): bm.fit(level_case(median=m), method="map", seed=1) for m in (2, 3)}
+    groups = {name: group.to_dataset() for name, group in fits["3"].tree.children.items()}
+    run = fits["3"].run | {"doubt_about_draws": "They are worth only 7 independent ones."}
+    doubtful = fits | {"3": bm.Fit.of(groups, run, fits["3"].model)}
+    for weights in ("dic", "waic", "loo", "stacking"):
+        assert not any("doubtful draws" in text for text in ensemble(fits, weights).warnings)
+        with pytest.warns(bm.FitWarning, match='"3": .* doubtful draws.* only 7'):
+            ensemble(doubtful, weights)
+    assert not ensemble(doubtful, "aic").warnings
+
+
 def test_stacking_finds_the_best_mixture_and_gives_nothing_to_a_useless_model():
     rng = np.random.default_rng(0)
     y = rng.normal(np.where(rng.random(200) < 0.3, -1, 1))
