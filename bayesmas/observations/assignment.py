@@ -161,7 +161,8 @@ class StockAssignments(Series):
         caught = sample(stock, source.gear, places, AvailableFish.at_age, relative=True)
         caught = reshape(total(caught, SEX, MORPH, AGE), len(places), -1)
         shares = caught / (total(caught, 1) + 1e-300)
-        error, names = AssignmentError(likelihoods), stock.case.labels["population"]
+        error = AssignmentError(_genotyped(source, stock.case))
+        names = stock.case.labels["population"]
         expected = shares @ (error.frequencies @ error.genotypes)
         of_each = tuple(shares[place, p] for p in range(len(names)))
         return Observation(rows, likelihoods, expected[place], error, of_each, names)
@@ -174,3 +175,11 @@ class StockAssignments(Series):
             population=np.array(observation.bins, dtype=object)[population],
             probability=probabilities[fish, population],
         )
+
+
+def _genotyped(source: Any, case: Any) -> Any:
+    """The likelihoods of a sample's fish. One that is yet to be taken borrows the case's own."""
+    for own in (source, *case.outline.sources):
+        if own.name == source.name and own.count and np.isfinite(own.prepared.likelihoods).all():
+            return own.prepared.likelihoods
+    raise InputError(f"{source.name}: to simulate this, give some fish of the past as examples.")

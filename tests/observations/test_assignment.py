@@ -54,6 +54,15 @@ def genotyped(count, prior=(1, 1, 1)):
     return pd.DataFrame(rows).assign(year=2001), likelihoods
 
 
+def best_mixture(rows):
+    """By expectation and maximisation."""
+    likelihoods = rows.pivot(index="fish_id", columns="population", values="probability")
+    likelihoods, shares = likelihoods[NAMES].fillna(0).to_numpy(), np.ones(3) / 3
+    for _ in range(500):
+        shares = shares * (likelihoods / (likelihoods @ shares)[:, None]).mean(axis=0)
+    return shares
+
+
 def test_expected_assignments_are_the_true_shares_times_the_confusion_matrix():
     rows, matrix = assigned([50, 30, 20]), pd.DataFrame(CONFUSION, NAMES, NAMES)
     table = matrix.stack().rename_axis(["population", "to"]).rename("value").reset_index()
@@ -103,11 +112,14 @@ def test_simulated_fish_tell_the_simulated_mixture_and_not_that_of_the_sample():
     case = mixed_case("stock_assignments", genotyped(4000)[0], other)
     drawn = Simulator(case).draw(np.random.default_rng(2)).case
     rows = drawn.tables["stock_assignments"].to_frame()
-    likelihoods = rows.pivot(index="fish_id", columns="population", values="probability")
-    likelihoods, shares = likelihoods[NAMES].fillna(0).to_numpy(), np.ones(3) / 3
-    for _ in range(500):
-        shares = shares * (likelihoods / (likelihoods @ shares)[:, None]).mean(axis=0)
-    np.testing.assert_allclose(shares, other, atol=0.04)
+    np.testing.assert_allclose(best_mixture(rows), other, atol=0.04)
+
+
+def test_fish_of_future_years_tell_the_mixture_of_those_years():
+    other = np.array([0.15, 0.35, 0.5])
+    case = mixed_case("stock_assignments", genotyped(3000)[0].assign(year=2002), other)
+    rows = bm.simulate(case, years=1, seed=2).case.tables["stock_assignments"].to_frame()
+    np.testing.assert_allclose(best_mixture(rows[rows.year == 2003]), other, atol=0.05)
 
 
 def test_fish_that_are_assigned_surely_are_a_multinomial_sample():
