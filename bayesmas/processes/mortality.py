@@ -27,11 +27,12 @@ def _length(life: Any) -> Tensor:
 
 
 class Lorenzen(Mortality):
-    """M follows a power of size at mid-season, and its mean over `ages` is `rate`."""
+    """M follows a power of size at mid-season. It is `rate` at `length` or averaged over `ages`."""
 
     kind: Literal["lorenzen"] = "lorenzen"
     rate: Positive
-    ages: tuple[int, int]
+    ages: tuple[int, int] | None = None
+    length: Positive | None = None
     of: Literal["length", "weight", "growth"] = "length"
     """With "growth", M is the mean of 1 / length over a year of von Bertalanffy growth."""
     exponent: Parameter | None = None
@@ -46,6 +47,8 @@ class Lorenzen(Mortality):
 
     def at_age(self, life: Any) -> Tensor:
         size = self._size(life)
+        if self.ages is None:
+            return self.rate * self.multiplier * self._relative(life, size / self.length)
         reference = size if self.scaled == "each_season" else pick(size, SEASON, 0)
         reference = pick(reference, YEAR, 0) if self.scaled == "once" else reference
         first, last = (age - life.case.ages[0] for age in self.ages)
@@ -57,7 +60,7 @@ class Lorenzen(Mortality):
         """Morphs without names share the size of their middle one, so that they die at one rate."""
         size = life.average(0.5, life.weight(0.5)) if self.of == "weight" else _length(life)
         size = pick(size, YEAR, 0) if self.first_sizes else size
-        if life.case.named_morphs:
+        if life.case.named_morphs or life.case.structure == "size":
             return size
         count = len(life.case.morphs)
         middle = pick(size, MORPH, sorted({(count - 1) // 2, count // 2}))
@@ -75,6 +78,14 @@ class Lorenzen(Mortality):
 
     def check(self, case: Any, owner: Any) -> list[str]:
         kind = owner.growth and owner.growth.kind
+        if (self.ages is None) == (self.length is None):
+            return ["give either the ages or the length at which M is rate."]
+        if self.ages is None:
+            if (self.of, self.scaled) != ("length", "each_year"):
+                return ["of and scaled go with ages, and not with a length."]
+            return [] if kind else ["give growth."]
+        if case.structure == "size":
+            return ["with size structure, give the length at which M is rate, and no ages."]
         if not case.ages[0] <= self.ages[0] <= self.ages[1] <= case.ages[1]:
             return [f"give ages as [first, last] within {list(case.ages)}."]
         if self.of == "growth" and (

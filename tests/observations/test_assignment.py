@@ -117,7 +117,9 @@ def test_simulated_fish_tell_the_simulated_mixture_and_not_that_of_the_sample():
 
 def test_fish_of_future_years_tell_the_mixture_of_those_years():
     other = np.array([0.15, 0.35, 0.5])
-    case = mixed_case("stock_assignments", genotyped(3000)[0].assign(year=2002), other)
+    case = mixed_case("stock_assignments", genotyped(3000)[0].assign(year=2002, fleet="s"), other)
+    fishing = {"kind": "estimated", "f": bm.LogNormal(median=0.1, sigma=0.1)}
+    case = case.replace({"fleets": {"net": {"fishing": fishing}}})
     rows = bm.simulate(case, years=1, seed=2).case.tables["stock_assignments"].to_frame()
     np.testing.assert_allclose(best_mixture(rows[rows.year == 2003]), other, atol=0.05)
 

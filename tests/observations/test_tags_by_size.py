@@ -108,7 +108,7 @@ def test_reference_points_and_forecasts_have_mortality_by_length():
 
     point = bm.reference_points(fit, ["spr40"]).estimate.sel(WHOLE)
     assert steady(point.f.item()).sum() == pytest.approx(0.4 * steady(0).sum(), rel=1e-4)
-    ahead = bm.forecast(fit, 40, f=0.2, stochastic=False).estimate.sel(WHOLE)
+    ahead = bm.forecast(fit, 40, f=0.2, point="spr40", stochastic=False).estimate.sel(WHOLE)
     assert ahead.ssb[-1] == pytest.approx(steady(0.2).sum(), rel=1e-4)
 
 
