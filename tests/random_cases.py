@@ -242,11 +242,9 @@ class Maker:
             }[way]
         )
         return {"fishing": fishing}, self.some(
-        return {"fishing": fishing}, self.some(
             units="numbers",
             se=lambda: self.one(0.1, about(0.1)),
             reporting=lambda: self.positive(0.8),
-        )
         )
 
     def composition(self, gear, table, **cells):
