@@ -39,7 +39,7 @@ def test_the_mixture_has_each_fits_draws_in_proportion_to_its_weight(mixed):
     assert mixed.by_model().model.to_numpy().tolist() == list(WEIGHTS)
 
 
-def test_averages_follow_mas_104_and_105(mixed):
+def test_averages_are_the_weighted_mean_and_its_unconditional_sd(mixed):
     rows = pd.DataFrame([last_ssb(fit.timeseries()) for fit in mixed.fits.values()])
     w, y, sd = np.array([*WEIGHTS.values()]), rows.estimate.to_numpy(), rows.sd.to_numpy()
     expected = w @ y, w @ np.hypot(sd, y - w @ y), w @ sd**2, w @ y**2 - (w @ y) ** 2
