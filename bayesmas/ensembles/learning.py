@@ -70,10 +70,13 @@ def _regressor(method: str, seed: int) -> Any:
 
     if method == "random_forest":
         return ensemble.RandomForestRegressor(100, min_samples_leaf=2, random_state=seed)
-    small = {"max_depth": 2, "min_samples_leaf": 2, "random_state": seed}
     if method == "adaboost":
-        return ensemble.AdaBoostRegressor(tree.DecisionTreeRegressor(**small), random_state=seed)
-    return ensemble.GradientBoostingRegressor(learning_rate=0.03, init="zero", **small)
+        # It takes the median of its trees, not their sum, so each needs more depth.
+        each = tree.DecisionTreeRegressor(max_depth=3, min_samples_leaf=2)
+        return ensemble.AdaBoostRegressor(each, random_state=seed)
+    return ensemble.GradientBoostingRegressor(
+        learning_rate=0.03, init="zero", max_depth=2, min_samples_leaf=2, random_state=seed
+    )
 
 
 class Learner:
