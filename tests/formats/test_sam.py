@@ -144,15 +144,16 @@ def test_a_configuration_without_names_is_refused_as_the_old_sams(tmp_path):
 
 
 def test_an_added_year_has_states_of_its_own_and_no_scaling(tmp_path):
-    sam = Sam(1, years=8, **PLAIN | {"scaled": True})
+    sam = Sam(1, years=16, **PLAIN | {"scaled": True})
+    sam.conf["keyScaledYears"] = [2004, 2005, 2006]
     case = bm.load(sam.write(tmp_path))
     biology = case.tables["biology"].to_frame()
-    added = biology[biology.year == 1998].assign(year=1999)
+    added = biology[biology.year == 2006].assign(year=2007)
     table = {name: [*biology[name], *added[name]] for name in biology}
-    longer = case.replace({"years": [1991, 1999], "tables.biology": table})
+    longer = case.replace({"years": [1991, 2007], "tables.biology": table})
     for path in ("parameters.f_at_age.deviations", "populations.stock.survival_deviations"):
-        assert longer.outline.sites[path].labels["year"][-1] == 1999
-    assert longer.fleets["catch"].data["numbers_at_age"].catchability.values["1999"] == 1
+        assert longer.outline.sites[path].labels["year"][-1] == 2007
+    assert longer.fleets["catch"].data["numbers_at_age"].catchability.values["2007"] == 1
 
 
 @pytest.mark.slow
