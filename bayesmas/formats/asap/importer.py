@@ -49,6 +49,7 @@ def translate(
         "parameters": draft.parameters,
         "penalties": draft.penalties,
         "analysis": analysis,
+        "compatibility": {"likelihood_of": "ASAP"},
         "tables": {name: rows for name, rows in draft.tables.items() if rows},
     }
     try:
