@@ -21,7 +21,7 @@ def test_correlated_errors_are_drawn_as_their_density_says(form):
         matrix = np.outer(*[np.r_[1, loadings][AGE]] * 2)
         np.fill_diagonal(matrix, 1)
     sd = np.linspace(0.1, 0.6, 6)
-    covariance = matrix * np.outer(sd, sd) * (SAMPLE == SAMPLE[:, None])
+    covariance = matrix * np.outer(sd, sd) * (SAMPLE[:, None] == SAMPLE)
     given = pt.as_tensor(NEIGHBOURS if form == "chained" else partial)
     error, arguments = getattr(correlated, form)(SAMPLE, AGE, given)
     arguments = [sd, *evaluate(*arguments)]
