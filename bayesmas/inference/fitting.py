@@ -23,6 +23,7 @@ from bayesmas.inference.evaluation import dataset, matched
 from bayesmas.inference.fit import Fit
 from bayesmas.inference.groups import DRAWS, Groups
 from bayesmas.inference.optimise import search
+from bayesmas.inference.prior_pull import about_priors
 from bayesmas.inference.quick_draws import quick_draws
 from bayesmas.inference.stock_size import sized
 from bayesmas.inference.transformed import as_assessment
@@ -89,6 +90,8 @@ def fit(
             run["warnings"] += laplace.joint_mode_warnings(density)
             if run["doubt_about_draws"] and run["draws_ess"] is not None:
                 run["warnings"].append(run["doubt_about_draws"])
+        if run["complete"]:
+            run["notices"] = [*run.get("notices", ()), *about_priors(density, tree)]
     run = {"method": method, "seed": seed, **run, "seconds": clock.seconds()}
     for warning in run["warnings"]:
         warnings.warn(warning, FitWarning, stacklevel=2)
