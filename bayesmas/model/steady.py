@@ -126,10 +126,13 @@ class PerRecruit:
         """[unit of the recruit, unit of the spawners]"""
         self._landing = seasonal(x.landing)
 
+    def exposed(self) -> Tensor:
+        """[unit, season, fleet-area, class]: the numbers that a selectivity of one would catch."""
+        return (self.numbers * self.mortality.baranov)[:, :, self._drivers.area_index] * self.f
+
     def catch(self) -> Tensor:
         """[unit, season, fleet-area, class], in the fleets' units."""
-        exposed = (self.numbers * self.mortality.baranov)[:, :, self._drivers.area_index]
-        return exposed * (self.f * self._landing)
+        return self.exposed() * self._landing
 
     def recruits(self) -> Tensor:
         """[unit]: the recruitment at which each replaces itself."""

@@ -49,6 +49,8 @@ class Initial(NamedTuple):
     catch: Tensor
     """[season, fleet-area]"""
     ssb: Tensor
+    exposed: Tensor
+    """[season, fleet-area, class]: the numbers that a selectivity of one would catch."""
 
 
 class Stock:
@@ -284,7 +286,8 @@ class Stock:
                 recruits = recruits * pt.where(on_curve, lowered, 1.0)
         recruits = recruits * join([reshape(spec.initial_recruitment, 1) for spec in specs], 0)
         catch = scaled(state.catch(), recruits).sum(axis=-1)
-        self.initial = Initial(catch, self._by_area(scaled(state.ssb, recruits)[None]))
+        ssb = self._by_area(scaled(state.ssb, recruits)[None])
+        self.initial = Initial(catch, ssb, scaled(state.exposed(), recruits))
 
         x = x._replace(**state.start(recruits, recruitment.of_cohorts, self.case.lag))
         if self.case.compatibility.steady_first_settlers and self.settling.waiting is not None:
