@@ -84,4 +84,7 @@ class Fisheries:
                 catch_or_f = catch_or_f[self.cells(name, rows)].set(catch)
             elif source.series.use and (rows.catch == 0).any():
                 catch_or_f = catch_or_f[self.cells(name, rows[rows.catch == 0])].set(0.0)
+            for season, area in source.series.never_fished(rows, self.case):
+                fishery = self.names.index((name, area))
+                catch_or_f = catch_or_f[:, self.case.labels["season"].index(season), fishery].set(0)
         return catch_or_f, solved

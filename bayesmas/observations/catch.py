@@ -5,12 +5,12 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from bayesmas.case.arrays import Tensor, exp, where
+from bayesmas.case.arrays import AREA, SEASON, Tensor, exp, shape_of, where
 from bayesmas.case.data.rows import KEY, YEAR, Column, Frame, Layout, Reader
 from bayesmas.case.data.series import Series
-from bayesmas.case.parameters.parameter import NonNegative, Positive, Prior
+from bayesmas.case.parameters.parameter import NonNegative, Positive, Prior, Varying
 from bayesmas.case.spec import default
-from bayesmas.errors import InputError
+from bayesmas.errors import InputError, listed
 from bayesmas.observations.errors import LOGNORMAL, Observation
 from bayesmas.observations.sampling import Places, standard_error
 
@@ -105,7 +105,27 @@ class Catch(_Landed):
             reader.complain(rows[rows.area == ""], 'other rows of "{fleet}" give an area.')
         return self._with_errors(rows, reader, exact=solved)
 
+    def never_fished(self, rows: Frame, case: Any) -> list[tuple[str, str]]:
+        """The seasons and areas that have no row in any year, where an estimated F is zero.
+
+        A year without a row is only missing. An F that is stated by season or area stands.
+        """
+        gear = rows.fleet.iloc[0] if len(rows) and self.use else None
+        if gear is None or (fleet := case.fleets[gear]).fishing.kind != "estimated":
+            return []
+        f, shape = fleet.fishing.f, shape_of(case.outline.gears[gear].fishing.f)
+        if not isinstance(f, Prior | Varying) and max(shape[SEASON], shape[AREA]) > 1:
+            return []
+        areas = [""] if case.outline.common_f(gear) else fleet.areas or case.areas
+        recorded = set(zip(rows.season, rows.area, strict=True))
+        return [(s, a) for s in case.labels["season"] for a in areas if (s, a) not in recorded]
+
     def notices(self, prepared: Frame, case: Any) -> Iterator[str]:
+        if closed := [" ".join(filter(None, at)) for at in self.never_fished(prepared, case)]:
+            yield (
+                f"no year has a row for {listed(closed)}, so the fleet does not fish there. "
+                "If it does, give its F by season or area."
+            )
         if not len(prepared) or not isinstance(self.se, Prior):
             return
         fishing = case.fleets[prepared.fleet.iloc[0]].fishing
@@ -143,6 +163,8 @@ class EquilibriumCatch(_Landed):
 
     LAYOUT: ClassVar[Layout] = Layout(_COLUMNS, "catch")
     kind: Literal["equilibrium_catch"] = "equilibrium_catch"
+    part: Literal["retained", "dead"] = "retained"
+    """"dead" counts dead discards too."""
 
     def prepare(self, rows: Frame, reader: Reader, tables: Any, gear: Any) -> Frame:
         unfished = tables.case.fleets[gear].initial_f == 0
@@ -159,5 +181,8 @@ class EquilibriumCatch(_Landed):
         inside = [
             [f == source.gear and cell in ("", a) for f, a in fleet_areas] for cell in rows.area
         ]
-        taken = (stock.initial.catch[season] * np.array(inside)).sum(axis=1)
+        caught = stock.initial.catch
+        if self.part == "dead":
+            caught = (stock.initial.exposed * stock.by_fleet_area("dead", None)[0]).sum(axis=-1)
+        taken = (caught[season] * np.array(inside)).sum(axis=1)
         return self._fitted(rows, taken, stock.case)

@@ -7,6 +7,7 @@ from bayesmas.case.data.rows import Column, Frame, Layout, Reader
 from bayesmas.case.data.series import SAMPLED
 from bayesmas.case.spec import default
 from bayesmas.errors import InputError
+from bayesmas.observations.closures import while_fishing
 from bayesmas.observations.errors import Error, NormalError, Observation
 from bayesmas.observations.fractions import FractionError
 from bayesmas.observations.periods import Pooled
@@ -42,6 +43,8 @@ class Discards(Pooled):
         check_parts(rows.assign(part="discarded")[:1], reader, tables.case.gears[gear])
         reader.complain(rows[logged & (rows.discards == 0)], 'a zero needs error = "normal".')
         reader.complain(rows[self.fraction & (rows.discards > 1)], "a fraction is at most one.")
+        if not self.fraction and not self.periods:
+            rows = while_fishing(rows, "discards", reader, tables, gear)
         return rows.assign(
             se=standard_error(rows, reader, "discards", logged=logged, required=True)
         )

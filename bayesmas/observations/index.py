@@ -11,6 +11,7 @@ from bayesmas.case.data.rows import KEY, Column, Frame, Layout, Reader
 from bayesmas.case.parameters.parameter import Domain, NonNegative, Over, Parameter, Positive
 from bayesmas.case.spec import Spec, default
 from bayesmas.errors import InputError
+from bayesmas.observations.closures import while_fishing
 from bayesmas.observations.errors import TINY, Error, GammaError, NormalError, Observation
 from bayesmas.observations.periods import Pooled, Times
 from bayesmas.observations.sampling import (
@@ -30,6 +31,22 @@ class CatchabilityPrior(Spec):
 
     median: float = Field(gt=0)
     sigma: float = Field(gt=0)
+
+    def cost(self, catchability: Tensor) -> Tensor:
+        return ((log(catchability) - np.log(self.median)) / self.sigma) ** 2 / 2
+
+
+class BoundedCatchabilityPrior(Spec):
+    """A beta on the log of a catchability, between `log_bounds`."""
+
+    log_bounds: tuple[float, float]
+    alpha: float = Field(gt=0)
+    beta: float = Field(gt=0)
+
+    def cost(self, catchability: Tensor) -> Tensor:
+        low, high = self.log_bounds
+        share = pt.clip((log(catchability) - low) / (high - low), 1e-12, 1 - 1e-12)
+        return (1 - self.alpha) * log(share) + (1 - self.beta) * log(1 - share)
 
 
 class Index(Pooled):
@@ -60,7 +77,7 @@ class Index(Pooled):
     """Use the best-fitting catchability in each draw, instead of estimating it."""
     analytic_mean: bool = False
     """Raise that catchability by half the harmonic mean of the variances, from median to mean."""
-    analytic_prior: CatchabilityPrior | None = None
+    analytic_prior: CatchabilityPrior | BoundedCatchabilityPrior | None = None
     """What is known of that catchability. It then pulls on the size of the stock."""
     depletion_of: Literal["own_areas", "all_areas"] = "own_areas"
     """The unfished spawning biomass by which an index of depletion is divided."""
@@ -92,6 +109,8 @@ class Index(Pooled):
             raise InputError("bias_correction applies only to lognormal errors.")
         if self.units == "f" and gear not in tables.case.fleets:
             raise InputError('units = "f" is for a fleet.')
+        if self.units == "f" and not self.periods:
+            rows = while_fishing(rows, "index", reader, tables, gear)
         if self.error != "normal":
             message = "the index is {index}, but must be above zero. Leave a missing year blank."
             reader.complain(rows[rows["index"] <= 0], message)
@@ -173,8 +192,9 @@ class Index(Pooled):
             reported["catchability"] = best = self._best_catchability(observed, expected, sd)
             expected = expected * best
             if prior := self.analytic_prior:
-                z = (log(best) - np.log(prior.median)) / prior.sigma
-                stock.parameters.variables.penalise(f"{source.path}.analytic_prior", z**2 / 2)
+                stock.parameters.variables.penalise(
+                    f"{source.path}.analytic_prior", prior.cost(best)
+                )
         sd = sd * arrays.where(rows.relative.to_numpy(), abs(expected) + TINY, 1.0)
         return Observation(rows, observed, expected, self._error(), (sd,), reported=reported)
 

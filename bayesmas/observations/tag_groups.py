@@ -1,5 +1,6 @@
 """Tags in groups of one age, fitted as Stock Synthesis fits them."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from types import SimpleNamespace
 from typing import Annotated, Any, ClassVar, Literal
@@ -20,6 +21,7 @@ from bayesmas.case.parameters.parameter import (
     Proportion,
 )
 from bayesmas.case.spec import Named, Spec, default
+from bayesmas.errors import listed
 from bayesmas.observations.errors import Error, Observation
 from bayesmas.observations.marked import TRACE, count_steps
 from bayesmas.observations.tags import likelihoods, tables
@@ -98,7 +100,7 @@ class TagGroups(Series):
         ungrouped = {"by_sex": False, "age_groups": (), "length_groups": (), "longest": None}
         names = {"table_name": self.table_name, "releases": self.releases}
         options = SimpleNamespace(mixing=self.mixing, **names, **ungrouped)
-        study = tables.read_study(options, rows, reader, all_tables)
+        study = tables.read_study(options, rows, reader, all_tables, limited=False)
         given, reader = study.releases, all_tables.reader(self.releases, "releases")
         unclear = given.cohort.duplicated() | given.age.isna() | given.length.notna()
         reader.complain(given[unclear], "give each cohort one row, with an age and no length.")
@@ -112,6 +114,11 @@ class TagGroups(Series):
             return recovered
         later = recovered[:, last:].sum(axis=1, keepdims=True)
         return arrays.join([recovered[:, :last], later], 1, [last, 1])
+
+    def notices(self, prepared: Study, case: Any) -> Iterator[str]:
+        cohorts, recovered = prepared.cohorts, prepared.recovered.sum(axis=(1, 2, 3))
+        if names := cohorts.cohort[recovered > cohorts.released].tolist():
+            yield f"more were recovered than released of {listed(names)}. Check their numbers."
 
     def count(self, prepared: Study) -> int:
         return len(prepared.followed)

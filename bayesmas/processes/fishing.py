@@ -18,7 +18,10 @@ class Solved(Fishing):
 
 
 class Estimated(Fishing):
-    """F is a parameter, and the catch is data. A catch of zero closes the fleet."""
+    """F is a parameter, and the catch is data. A catch of zero closes the fleet.
+
+    So does having no row, in any year, for a season or an area.
+    """
 
     kind: Literal["estimated"] = "estimated"
     f: NonNegative = default(

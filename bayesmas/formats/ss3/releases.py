@@ -26,5 +26,8 @@ def stamp(text: str) -> str | None:
 
 
 def release_of(text: str) -> int | None:
+    """A program built from the source between releases calls itself 3.30.xx."""
+    if text.startswith("#V3.30.xx"):
+        return LATEST
     major, _, release = (stamp(text) or "").rpartition(".")
     return int(release) if major == "3.30" else None

@@ -14,6 +14,7 @@ from bayesmas.formats.ss3.control_parameters import Line
 from bayesmas.formats.ss3.estimates import Estimates, from_labels, from_par, lines_in_order
 from bayesmas.formats.ss3.files import PAR_FILES, Files, at_estimates, output_file, read_folder
 from bayesmas.formats.ss3.importer import translate
+from bayesmas.formats.ss3.releases import LATEST
 from bayesmas.formats.ss3.reports import Output, Record
 from bayesmas.formats.ss3.translate.draft import Draft
 from bayesmas.formats.ss3.translate.indices import MEAN_UNBIASED
@@ -34,6 +35,8 @@ COMPONENTS = {
     "SizeFreq": "size_compositions",
     "Tag_comp": "tags",
     "Tag_negbin": "tags",
+    "Tag_Data_1": "tags",
+    "Tag_Data_2": "tags",
     "F_Ballpark": "fishing_mortality",
 }
 AT_AGE = "mean_size_at_age"
@@ -70,7 +73,7 @@ def read_results(folder: str | Path, results: str | Path | None = None) -> Resul
         numbers=list(_numbers(draft, report)) if report else (),
         expected=_by_series(draft, expected),
         likelihoods=list(_components(draft, case, main)),
-        notes=list(_stale(stated, estimates, main.name)),
+        notes=[*_stale(stated, estimates, main.name), *_earlier(files.run_by)],
     )
 
 
@@ -110,6 +113,14 @@ def _stale(draft: Draft, estimates: Estimates, name: str) -> Iterator[str]:
                 f"{name}. The results may be from before a change to the model."
             )
             return
+
+
+def _earlier(release: int | None) -> Iterator[str]:
+    if release and release < LATEST:
+        yield (
+            f"These results are from release 3.30.{release:02}, and Stock Synthesis has since "
+            f"changed some calculations. A run by 3.30.{LATEST} will show if that is the cause."
+        )
 
 
 def _summarised_ssb(summary: Output | None) -> dict[int, float]:
@@ -226,8 +237,7 @@ def _components(draft: Draft, case: Case, output: Output) -> Iterator[Component]
             own = "tags" if source.series.kind.startswith("tag") else source.series.kind
             kind = kinds.get(source.name, own)
             series[kind][source.name] = _form(draft, kind, source)
-    totals: dict[str, float] = defaultdict(float)
-    totals["tags"] -= draft.tag_orderings
+    totals = defaultdict(float, {kind: -value for kind, value in draft.constants.items()})
     for label, value in output.labelled("LIKELIHOOD"):
         if label in COMPONENTS:
             totals[COMPONENTS[label]] += value

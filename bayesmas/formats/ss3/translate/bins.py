@@ -82,6 +82,10 @@ def _weights(draft: Draft, sex: int, lengths: Any) -> Any:
     for name, lines in biology.seasonal_effects.items():
         if "weight_length" in name and any(x.initial or draft.is_estimated(x) for x in lines):
             draft.refuse(lines[0], "weight frequencies with a seasonal effect on weight")
+    names = "weight_length_1", "weight_length_2"
+    own = [lines for (of, _), lines in biology.parameters.items() if of == sex]
+    if len({tuple(constant(draft, lines[name]) for name in names) for lines in own}) > 1:
+        draft.refuse(own[1][names[0]], "weight frequencies with weights that differ by pattern")
     scale, power = (constant(draft, biology.parameters[sex, 1][f"weight_length_{n}"]) for n in "12")
     return scale * lengths**power
 

@@ -1,6 +1,6 @@
 """A case in the making, with what each part of the translation needs to know of the model."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
@@ -11,6 +11,7 @@ from bayesmas.case.axes import midpoints
 from bayesmas.formats.ss3.control import lines_in
 from bayesmas.formats.ss3.control_parameters import Line, Parameter
 from bayesmas.formats.ss3.data_rows import Timed
+from bayesmas.formats.ss3.estimates import Step, fished_steps
 from bayesmas.formats.ss3.files import Files
 
 type Term = float | str
@@ -59,8 +60,8 @@ class Draft:
         self._samples = Counter[Any]()
         self.fitted_samples: dict[tuple[str, int], list[str]] = {}
         """By kind of data and fleet: the series of each sample, in the order of the file."""
-        self.tag_orderings = 0.0
-        """The constant by which our log-likelihood of the tags is above Stock Synthesis's."""
+        self.constants: dict[str, float] = defaultdict(float)
+        """By kind of data: what Stock Synthesis's negative log-likelihood has, and ours lacks."""
 
     def refuse(self, cause: Any, what: str, mend: str = "") -> None:
         """`cause` is the value or row of a file that asks for `what`."""
@@ -77,6 +78,10 @@ class Draft:
         """The middle of each length bin. Whatever asks for them makes the case keep lengths."""
         self.needs_lengths = True
         return midpoints(self.edges if self.edges.size > 1 else [0, 1])
+
+    @cached_property
+    def fished(self) -> set[Step]:
+        return set(fished_steps(self.data))
 
     def is_active(self, phase: float) -> bool:
         return 0 < int(phase) <= self.files.starter.last_phase
@@ -140,20 +145,6 @@ class Draft:
         gone = (time - self.season_starts[season]) / self.durations[season]
         return season, round(float(np.clip(gone, 0, 1)), 9)
 
-    @cached_property
-    def birth_time(self) -> float:
-        """The time from the start of the year of spawning to settlement."""
-        events = self.control.structure.settlements
-        return events[0].age + (events[0].month - 1) / 12 if events else 0.0
-
-    def share_settled(self) -> Any:
-        """[season, age]: how much of the season comes after the fish have settled."""
-        ends = self.ages + (self.season_starts + self.durations)[:, None]
-        return np.clip((ends - self.birth_time) / self.durations[:, None], 0, 1).round(9)
-
-    def by_season_and_age(self, values: Any) -> Any:
-        return self.by_season([stepped("age", self.ages, row) for row in values.tolist()])
-
     def by_sex(self, values: list[Any]) -> Any:
         alike = all(value == values[0] for value in values)
         return values[0] if alike else {"sex": dict(zip(SEXES, values, strict=True))}
@@ -166,19 +157,12 @@ class Draft:
         """The column that names a season, where there are several."""
         return {"season": self.seasons[season]} if len(self.seasons) > 1 else {}
 
-    def fitted[R: Timed](self, rows: Iterable[R], kind: str, fleet: int) -> list[R]:
-        """A fleet's rows that count towards the likelihood."""
-        own = [row for row in rows if abs(row.fleet) == fleet and row.year in self.years]
-        if not self.weight(kind, fleet):
-            return []
-        for row in [row for row in own if row.month < 0][:1]:
-            self.refuse(row, "a super-period (negative month)", "Give each sample one year.")
-        return [row for row in own if row.fleet > 0]
-
     def _moment_of(self, row: Timed) -> tuple[tuple[int, ...], float | None]:
         """The fleet, year, season and subseason of a row, and any timing within the season."""
         fleet, month = self.data.fleets[abs(row.fleet)], abs(row.month)
         season, timing = self.moment(month % EXPLICIT_TIMING)
+        if self.step < 1:  # Where seasons are years, all samples are from the middle.
+            season, timing = 0, 0.5
         whole_season = fleet.catches and fleet.timing < 0 and month < EXPLICIT_TIMING
         subseason = int((0.5 if whole_season else timing) * self.dimensions.subseasons + 1e-6)
         return (abs(row.fleet), row.year, season, subseason), None if whole_season else timing
@@ -194,7 +178,7 @@ class Draft:
 
     def place(self, row: Timed, *, timed: bool = True) -> Keys:
         """The columns that say who took a sample, and when."""
-        if abs(row.month) % EXPLICIT_TIMING >= 13:
+        if abs(row.month) % EXPLICIT_TIMING >= 13 and self.step == 1:
             self.refuse(row, f"month {row.month:g}", "Give a month below 13.")
         when, _ = self._moment_of(row)
         season, timing = when[2], self._timings[when]

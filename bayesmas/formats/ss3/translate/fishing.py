@@ -1,18 +1,19 @@
 """A fleet's catch and its F, in the years of the model and before them."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from typing import Any, NamedTuple
 
 from bayesmas.formats.ss3.control_fishing import AS_PARAMETERS, BY_FLEET
 from bayesmas.formats.ss3.data import BYCATCH, EQUILIBRIUM_YEAR
-from bayesmas.formats.ss3.translate.draft import Draft, Keys, stepped
+from bayesmas.formats.ss3.data_rows import Timed
+from bayesmas.formats.ss3.translate.draft import EXPLICIT_TIMING, Draft, Keys, stepped
 from bayesmas.formats.ss3.translate.selectivity import has_retention
 from bayesmas.formats.ss3.translate.terms import base, term
 
 POPE = 1
 STAYS_HYBRID = 99
 UNCHANGED = -999
-DEFAULT_STEPS = 4
+DEFAULT_STEPS, FEW_FLEETS = 4, 2
 CAP_REACH = 0.35
 """This far below its bend, the cap on a hybrid F moves it by about 1e-5."""
 DEFAULT_SE = 0.01
@@ -78,6 +79,12 @@ def fishery(draft: Draft, fleet: int) -> Keys:
     return keys | {"data": {"catch": options} | _equilibrium(draft, fleet, totals, errors)}
 
 
+def has_catch(draft: Draft, row: Timed) -> bool:
+    """Whether a row's fleet fishes at its time."""
+    season = draft.moment(abs(row.month) % EXPLICIT_TIMING)[0] + 1
+    return (abs(row.fleet), row.year, season) in draft.fished
+
+
 def hybrid_f(draft: Draft) -> Keys:
     """The key of `compatibility`, if any fleet's F is hybrid in the last phase."""
     fishing = draft.control.fishing
@@ -88,7 +95,10 @@ def hybrid_f(draft: Draft) -> Keys:
     if fishing.method == POPE or fleets <= free:
         return {}
     most, steps = float(fishing.most_f), int(fishing.tuning_steps or DEFAULT_STEPS)
-    above = max(0.95 * most - CAP_REACH, 0.0) if steps >= DEFAULT_STEPS else 0.0
+    # With many fleets or few steps, the tuning stops measurably short of the exact F.
+    rivals = Counter(draft.data.fleets[fleet].area for fleet in fleets)
+    converges = steps >= DEFAULT_STEPS and max(rivals.values()) <= FEW_FLEETS
+    above = max(0.95 * most - CAP_REACH, 0.0) if converges else 0.0
     return {"hybrid_f": {"steps": max(steps, 1), "largest": most, "above": round(above, 9)}}
 
 
@@ -189,7 +199,8 @@ def _equilibrium(
             f"before 3.30.{RETAINED_EQUILIBRIUM} fitted it."
         )
         return {}
-    if has_retention(draft, fleet):
+    part = {"part": "dead"} if early and has_retention(draft, fleet) else {}
+    if has_retention(draft, fleet) and not early:
         draft.notice(
             f"The equilibrium catch of {draft.names[fleet]} is fitted as retained catch. Releases "
             f"of Stock Synthesis before 3.30.{RETAINED_EQUILIBRIUM} counted dead discards in it."
@@ -199,7 +210,7 @@ def _equilibrium(
         row = {"fleet": draft.names[fleet]} | draft.in_season(season)
         row |= {"catch": totals[EQUILIBRIUM_YEAR, season], "se": se}
         draft.tables.setdefault(kind, []).append(row)
-    return {kind: draft.series(kind, fleet, bias_correction=False, softening=SOFTENING)}
+    return {kind: draft.series(kind, fleet, bias_correction=False, softening=SOFTENING, **part)}
 
 
 def ballpark(draft: Draft) -> Keys:

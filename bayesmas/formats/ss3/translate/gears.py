@@ -20,6 +20,7 @@ def gears_and_data(draft: Draft) -> Keys:
     keys: Keys = {"fleets": {}, "surveys": {}}
     for number, fleet in draft.data.fleets.items():
         keys["fleets" if fleet.catches else "surveys"][draft.names[number]] = _gear(draft, number)
+    keys["compatibility"] = fishing.hybrid_f(draft)
     return keys | {"data": fishing.ballpark(draft) | tags(draft), "units": _units(draft)}
 
 

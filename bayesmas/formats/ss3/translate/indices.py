@@ -6,7 +6,8 @@ from dataclasses import replace
 from bayesmas.formats.ss3.control_parameters import NORMAL_PRIOR, Line
 from bayesmas.formats.ss3.data_rows import Observation
 from bayesmas.formats.ss3.translate.draft import EXPLICIT_TIMING, Draft, Keys, Term
-from bayesmas.formats.ss3.translate.fishing import POPE, catch_units
+from bayesmas.formats.ss3.translate.fishing import POPE, catch_units, has_catch
+from bayesmas.formats.ss3.translate.priors import LARGEST_LOG, family_of
 from bayesmas.formats.ss3.translate.rows import PERIODS, fitted, super_periods
 from bayesmas.formats.ss3.translate.terms import base, term, uncut, varies
 from bayesmas.formats.tokens import Code
@@ -34,6 +35,9 @@ def index(draft: Draft, fleet: int) -> Keys:
         se = row.se + draft.adjustment("index", fleet)
         values = {"index": float(row.value), "se": se if se > 0 else LEAST_SE}
         draft.add_sample("index", draft.place(row) | periods.get(id(row), {}), values)
+    if UNITS.get(draft.data.index_options[fleet].units) == "f":
+        for row in [row for row in rows if not has_catch(draft, row)][:1]:
+            draft.refuse(row, "an index of F at a time without catch", "Make its fleet negative.")
     spawning = draft.moment(draft.dimensions.spawning_month)[0]
     early = [row for row in rows if draft.moment(abs(row.month) % EXPLICIT_TIMING)[0] < spawning]
     if early and UNITS.get(draft.data.index_options[fleet].units) in ("ssb", *OF_ALL_AREAS):
@@ -156,7 +160,11 @@ def _over_the_season(draft: Draft, fleet: int, rows: list[Observation], keys: Ke
             rows[0], "a floating catchability over unequal seasons", "Estimate it instead."
         )
     elif prior := keys.get("analytic_prior"):
-        return {"analytic_prior": prior | {"median": prior["median"] * float(spans.pop())}}
+        span = float(spans.pop())
+        if "median" in prior:
+            return {"analytic_prior": prior | {"median": prior["median"] * span}}
+        bounds = [bound + math.log(span) for bound in prior["log_bounds"]]
+        return {"analytic_prior": prior | {"log_bounds": bounds}}
     return {}
 
 
@@ -165,11 +173,15 @@ def _floating_prior(draft: Draft, line: Line) -> Keys:
     weight = draft.weight("priors")
     if line.prior_type <= 0 or not draft.files.starter.priors_on_fixed_parameters or not weight:
         return {}
-    if line.prior_type != NORMAL_PRIOR or line.prior_sd <= 0 or abs(line.prior) > 700:
-        draft.refuse(line, "a prior on a floating catchability that is not normal", "Use type 6.")
+    prior = family_of(draft, line, weight)
+    if prior.get("prior") == "beta":
+        bounds = float(line.lower), float(line.upper)
+        shapes = {name: prior[name] for name in ("alpha", "beta")}
+        return {"analytic_prior": {"log_bounds": bounds} | shapes}
+    if prior.get("prior") != "normal" or abs(line.prior) > LARGEST_LOG:
+        draft.refuse(line, "this prior on a floating catchability", "Use type 1, 2 or 6.")
         return {}
-    sigma = line.prior_sd / math.sqrt(weight)
-    return {"analytic_prior": {"median": math.exp(line.prior), "sigma": sigma}}
+    return {"analytic_prior": {"median": math.exp(line.prior), "sigma": prior["sigma"]}}
 
 
 def _check_mirrored_prior(draft: Draft, line: Line) -> None:
@@ -214,7 +226,6 @@ def discards(draft: Draft, fleet: int) -> Keys:
     ]
     if not draft.weight("discards", fleet) or not (rows := fitted(draft, given, fleet)):
         return {}
-    draft.fitted_samples["discards", fleet] = ["discards"] * len(rows)
     periods = super_periods(draft, given, fleet, lambda row: row.se)
     if (options := draft.data.discard_options.get(fleet)) is None:
         draft.refuse(rows[0], "a discard of a fleet without discard options")
@@ -222,10 +233,15 @@ def discards(draft: Draft, fleet: int) -> Keys:
     truncated = options.error == TRUNCATED
     if options.error < TRUNCATED or options.units not in ((2,) if truncated else (1, 2, 3)):
         draft.refuse(options, f"discard error type {options.error} in units {options.units}")
+    order = draft.fitted_samples["discards", fleet] = []
     for row in rows:
         values = {"discards": float(row.value)} | _discard_error(
             draft, row, options.error >= 0 or truncated
         )
+        order.append("discards" if has_catch(draft, row) else "")
+        if not order[-1]:
+            _leave_out(draft, row, values, options.error, id(row) in periods)
+            continue
         draft.add_sample(
             "discards", draft.place(row, timed=False) | periods.get(id(row), {}), values
         )
@@ -235,4 +251,17 @@ def discards(draft: Draft, fleet: int) -> Keys:
         "error": {-2: "lognormal", TRUNCATED: "truncated_normal"}.get(options.error, "normal"),
     } | ({"df": float(options.error)} if options.error > 0 else {})
     keys |= {"periods": PERIODS} if periods else {}
-    return {"discards": draft.series("discards", fleet, **keys)}
+    return {"discards": draft.series("discards", fleet, **keys)} if any(order) else {}
+
+
+def _leave_out(draft: Draft, row: Observation, values: Keys, error: int, pooled: bool) -> None:
+    """Without a catch, Stock Synthesis expects a discard of -1, whatever the parameters."""
+    if error < NORMAL or pooled:
+        draft.refuse(row, "a discard at a time without catch", "Make its fleet negative.")
+        return
+    draft.notice(f"{row.where}: a discard at a time without catch tells nothing, and is left out.")
+    sd = values.get("se") or values["cv"] * row.value
+    squared = ((row.value + 1) / sd) ** 2
+    misfit = (error + 1) / 2 * math.log1p(squared / error) if error > 0 else squared / 2
+    misfit += draft.control.sd_offset * math.log(sd)
+    draft.constants["discards"] += draft.weight("discards", row.fleet) * misfit

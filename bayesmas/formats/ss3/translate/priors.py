@@ -21,7 +21,7 @@ def prior_of(draft: Draft, line: Line, *, soft_bounds: bool) -> Keys:
     keys |= {"phase": min(int(line.phase), LAST_PHASE)} if line.phase > 1 else {}
     weight, softness = draft.weight("priors"), SOFT_BOUND * soft_bounds
     stated = line.prior_type > 0 and weight > 0
-    family = _family(draft, line, weight) if stated else {"prior": "uniform"}
+    family = family_of(draft, line, weight) if stated else {"prior": "uniform"}
     return (_softened(family, softness) if draft.files.starter.soft_bounds > 0 else family) | keys
 
 
@@ -34,7 +34,7 @@ def _softened(family: Keys, softness: float) -> Keys:
     )
 
 
-def _family(draft: Draft, line: Line, weight: float) -> Keys:
+def family_of(draft: Draft, line: Line, weight: float) -> Keys:
     """The density, raised to the power `weight`."""
     mean, sd, kind = float(line.prior), float(line.prior_sd), line.prior_type
 

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from bayesmas.formats.ss3.control_parameters import Parameters
 from bayesmas.formats.ss3.data import BYCATCH
 from bayesmas.formats.ss3.translate.draft import Draft, Keys, Term
@@ -14,7 +12,7 @@ from bayesmas.formats.ss3.translate.terms import share, uncut
 DOGLEG = (1, 2)
 MIRRORS = (5, 15)
 WITH_FIRST_AGE = (12, 14, 16, 18, 20, 26, 27, 42)
-ALL_DISCARDED = 3
+ALL_DISCARDED, DOMED = 3, 4
 FIRST_SPECIAL_UNITS = 30
 SUDDEN = 1e-9
 """The width of a logistic that is a step."""
@@ -93,16 +91,7 @@ def _selectivity(p: Pattern) -> Keys:
         if curve.get("kind") == "mirror":
             p.draft.refuse(options.male, "a sex offset on a mirrored selectivity")
         curve |= {"multiplier": p.for_offset_sex(_dogleg(p), 1.0), "normalise": True}
-    return _once_settled(p.draft, curve) if p.by_age and p.draft.birth_time >= 1 else curve
-
-
-def _once_settled(draft: Draft, curve: Keys) -> Keys:
-    """Fish that settle after the year of spawning are out of reach until that season."""
-    multiplier = draft.by_season_and_age(np.ceil(draft.share_settled()))
-    if "multiplier" in curve:
-        factors = share(draft, "settled", multiplier), share(draft, "by sex", curve["multiplier"])
-        multiplier = " * ".join(factors)
-    return curve | {"multiplier": multiplier}
+    return curve
 
 
 def _dogleg(p: Pattern) -> str:
@@ -130,7 +119,9 @@ def _discarding(p: Pattern, fleet: int) -> Keys:
         return {"retention": mirror, "discard_mortality": mirror}
     if not options.retention:
         return {}
-    if p.by_age:
+    if p.by_age and options.discard == DOMED:
+        p.draft.refuse(options.discard, "dome-shaped retention by age", "Use option 2.")
+    elif p.by_age:
         p.draft.notice(
             "Retention at age follows the same formulas as retention at length. Releases of Stock "
             "Synthesis before 2025 counted the dead discards otherwise, so their results differ."

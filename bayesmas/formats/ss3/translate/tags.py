@@ -31,7 +31,7 @@ def tags(draft: Draft) -> Keys:
         if weighted and fitted >= (given.least_recaptures or 0) and _is_valid(draft, release):
             groups[f"group_{number}"] = keys
             _add_rows(draft, f"group_{number}", release, recaptures[number])
-            draft.tag_orderings += keys["fleet_weight"] * _orderings(recaptures[number], given)
+            draft.constants["tags"] += keys["fleet_weight"] * _orderings(recaptures[number], given)
     if not groups:
         return {}
     if "tag_groups" not in draft.tables:

@@ -74,8 +74,6 @@ def term(draft: Draft, line: Parameter, *, soft: bool = False, start: Term | Non
     if not varies(draft, line):
         return value
     if id(line) not in draft.yearly_terms:
-        if draft.control.bound_method == 2:
-            draft.refuse(draft.control.bound_method, "method 2 of bounding varying parameters")
         if line.block_pattern > 0:
             by_year = stepped("year", draft.years, blocked(draft, line, value, draft.years, soft))
             value = share(draft, f"{line.label}, by block", by_year)
