@@ -24,6 +24,18 @@ def by_spawning_year(x: Drivers, first_recruits: Tensor) -> Drivers:
     )
 
 
+def with_unborn(x: Drivers, fecundity: Tensor, steady: Tensor) -> Drivers:
+    """Raise the first year's fecundity by what the unborn of the initial equilibrium add.
+
+    `fecundity` counts them, and `steady` is that equilibrium's numbers, [season, area, class].
+    """
+    born = (steady * x.initial / (steady[0] + 1e-100) * x.fecundity[0]).sum(axis=(0, 2))
+    unborn = (steady * (fecundity[0] - x.fecundity[0])).sum(axis=(0, 2))
+    is_first = np.arange(shape_of(x.deviation)[0]) == 0
+    raised = 1 + is_first[:, None, None, None] * (unborn / (born + 1e-100))[:, None]
+    return x._replace(fecundity=x.fecundity * raised)
+
+
 def off_curve(case: Any, x: Drivers) -> Drivers:
     """Level the curves of some years, at unfished recruitment or at a mean of earlier recruits."""
     habit = case.compatibility

@@ -80,9 +80,11 @@ class Stock:
         self._fleets = {name: self._gears[name] for name in case.fleets}
         durations = Biology(case, []).durations
         self._catch_or_f = self.fisheries.catch_or_f(self._fleets, durations, parameters)
-        self._project(None)
         growths = [population.growth for population in case.populations.values()]
-        if any(getattr(growth, "plus_group", "") == "abundance" for growth in growths):
+        follows = any(getattr(growth, "plus_group", "") == "abundance" for growth in growths)
+        halves = follows and case.compatibility.plus_group_weights == "equal"
+        self._project(arrays.constant(0.5) if halves else None)
+        if follows and not halves:
             # Sizes in the plus group need its numbers, which hardly depend on those sizes.
             self._project(self._newcomers())
         self._penalise_initial_recruitment()
@@ -294,6 +296,8 @@ class Stock:
             waiting = self.flatten(self.settling.waiting & (along(AGE, range(self.shape[AGE])) > 0))
             steady = scaled(state.numbers[:, 0], recruits)
             x = x._replace(initial=pt.where(waiting[0, 0], steady, x.initial))
+        if self.case.compatibility.unborn_spawners:
+            x = habits.with_unborn(x, self._fecundity(unborn=True), scaled(state.numbers, recruits))
         if self.case.compatibility.recruits_next_year:
             return habits.by_spawning_year(x, recruits)
         return with_stated_numbers(x, state, self.case, self._populations)
@@ -301,9 +305,11 @@ class Stock:
     def _newcomers(self) -> Tensor:
         """The share of each year's plus group that has just joined it."""
         last, pooled = self.shape[AGE] - 1, (AREA,) if self.case.named_morphs else (AREA, MORPH)
-        alive = pick(self.numbers * self.survival, SEASON, self.shape[SEASON] - 1)
+        habit = self.case.compatibility.plus_group_weights
+        alive = pick(self.numbers, AREA, 0) + 1e-9 if habit else self.numbers * self.survival
+        alive = pick(alive, SEASON, self.shape[SEASON] - 1)
         joining, staying = (total(pick(alive, AGE, a), *pooled) for a in (last - 1, last))
-        before = np.maximum(np.arange(self.shape[YEAR]) - 1, 0)
+        before = np.maximum(np.arange(self.shape[YEAR]) - 1 - (habit == "year_before"), 0)
         return pick(joining / (joining + staying + 1e-300), YEAR, before)
 
     def _by_area(self, by_season: Tensor) -> Tensor:

@@ -275,7 +275,7 @@ class VonBertalanffy(_Schnute):
     rate: Rate
 
     def _backward(self, g: Tensor) -> Tensor:
-        return library(g).maximum(g, 1e-6 * self.length_young)
+        return library(g).maximum(g, _NO_LENGTH)
 
 
 class _Powered(_Schnute):

@@ -1,5 +1,7 @@
 """Habits of other programs, which an import needs in order to give its source's numbers."""
 
+from typing import Literal
+
 from pydantic import Field
 
 from bayesmas.case.spec import Spec
@@ -55,15 +57,20 @@ class Compatibility(Spec):
     steady_first_settlers: bool = False
     """Fish that are still to settle as the first year starts have no recruitment deviation."""
     unborn_spawners: bool = False
-    """In equilibria, recruits of age 0 count among the spawners that they came from."""
+    """In equilibria and the first year, recruits of age 0 count among their own parents."""
     off_curve: OffCurve | None = None
     starts_from_mean: tuple[int, int] | None = None
     """In these years, the starts of recruitment deviations are from unfished recruitment."""
     deviation_penalty: DeviationPenalty | None = None
+    first_morph_weights: bool = False
+    """Indices and samples weigh all morphs as they do the first. Catches do not."""
     first_spread: bool = False
     """The spread of length at each age stays as it is in the first year."""
     plus_group_from: int | None = None
     """The plus group's length follows its abundance only after this year."""
+    plus_group_weights: Literal["last_season", "year_before", "equal"] | None = None
+    """That abundance is the first area's as the last season starts, or as it started a year
+    before; or half the group has just joined it."""
     growth_within_step: float = Field(1.0, gt=0, le=1)
     """Multiplies the time for which fish have grown since the year started."""
     plain_richards: bool = False
