@@ -30,7 +30,7 @@ nav:
       - Sampling and convergence: sampling.md
       - Diagnostics: diagnostics.md
       - The report and its figures: figures.md
-      - Results, reference points and forecasts: advice.md
+      - Advice: advice.md
       - Catch advice: catch-advice.md
       - The annual update: update.md
       - Ensembles: ensembles.md
