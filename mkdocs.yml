@@ -18,13 +18,14 @@ nav:
       - From installation to catch advice: tutorial.md
       - A spatial case from your spreadsheets: spreadsheets.md
       - From R: r.md
-      - Coming from Stock Synthesis: stock-synthesis.md
+      - Coming from Stock Synthesis: from-stock-synthesis.md
       - Coming from ASAP or WHAM: asap.md
       - Coming from SAM: ices.md
   - Tasks:
       - The case and its tables: case.md
       - Parameters and priors: parameters.md
       - Tags and close kin: tags.md
+      - Pooled, converted and misreported data: pooled-data.md
       - Other kinds of population: forms.md
       - Methods of fitting: methods.md
       - Sampling and convergence: sampling.md
@@ -41,6 +42,7 @@ nav:
       - Glossary: glossary.md
       - Keys and tables: reference.md
       - Python API: api.md
+      - Stock Synthesis models: stock-synthesis.md
   - Explanation:
       - Equations: equations.md
       - Validation: validation.md

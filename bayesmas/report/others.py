@@ -68,7 +68,7 @@ def forecast_page(result: Forecast, fit: Any, limit: float) -> Page:
             _convergence(page, fit)
         page.notes(result.notices)
     with page.section("Stock status"):
-        rule = summary.judged_by(result, limit, fit)
+        rule = f"{summary.judged_by(result, limit)} {summary.approximation(fit)}"
         last = partial(tables.status, result, limit, units, result)
         page.table(f"Stock status in {years[-1]}", last, f"{INTERVALS} {rule}")
         page.table("Risks to the whole stock", lambda: tables.risks(result, limit), rule)

@@ -23,6 +23,7 @@ from bayesmas.observations.errors import Observation
 from bayesmas.report.figures.sheet import BLUE, INK, band, interval
 from bayesmas.report.figures.yearly import listed
 
+AT_LENGTH = "conditional on length"
 _MOST_DRAWS, _DRAWS_AT_A_MODE = 1000, 400
 _LONGEST_GAP = 4
 """In typical steps between observations."""
@@ -124,9 +125,15 @@ def title_of(series: str) -> str:
     return f"{gear}: {kind.replace('_', ' ')}" if gear else kind.replace("_", " ")
 
 
+def _needs_naming(cells: pd.Series) -> bool:
+    """A reader would take fish to be retained, and of all lengths, unless told otherwise."""
+    unusual = cells.name in ("part", "given") and cells.isin(["discarded", AT_LENGTH]).any()
+    return bool(unusual) or cells.nunique(dropna=False) > 1
+
+
 def strata(name: str, rows: pd.DataFrame, keys: Sequence[str] = STRATA) -> dict[str, list[int]]:
     """By title, the positions of the rows that are alike in those keys."""
-    keys = [key for key in keys if key in rows and rows[key].nunique(dropna=False) > 1]
+    keys = [key for key in keys if key in rows and _needs_naming(rows[key])]
     found: dict[str, list[int]] = {}
     for position, cells in enumerate(rows[keys].to_numpy(dtype=object)):
         words = [

@@ -15,7 +15,15 @@ from bayesmas.engine.tape import Floats
 from bayesmas.errors import InputError
 from bayesmas.inference.fit import Fit
 from bayesmas.model.variables import row_labels
-from bayesmas.report.figures.compared import Compared, Names, against, selected, strata, totals
+from bayesmas.report.figures.compared import (
+    AT_LENGTH,
+    Compared,
+    Names,
+    against,
+    selected,
+    strata,
+    totals,
+)
 from bayesmas.report.figures.sheet import BLUE, GREY, INK, YEAR, Sheet, name_ticks
 from bayesmas.report.figures.yearly import named, units_of
 
@@ -52,7 +60,9 @@ def groups_of(each: Compared) -> Iterator[Group]:
     sexes = each.rows.get("sex", pd.Series(index=each.rows.index, dtype=object))
     both = (sexes == "joint").to_numpy()
     apart = each.rows.assign(sex=sexes.mask(both).fillna("unsexed").mask(both))
-    for title, rows in strata(each.name, apart, ("area", "part", "sex")).items():
+    at_length = each.rows.reindex(columns=["length_from"]).length_from.notna().to_numpy()
+    apart["given"] = np.where(at_length, AT_LENGTH, None)
+    for title, rows in strata(each.name, apart, ("area", "part", "sex", "given")).items():
         cells = {"": list(range(len(bins)))}
         if joint and both[rows[0]]:
             cells = {sex: list(range(i * half, (i + 1) * half)) for i, sex in enumerate(_SEXES)}

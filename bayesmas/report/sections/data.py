@@ -109,7 +109,11 @@ def _topic(each: Compared) -> str:
     kind = getattr(each.series, "kind", "")
     if kind in ("index", "numbers_at_age"):
         return "Fit to the indices" if kind == "index" else "Fit to the numbers at age"
-    return "Fit to catches and discards" if kind.endswith(("catch", "discards")) else "Other data"
+    return (
+        "Fit to catches and discards"
+        if kind.endswith(("catch", "discards"))
+        else "Fit to other data"
+    )
 
 
 def single_numbers(page: Page, fit: Fit, only: str | None = None) -> None:

@@ -12,7 +12,7 @@ from bayesmas.errors import InputError
 from bayesmas.report.cells import Chance, Formatted
 from bayesmas.report.figures.yearly import named, units_of
 from bayesmas.report.page import Page
-from bayesmas.report.sections.summary import Standing, approximation
+from bayesmas.report.sections.summary import Standing
 
 
 def catch_options_table(page: Page, standing: Standing, tac: float | None) -> None:
@@ -34,7 +34,7 @@ def catch_options_table(page: Page, standing: Standing, tac: float | None) -> No
             f"draws, with random recruitment, and its catch includes any discards that die. "
             f"{_before(found, units)} A row by F fishes each draw at its own F, so a fixed TAC of "
             "the same size would carry more risk. "
-            f"For other options, run: bayesmas options. {approximation(fit)}",
+            "For other options, run: bayesmas options.",
         )
 
 

@@ -137,12 +137,12 @@ def approximation(source: Any) -> str:
     return " ".join(dict.fromkeys(filter(None, doubts)))
 
 
-def judged_by(judged: Trajectory, limit: float, source: Any) -> str:
+def judged_by(judged: Trajectory, limit: float) -> str:
     """How to read a table of probabilities."""
     count = judged.draws.sizes["draw"]
     return (
         f"{judged.description(limit)} Probabilities are shares of {count} draws, so chance alone "
-        f"moves them by up to {100 / count**0.5:.0f} percentage points. {approximation(source)}"
+        f"moves them by up to {100 / count**0.5:.0f} percentage points."
     )
 
 
@@ -161,6 +161,8 @@ def verdict(page: Page, fit: Fit, name: str = "") -> None:
     page.say(prefix + fit.verdict(), "good" if fit.converged else "bad")
     if not fit.run["complete"]:
         page.say(f"{prefix}The run was interrupted, so these results are incomplete.", "bad")
+    if (bridge := fit.run.get("bridge")) and not bridge["agrees"]:
+        page.say(prefix + bridge["verdict"], "bad")
     page.doubt(prefix + warning for warning in fit.warnings)
     if added := fit.run.get("added"):
         names = ", ".join(added)
@@ -217,7 +219,7 @@ def stock_status(page: Page, standing: Standing) -> None:
         page.table(
             f"Stock status in {standing.year}",
             partial(tables.status, judged, standing.limit, units_of(source), source),
-            f"{INTERVALS} {judged_by(judged, standing.limit, source)}",
+            f"{INTERVALS} {judged_by(judged, standing.limit)}",
         )
     page.figure(
         "The stock and its fishery",
