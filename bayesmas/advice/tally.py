@@ -10,11 +10,12 @@ from functools import cached_property
 import numpy as np
 import pytensor.tensor as pt
 
-from bayesmas.case.arrays import Tensor, join, reshape, shape_of
+from bayesmas.case.arrays import AXES, Tensor, join, reshape, shape_of
 from bayesmas.case.case import Case
 from bayesmas.case.components import Analysis, Fleet
 from bayesmas.dynamics.mortality import BARANOV, Z
 from bayesmas.dynamics.project import Drivers, History
+from bayesmas.model.settlement import Settling
 from bayesmas.model.stock import Stock
 from bayesmas.observations.counts import add_up
 
@@ -69,6 +70,16 @@ def _with_total(values: Tensor, axis: int) -> Tensor:
     return join([values, values.sum(axis=axis, keepdims=True)], axis)
 
 
+def _settled(case: Case, numbers: Tensor) -> Tensor:
+    """[year, season, area, class], without the recruits that wait to settle in a later year."""
+    waiting = Settling(case).waiting
+    if waiting is None:
+        return numbers
+    varying = ("season", "population", "sex", "morph", "age")
+    shape = [len(case.labels[axis]) if axis in varying else 1 for axis in AXES]
+    return numbers * (1.0 - np.broadcast_to(waiting, shape).reshape(1, len(case.seasons), 1, -1))
+
+
 class Tally:
     """Tensors whose first axis is the year. `rates` are [year, season, fleet-area].
 
@@ -88,7 +99,8 @@ class Tally:
         rates: Tensor,
     ) -> None:
         self.case, self._analysis, self.x, self.arrays = case, analysis, x, arrays
-        self.numbers, self.z, self._baranov, self.rates = numbers, z, baranov, rates
+        self.numbers = _settled(case, numbers)
+        self.z, self._baranov, self.rates = z, baranov, rates
         self._ages, self._populations = np.array(case.labels["age"]), len(case.populations)
 
     @classmethod
