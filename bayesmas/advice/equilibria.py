@@ -86,8 +86,14 @@ class Equilibria:
         means["selectivity"] = fleets(x.selectivity)
         counted = self.assumptions.allocation.counted[0][:, None]
         means["landing"] = _landing(stock, self.assumptions.yields, biology, fleets) * counted
-        multiplier = biology(pt.exp(log_multiplier(stock)))[..., None]
-        means["curve"] = means["curve"] * pt.where(np.arange(5) == 0, multiplier, 1.0)
+        analysis = self.assumptions.member.analysis
+        if analysis.curve_scale == "biology_years":
+            unfished = PerRecruit(self._drivers(means), np.zeros((len(x.unit), len(x.area_index))))
+            spawners = means["curve"][0, :, 0] @ unfished.spawners
+            means["curve"] = pt.where(np.arange(5) == 1, spawners[:, None], means["curve"])
+        if analysis.with_multiplier:
+            multiplier = biology(pt.exp(log_multiplier(stock)))[..., None]
+            means["curve"] = means["curve"] * pt.where(np.arange(5) == 0, multiplier, 1.0)
         return means | density_arrays(whole)
 
     def _drivers(self, given: dict[str, Tensor]) -> Drivers:
@@ -260,18 +266,15 @@ def _renewed(given: dict[str, Tensor]) -> dict[str, Tensor]:
     return {"recruits": replacement(renewal).recruits}
 
 
-def weight_in_catch(stock: Stock, part: str) -> Tensor:
-    """[year or 1, season or 1, fleet-area, class]: of one fish of that part of the catch."""
-    caught, weighed = (pt.as_tensor(stock.by_fleet_area(part, weigh)) for weigh in (False, True))
+def _landing(stock: Stock, part: str, biology: Mean, fleets: Mean) -> Tensor:
+    """The fleets' years say which fish are caught, within each age too. Those of biology say what
+    each age weighs."""
     weights = {
         name: stock.flatten(stock.biology.average(0.5, stock.selectivities[name].weight(0.5)))
         for name in stock.case.fleets
     }
     fleet_areas = zip(stock.fisheries.fleet_areas, stock.fisheries.area_index, strict=True)
     at_age = join([pick(weights[fleet], 2, area) for (fleet, _), area in fleet_areas], 2)
-    return pt.where(caught > 1e-200, weighed / pt.maximum(caught, 1e-200), at_age)
-
-
-def _landing(stock: Stock, part: str, biology: Mean, fleets: Mean) -> Tensor:
-    """Which fish are caught belongs to the fleets' years, and their weight to those of biology."""
-    return fleets(pt.as_tensor(stock.by_fleet_area(part))) * biology(weight_in_catch(stock, part))
+    caught, weighed = (pt.as_tensor(stock.by_fleet_area(part, weigh)) for weigh in (False, True))
+    usual_fish = pt.where(at_age > 1e-200, weighed / pt.maximum(at_age, 1e-200), caught)
+    return fleets(usual_fish) * biology(pt.as_tensor(at_age))

@@ -54,6 +54,12 @@ class Forecaster:
         ]
         self.years = self.projections[0].years
 
+    def has_deterministic_estimate(self) -> bool:
+        """Whether a stochastic forecast is to take its estimate from another, at the mode."""
+        asked = self.analysis.forecast and self.analysis.forecast.estimate == "deterministic"
+        one_mode = len(self.members) == 1 and "mode" in self.members[0].fit.tree
+        return bool(asked and one_mode and self.outlook.stochastic)
+
     def case_plan(self) -> CasePlan:
         """That which the case states, or which all the cases of an ensemble do."""
         first, *others = (CasePlan.of(member.analysis) for member in self.members)
@@ -102,6 +108,13 @@ def forecast(fit: Source, years: int = DEFAULT_YEARS, **options: Any) -> Forecas
     plan = plan or forecaster.case_plan()
     result = forecaster.run(plan)
     notices = forecaster.notices(plan)
+    if forecaster.has_deterministic_estimate():
+        calm = {"stochastic": False, "draws": 1, "implementation_error": 0, "whole_numbers": False}
+        result = replace(result, mode=Forecaster(fit, years, **outlook | calm).run(plan).mode)
+        notices.append(
+            "The estimate is the course of the mode without future deviations, as "
+            "analysis.forecast.estimate asks. The intervals and probabilities have them."
+        )
     if (short := result.draws.shortfall > 0).any():
         notices.append(
             f"The planned catch cannot be taken in {float(short.any('year').mean()):.1%} of the "

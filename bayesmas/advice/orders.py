@@ -18,6 +18,7 @@ from bayesmas.advice.step import Order, State, Stepper, Target
 from bayesmas.advice.yearly import fitted_tally
 from bayesmas.case.checking.structure import TOTAL
 from bayesmas.case.components.analysis import QUOTAS
+from bayesmas.case.components.targets import RECENT
 from bayesmas.engine.tape import Floats
 from bayesmas.errors import InputError, refuse, suggest
 
@@ -247,6 +248,8 @@ class Orders:
         """The overall F of a point. For a fixed mean F, it is what gives that in this year."""
         if point == "unfished":
             return np.zeros(self._member.count)
+        if point == RECENT:
+            return self._recent_f
         point, allocation = self._points.resolve(point), self._allocation
         if (mean_f := self._points.fixed_mean_f(point)) is None:
             return self._filled(point, self._points.by_place(point), population, area)

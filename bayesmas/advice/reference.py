@@ -86,7 +86,8 @@ def reference_points(
 def named_points(analysis: Analysis) -> list[str]:
     """Those that a case states, judges status by, or fishes at."""
     rule = analysis.forecast.rule if analysis.forecast else None
-    named = [*(analysis.points or ()), analysis.point, analysis.limit, rule and rule.f]
+    named = [*(analysis.points or ()), analysis.point, analysis.limit]
+    named += [point for key, point in rule.points() if key == "f"] if rule else []
     return [name for name in named if isinstance(name, str)]
 
 

@@ -47,9 +47,9 @@ class ControlRule(RuleSettings):
 
     def target_f(self, situation: Situation) -> Floats | float:
         """The overall F before the ramp and the buffer: that of the OFL."""
-        if isinstance(self.f, str):
-            return situation.reference_f(self.f, self.population, self.area)
-        return self.f
+        place = self.population, self.area
+        f = situation.reference_f(self.f, *place) if isinstance(self.f, str) else self.f
+        return f if self.most_f is None else np.minimum(f, self.most_f)
 
     def __call__(self, situation: Situation) -> Decision:
         share, buffer = self._share(situation), in_force(self.buffer, situation.year, before=1.0)

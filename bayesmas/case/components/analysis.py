@@ -66,6 +66,9 @@ class ForecastSettings(Spec):
 
     years: PositiveInt | None = None
     """How many."""
+    estimate: Literal["median", "deterministic"] | None = None
+    """For an optimiser's fit, "deterministic" reports the mode's own course without future
+    deviations, as other programs do. Intervals and probabilities still have those deviations."""
     average: Years = None
     """The years over which tables and parameters by year are averaged."""
     average_selectivity: Years = None
@@ -124,6 +127,10 @@ class Analysis(Spec):
     """Relative F by fleet, area or season, in place of that of `allocation_years`."""
     yields: Literal["retained", "dead"] = "retained"
     """Whether discards that die count as yield in the reference points."""
+    curve_scale: Literal["first_year", "biology_years"] = "first_year"
+    """Whose biology gives the unfished spawners to which a curve's steepness refers."""
+    with_multiplier: bool = True
+    """Whether the recruitment multiplier of the biology years counts in the reference points."""
     mean_recruitment: Literal["arithmetic", "geometric"] | None = None
     """Reference points rest on this mean of the fitted recruits, and not on the curve."""
     recruitment_years: Years = None

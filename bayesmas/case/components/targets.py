@@ -12,6 +12,8 @@ from bayesmas.errors import InputError, suggest
 POINTS = ("unfished", "msy", "fmax", "f0.1", "fmed", "spr40", "b40", "dynamic40")
 VIRGIN = "virgin"
 """Unfished under the first year's biology, B0, whatever the years of the other points."""
+RECENT = "recent"
+"""As the F of a control rule: the mean of the allocation years."""
 _PERCENTAGE = re.compile(r"(spr|b|dynamic|virgin)(\d+(?:\.\d+)?)")
 
 
@@ -91,7 +93,9 @@ class RuleSettings(Spec):
     """
 
     f: NonNegativeFloat | str = "spr40"
-    """A number, or the name of a reference point."""
+    """A number, the name of a reference point, or "recent"."""
+    most_f: PositiveFloat | None = None
+    """A cap on `f`, before the ramp and the buffer."""
     trigger: NonNegativeFloat = 0.4
     cutoff: NonNegativeFloat = 0.1
     relative_to: str | None = "unfished"
@@ -132,5 +136,5 @@ class RuleSettings(Spec):
     def points(self) -> Iterator[tuple[str, str]]:
         """The keys that name a reference point, with its name."""
         for key in ("f", "relative_to"):
-            if isinstance(point := getattr(self, key), str):
+            if isinstance(point := getattr(self, key), str) and (key, point) != ("f", RECENT):
                 yield key, point
