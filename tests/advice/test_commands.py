@@ -77,3 +77,25 @@ def test_msy_matches_stock_synthesis(name, tmp_path):
         (("unfished", "ssb"), "SSB_unfished"),
     ]:
         assert points[ours] == pytest.approx(float(theirs[label]), rel=0.01)
+
+
+def test_a_comma_in_a_catch_is_not_taken_for_thousands_in_silence(saved, tmp_path, capsys):
+    assert run("forecast", saved, "--out", tmp_path, "--catch", "3,000") == 2
+    assert "Write 3000 for one number" in capsys.readouterr().err
+
+
+def test_results_writes_both_tables_with_settings_from_a_file(saved, tmp_path):
+    (tmp_path / "ages.toml").write_text("[analysis]\nmean_f_ages = [2, 3]")
+    assert run("results", saved, "--out", tmp_path, "--analysis", tmp_path / "ages.toml") == 0
+    yearly, by_age = (pd.read_csv(tmp_path / name) for name in ("results.csv", "at_age.csv"))
+    assert yearly.query("quantity == 'mean_f'").estimate.tolist() == pytest.approx([0.12] * 24)
+    assert by_age.query("quantity == 'f' and age == 2").estimate.tolist() == pytest.approx(
+        [0.08] * 24
+    )
+
+
+def test_limits_takes_a_buffer_by_year(saved, tmp_path):
+    buffers = "--buffer", "2014=0.9", "--buffer", "2015=0.8"
+    assert run("limits", saved, "--out", tmp_path, "--dead-catch", "90,", *buffers) == 0
+    table = pd.read_csv(tmp_path / "catch_limits.csv")
+    assert [table.catch[0], *(table.abc / table.ofl)[1:]] == pytest.approx([90, 0.9, 0.8], 1e-4)
