@@ -21,7 +21,10 @@ from bayesmas.options import chosen_seed
 
 @dataclass(frozen=True, kw_only=True)
 class Forecast(Trajectory):
-    """`shortfall` is the planned catch that could not be taken. `seed` repeats the forecast."""
+    """`shortfall` is the planned catch that could not be taken. `seed` repeats the forecast.
+
+    `bycatch`, where there is any, is the part of the catch that quotas do not count.
+    """
 
     seed: int
 

@@ -52,6 +52,7 @@ def catch_limits(
     buffers = ControlRule(**setting).buffer
     plan = plan or forecaster.case_plan().catches()
     limits: dict[int, Fishing] = {}
+    abcs = {}
     if not (unsettled := projection.open_years(plan)):
         raise InputError("The plan covers every year, which leaves no ABC to find.")
     for year in unsettled:
@@ -65,15 +66,16 @@ def catch_limits(
         # What some fleets have been given already comes out of the ABC.
         settled = 0.0
         if entries(plan, projection.fleet_areas, projection.years)[year - projection.years[0]][1:]:
-            settled = float(in_place(forecast.draws)[quota].sel(year=year).median())
-        limits[year] = quota, max(abc - settled, 0.0)
+            draws = in_place(forecast.draws).sel(year=year)
+            settled = float((draws[quota] - draws.get("bycatch", 0.0)).median())
+        abcs[year], limits[year] = abc, (quota, max(abc - settled, 0.0))
     forecast = forecaster.run(plan, limits, rule)
     announce(forecaster.members, forecaster.notices())
     names = ["ofl", quota, "mean_f", "relative_f", "ssb", "depletion"]
     mode = None if forecast.mode is None else in_place(forecast.mode[names])
     table = Draws(in_place(forecast.draws[names]), mode).estimate.to_dataframe()[names]
     table = table.rename(columns={quota: "catch"})
-    table.insert(1, "abc", table.catch.where(table.index.isin(unsettled)))
+    table.insert(1, "abc", pd.Series(abcs))
     table.insert(2, "buffer", table.abc / table.ofl)
     events = in_place(forecast.events(limit)).mean("draw").to_dataframe()
     return table.join(events[["overfishing", "overfished"]]).reset_index()

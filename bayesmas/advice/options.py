@@ -27,7 +27,9 @@ from bayesmas.case.display import card
 from bayesmas.errors import InputError
 
 _FISHING = ("catch", "landings", "discards", "mean_f")
+_BESIDE_THE_CATCH = (*_FISHING[1:], "ssb", "recruitment")
 _CHANGES = (-0.2, 0.0, 0.2)
+_USUAL_INTERMEDIATE_YEARS = 2
 _STATUS_QUO: Fishing = (RECENT_MEAN_F, 1.0)
 
 
@@ -156,7 +158,12 @@ class _Options:
             return {self.quota: _amounts("tac", tac)}
         if plan is None:
             self.notices += stated.overtaken(start - 1)
-            return stated if settled_years(stated, start) else {}
+            if (count := settled_years(stated, start)) > _USUAL_INTERMEDIATE_YEARS:
+                self.notices.append(
+                    f"analysis.forecast plans the fishing of {count} years, so the options are for "
+                    f"{start + count}. For an earlier year, give tac or intermediate."
+                )
+            return stated if count else {}
         if not isinstance(plan, Mapping) or split_plan(plan)[1]:
             raise InputError('intermediate: give only the fishing, as in {"catch": 500}.')
         return {kind: _for_one_year(given) for kind, given in split_plan(plan)[0].items()}
@@ -177,19 +184,27 @@ class _Options:
 
     def _estimates(self, found: Draws) -> pd.DataFrame:
         """By year, for the whole stock."""
-        names = {self.quota: "catch"} | {n: n for n in (*_FISHING[1:], "ssb", "recruitment")}
-        whole = (
-            None if own is None else _whole(own[[*names]]) for own in (found.draws, found.mode)
-        )
+        whole = (None if own is None else self._columns(own) for own in (found.draws, found.mode))
         estimate = Draws(*whole).estimate  # type: ignore[arg-type]
-        return estimate.to_dataframe()[[*names]].rename(columns=names)
+        return estimate.to_dataframe()[list(estimate.data_vars)]
+
+    def _columns(self, found: xr.Dataset) -> xr.Dataset:
+        """`catch` is what quotas count, and `bycatch` is the rest."""
+        whole, bycatch = _whole(found), self._forecaster.analysis.bycatch or {}
+        columns = {"catch": whole[self.quota]} | {name: whole[name] for name in _BESIDE_THE_CATCH}
+        uncounted = [name for name, own in bycatch.items() if not own.counted]
+        if "bycatch" in whole:
+            columns["bycatch"] = whole.bycatch
+        elif uncounted:
+            columns["bycatch"] = in_place(found)[self.quota].sel(fleet=uncounted).sum("fleet")
+        return xr.Dataset(columns | {"catch": columns["catch"] - columns.get("bycatch", 0.0)})
 
     def _before(self, fit: Source, outlook: Mapping[str, Any]) -> pd.DataFrame:
-        names = [self.quota, *_FISHING[1:], "ssb", "recruitment"]
+        names = [self.quota, *_BESIDE_THE_CATCH]
         shared = {key: outlook[key] for key in ("draws", "analysis") if key in outlook}
         fitted = self._estimates(results(fit, quantities=names, **shared))
         ahead = self._estimates(self.run(_STATUS_QUO)).loc[: self.year]
-        ahead.loc[self.year, list(_FISHING)] = np.nan
+        ahead.loc[self.year, ahead.columns.drop(["ssb", "recruitment"])] = np.nan
         return pd.concat([fitted.loc[: ahead.index[0] - 1].tail(1), ahead])
 
     def by_f(self, rule: Rule | None) -> dict[str, Fishing | None]:
@@ -259,6 +274,7 @@ class _Options:
         return {
             **row,
             **{name: round(change, 9) + 0.0 for name, change in changes.items()},
+            **estimates.loc[year].filter(["bycatch"]),
             "overfishing": float(events.overfishing.sel(year=year)),
             "overfished": float(events.overfished.sel(year=year + 1)),
             **{

@@ -31,6 +31,7 @@ type Otherwise = Fishing | Mapping[int, Fishing]
 
 STATUS_QUO: Fishing = ("relative_f", 1.0)
 _STATE = ("final", "spawners", "ssb", "biomass", "recruitment")
+_OF_THE_WHOLE = ("shortfall", "ofl", "bycatch")
 _NEGLIGIBLE = 1e-6
 """The share of a catch by which solving for F may miss it."""
 
@@ -164,9 +165,11 @@ class Projection:
         names = dict.fromkeys([*_STATE, *distinct_catches(case), *RELATIVE_F, *more, *chances])
         found = self._step(names, year, state, rates) | {"rates": rates}
         found["shortfall"] = np.sum([self._shortfall(order, found) for order in orders], axis=0)
-        quota = str(same_catch(case, self.orders.quota))
+        quota, uncounted = str(same_catch(case, self.orders.quota)), ~self.allocation.counted
         if luck:
             found |= individuals.live(self.member.stock.drivers, state.initial, found, luck)
+        if uncounted.any():
+            found["bycatch"] = (found[quota].sum(axis=-1) * uncounted).sum(axis=(1, 2))
         # A limit on change applies to what was allowed, or errors would compound.
         allowed = found[quota].sum(axis=-1) / error[:, None, None]
         later = Moment(year + 1, following(state, found), allowed)
@@ -195,7 +198,7 @@ class Projection:
             "relative_f": self.points.relative_f(point, found),
         }
         fleet_catch = {"fleet_catch": fleets["catch"][:, :, :-1]}
-        yearly = {n: (("draw", "year"), found[n]) for n in ("shortfall", "ofl") if n in found}
+        yearly = {name: (("draw", "year"), found[name]) for name in _OF_THE_WHOLE if name in found}
         return (
             labelled(case, arrays, "year", year=self.years)
             .merge(labelled(case, fleet_catch, "year", "fleet", fleet=list(case.fleets)))

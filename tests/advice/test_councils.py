@@ -136,6 +136,15 @@ def test_a_bycatch_fleet_keeps_its_f_whatever_the_quota(two_fleets):
     assert_allclose(closed.fleet_catch, stock.year(stock.start, [0, 0.05])["landings"], atol=1e-9)
 
 
+def test_catch_that_quotas_do_not_count_is_in_no_tac_or_abc(two_fleets):
+    options = {"analysis": {"bycatch": {"seine": {}}}, "stochastic": False}
+    found = catch_options(two_fleets.fit, intermediate={}, changes=[0], **options)
+    row, last = found.table.iloc[-1], two_fleets.history[-1]["dead_catch"]
+    assert_allclose([row.catch, row.catch_change], [last[0], 0], atol=1e-5)
+    assert_allclose([found.basis.bycatch[0], row.bycatch], last[1], rtol=0.01)
+    assert_allclose(catch_limits(two_fleets.fit, 1, buffer=0.9, **options).buffer, 0.9)
+
+
 def test_mohns_rho_scales_the_fish_that_a_forecast_starts_with(two_fleets):
     numbers = np.r_[1000, two_fleets.start[1:] / 1.25]
     expected = two_fleets.year(numbers, two_fleets.F / 0.8)
