@@ -13,7 +13,7 @@ _PASSING = 0.1
 
 def log_multiplier(stock: Stock) -> Tensor:
     """[year, unit]: what regimes and covariates add to log recruitment."""
-    return stock.drivers.deviation - stock.recruitment.of_cohorts[-stock.shape[0] :]
+    return stock.recruitment.deviation - stock.recruitment.of_cohorts[-stock.shape[0] :]
 
 
 class Level:
