@@ -13,7 +13,7 @@ from bayesmas.advice.draws import ratio, with_total
 from bayesmas.advice.recruitment import Level, log_multiplier
 from bayesmas.advice.series import Series
 from bayesmas.advice.stage import BY_YEAR, Stage, by_fleet_area
-from bayesmas.advice.tally import Tally, by_population, start_weight
+from bayesmas.advice.tally import Tally, by_population, settled, start_weight
 from bayesmas.case.arrays import Tensor, join, pick, shape_of, stretch
 from bayesmas.dynamics.curve import Renewal, replacement
 from bayesmas.dynamics.project import Drivers
@@ -104,7 +104,7 @@ class Equilibria:
         by_area = {
             "ssb": state.ssb.sum(axis=1),
             "yield": state.catch().sum(axis=1),
-            "biomass": state.numbers[:, 0] * weight[0],
+            "biomass": settled(self.assumptions.member.case, state.numbers)[:, 0] * weight[0],
             "recruitment": x.settlement[0].sum(axis=0),
         }
         populations = x.unit.shape[2]

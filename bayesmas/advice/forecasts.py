@@ -43,6 +43,7 @@ class Forecaster:
     def __init__(self, fit: Source, years: int, at_age: bool = False, /, **outlook: Any) -> None:
         self.outlook = settings = Outlook(**outlook)
         settings.check()
+        self._at_age, self._keywords = at_age, outlook
         self.members = settings.members(fit, mode=not settings.stochastic)
         if len({member.case.years[1] for member in self.members}) > 1:
             raise InputError("The fits of this ensemble end in different years.")
@@ -57,11 +58,19 @@ class Forecaster:
         ]
         self.years = self.projections[0].years
 
-    def has_deterministic_estimate(self) -> bool:
-        """Whether a stochastic forecast is to take its estimate from another, at the mode."""
+    def at_the_mode(self) -> "Forecaster | None":
+        """That without noise, if a stochastic forecast is to take its estimate from one."""
         asked = self.analysis.forecast and self.analysis.forecast.estimate == "deterministic"
         one_mode = len(self.members) == 1 and "mode" in self.members[0].fit.tree
-        return bool(asked and one_mode and self.outlook.stochastic)
+        if not (asked and one_mode and self.outlook.stochastic):
+            return None
+        calm = {"stochastic": False, "draws": 1, "implementation_error": 0, "whole_numbers": False}
+        self.projections[0].notices.append(
+            "The estimate is the course of the mode without future deviations, as "
+            "analysis.forecast.estimate asks. The intervals and probabilities have them."
+        )
+        fit, years = self.members[0].fit, len(self.years)
+        return Forecaster(fit, years, self._at_age, **self._keywords | calm)
 
     def case_plan(self) -> CasePlan:
         """That which the case states, or which all the cases of an ensemble do."""
@@ -110,14 +119,9 @@ def forecast(fit: Source, years: int = DEFAULT_YEARS, **options: Any) -> Forecas
     forecaster = Forecaster(fit, years, **outlook)
     plan = plan or forecaster.case_plan()
     result = forecaster.run(plan)
+    if calm := forecaster.at_the_mode():
+        result = replace(result, mode=calm.run(plan).mode)
     notices = forecaster.notices(plan)
-    if forecaster.has_deterministic_estimate():
-        calm = {"stochastic": False, "draws": 1, "implementation_error": 0, "whole_numbers": False}
-        result = replace(result, mode=Forecaster(fit, years, **outlook | calm).run(plan).mode)
-        notices.append(
-            "The estimate is the course of the mode without future deviations, as "
-            "analysis.forecast.estimate asks. The intervals and probabilities have them."
-        )
     if (short := result.draws.shortfall > 0).any():
         notices.append(
             f"The planned catch cannot be taken in {float(short.any('year').mean()):.1%} of the "

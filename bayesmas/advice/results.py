@@ -121,7 +121,7 @@ def _over_the_years(
     finish: Finish,
     at_age: Callable[[Member], list[str]] | None,
 ) -> Draws:
-    """The fitted years, then any of a forecast. There a stochastic one's estimate is its median."""
+    """The fitted years, then any of a forecast. Their estimate is that forecast's."""
     basis = Basis(draws=options.get("draws"), analysis=options.get("analysis"))
     if not years:
         refuse(
@@ -136,11 +136,18 @@ def _over_the_years(
     forecaster = Forecaster(fit, whole_number("years", years), at_age is not None, **outlook)
     if forecaster.outlook.whole_numbers:
         raise InputError("whole_numbers is for forecast alone.")
-    plan, parts = plan or forecaster.case_plan(), []
-    for each in forecaster.projections:
-        more = at_age(each.member) if at_age else ["summary_biomass"]
-        parts.append(finish(each.member, each.run(plan, more=more), each.years))
-    ahead = Draws.mixed(forecaster.members, parts)
+    plan = plan or forecaster.case_plan()
+
+    def projected(by: Forecaster) -> Draws:
+        parts = []
+        for each in by.projections:
+            more = at_age(each.member) if at_age else ["summary_biomass"]
+            parts.append(finish(each.member, each.run(plan, more=more), each.years))
+        return Draws.mixed(by.members, parts)
+
+    ahead = projected(forecaster)
+    if calm := forecaster.at_the_mode():
+        ahead = Draws(ahead.draws, projected(calm).mode)
 
     def joined(before: xr.Dataset, after: xr.Dataset) -> xr.Dataset:
         kept = before.sel(year=slice(None, forecaster.years[0] - 1))

@@ -70,7 +70,7 @@ def _with_total(values: Tensor, axis: int) -> Tensor:
     return join([values, values.sum(axis=axis, keepdims=True)], axis)
 
 
-def _settled(case: Case, numbers: Tensor) -> Tensor:
+def settled(case: Case, numbers: Tensor) -> Tensor:
     """[year, season, area, class], without the recruits that wait to settle in a later year."""
     waiting = Settling(case).waiting
     if waiting is None:
@@ -99,7 +99,7 @@ class Tally:
         rates: Tensor,
     ) -> None:
         self.case, self._analysis, self.x, self.arrays = case, analysis, x, arrays
-        self.numbers = _settled(case, numbers)
+        self.numbers = settled(case, numbers)
         self.z, self._baranov, self.rates = z, baranov, rates
         self._ages, self._populations = np.array(case.labels["age"]), len(case.populations)
 

@@ -43,4 +43,6 @@ def test_a_deterministic_estimate_keeps_stochastic_draws():
     fit = made_fit(stock_case(analysis={"forecast": {"estimate": "deterministic"}}), 3, "map")
     ahead, calm = bm.forecast(fit, 3, seed=1), bm.forecast(fit, 3, stochastic=False)
     assert_allclose(ahead.estimate.recruitment, calm.estimate.recruitment)
+    table = bm.results(fit, quantities="recruitment", years=3, seed=1).estimate
+    assert_allclose(table.recruitment[-3:], calm.estimate.recruitment)
     assert not np.allclose(ahead.draws.recruitment, calm.draws.recruitment)

@@ -16,3 +16,11 @@ def test_after_a_change_in_growth_fishing_at_fmsy_settles_at_msy():
     assert_allclose([last.catch, last.ssb], [point["yield"], point.ssb], rtol=1e-5)
     passing = bm.reference_points(fit, "msy", biology_years=(2012, 2012)).estimate.sel(WHOLE)
     assert passing["yield"] < 0.9 * point["yield"]
+
+
+def test_recruits_that_wait_to_settle_are_in_no_biomass():
+    case = stock_case({"deviations": "none"}, {"settlement_time": 1.5}, ages=(0, 7))
+    fit = made_fit(case, 1)
+    point = bm.reference_points(fit, "spr40").estimate.sel(WHOLE).squeeze()
+    last = bm.forecast(fit, 100, f="spr40", stochastic=False).estimate.sel(WHOLE).isel(year=-1)
+    assert_allclose(last.biomass, point.biomass, rtol=1e-5)
