@@ -63,7 +63,7 @@ def _shared(draft: Draft, keys: Keys) -> Keys:
     if covariates:
         draft.tables["environment"] = [
             {"year": year} | {name: values[year] for name, values in covariates.items()}
-            for year in draft.years
+            for year in next(iter(covariates.values()))
         ]
     return {
         "parameters": {name: value for name, value in draft.parameters.items() if name in used},

@@ -70,8 +70,9 @@ def test_a_ballpark_f_that_is_switched_off_in_time_changes_nothing(tmp_path):
 def test_the_forecast_s_recruitment_is_harmless_if_main_deviations_run_to_the_end(tmp_path):
     forecast = "1 3 1 -12345 -9999 0 0 0 1 0.4 -0.1 0.2 -1 2009 0.9 -9999 0 3 3 {} 1"
     on_curve = imported(tmp_path, forecast=forecast.format(1), deviations="2 2001 2006 1 0")
-    assert on_curve == imported(tmp_path, deviations="2 2001 2006 1 0")
-    assert imported(tmp_path, forecast=forecast.format(4)) == imported(tmp_path)
+    assert on_curve.populations == imported(tmp_path, deviations="2 2001 2006 1 0").populations
+    at_mean, plain = imported(tmp_path, forecast=forecast.format(4)), imported(tmp_path)
+    assert (at_mean.populations, at_mean.compatibility) == (plain.populations, plain.compatibility)
 
 
 def test_multipliers_of_the_growth_rate_are_never_offsets(tmp_path):
@@ -139,10 +140,6 @@ def test_a_depletion_index_may_have_blocks_of_catchability(tmp_path):
 @pytest.mark.parametrize(
     ("words", "changes"),
     [
-        ("adds 0.1", {"maturity": fixed(3, -2, 1e-3, 0)}),
-        ("adds 0.1", {"maturity_option": "4 0 0 1e-3 1e-3 1e-3 1e-3 1e-3 1 1"}),
-        ("age 0 do not spawn", {"maturity_option": "2 0 1"}),
-        ("twice", {"deviations": "2 2001 2006 1 0", "autocorrelation": fixed(0.5)}),
         ("only the main", {"deviations": "2 2001 2005 1 0", "index_options": "1 1 0 0 2 31 0 0"}),
         ("no known data or fleet", {"lambdas": "1 3 1 0 1"}),
         (

@@ -60,7 +60,9 @@ class Plain:
                 settle(recruits, 0)
             numbers = numbers * np.exp(-z)
             if season in self.moves:
-                leaving = numbers[0] * self.moves[season]
+                # Out of equilibrium, fish age before they move.
+                aged = catch is not None and season == len(self.durations) - 1
+                leaving = numbers[0] * self.moves[season][np.minimum(AGES + aged, AGES[-1])]
                 numbers = numbers + np.array([-leaving, leaving])
         older = np.c_[np.zeros(len(numbers)), numbers[:, :-1]]
         older[:, -1] += numbers[:, -1]
@@ -79,7 +81,7 @@ class Plain:
         for shift in regime:
             state = self.year(
                 *state[:2],
-                lambda s, shift=shift: R0 * curve(s / self.unfished) * np.exp(shift),
+                lambda s, shift=shift: R0 * curve((s + 0.1) / self.unfished) * np.exp(shift),
                 catch=50,
                 **fishing,
             )
@@ -125,10 +127,9 @@ def test_recruits_start_to_die_and_grow_when_they_settle(tmp_path, seasons, spaw
     assert_allclose(found, plain.ssb(), 1e-6)
 
 
-def test_recruits_fished_in_the_season_that_they_settle_are_nearly_as_many(tmp_path):
-    """Their mortality is spread over the season, where Stock Synthesis raises their number."""
+def test_recruits_are_fished_throughout_the_season_in_which_they_settle(tmp_path):
     found = ssb(tmp_path, spawning=8, settlement="4 1 1 0 1 3 1 1")
-    assert_allclose(found, Plain(spawning=7 / 12, settling=1 + 2 / 12).ssb(), 1e-3)
+    assert_allclose(found, Plain(spawning=7 / 12, settling=1 + 2 / 12).ssb(), 1e-6)
 
 
 def test_recruits_are_shared_among_areas_and_older_fish_move(tmp_path):
@@ -171,4 +172,5 @@ def test_initial_fishing_and_the_regime_set_the_first_numbers(tmp_path, on_curve
     expected = Plain().ssb(start=start, regime=0.4 * np.isin(YEARS, [2005, 2006]))
     assert_allclose(at(model, model["ssb"]), expected, 1e-6)
     fitted = model.assessment.expected["Trawl.equilibrium_catch"]
-    assert_allclose(at(model, fitted), equilibrium_catch, 1e-6)
+    softened = (equilibrium_catch[0] + 0.1 * 40) / 1.1
+    assert_allclose(at(model, fitted), softened, 1e-6)

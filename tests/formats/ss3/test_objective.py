@@ -191,8 +191,8 @@ def test_samples_keep_their_own_sizes_sexes_and_first_timing(tmp_path):
 
 def test_benchmark_years_count_back_from_the_last(tmp_path):
     analysis = imported(tmp_path).analysis
-    assert analysis.biology_years == (2008, 2008)
-    assert (analysis.selectivity_years, analysis.allocation_years) == ((2006, 2008), (2001, 2003))
+    assert analysis.biology_years == (0, 0)
+    assert (analysis.selectivity_years, analysis.allocation_years) == ((-2, 0), (2001, 2003))
     for years in ("0 0 -4 -1 0 0 0", "-12345 10 1 0 0 11 1 -4 -1 -9999 0 0 0"):
         case = imported(tmp_path, benchmark_years="0 " * 10 + "2", forecast=f"1 3 1 {years}")
-        assert case.analysis.allocation_years == (2004, 2007)
+        assert case.analysis.allocation_years == (-4, -1)

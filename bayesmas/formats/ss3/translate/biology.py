@@ -78,6 +78,8 @@ def spawning_output(draft: Draft) -> Keys:
 
 def spawns_at_age_0(draft: Draft) -> bool:
     maturity = draft.control.biology.maturity
+    if (draft.control.biology.hermaphroditism.male_share_of_spawning or 0) > 0:
+        return True
     if draft.files.weights:
         return any(row.fleet == -2 and row.values[0] > 0 for row in draft.files.weights.rows)
     if maturity.option in (TABLE_AT_AGE, OUTPUT_AT_AGE) and not any(r[0] for r in maturity.table):

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from bayesmas.case.parameters.parameter import NO_END
 from bayesmas.formats.ss3.control_biology import AGE_SPECIFIC_K
 from bayesmas.formats.ss3.translate import life_cycle
 from bayesmas.formats.ss3.translate.draft import Draft, Keys, Term, stepped
@@ -37,7 +38,7 @@ def growth_varies(draft: Draft) -> bool:
     return cohorts or any_varies(draft, biology.growth.parameter_names[:-2])
 
 
-def _is_revised(draft: Draft) -> bool:
+def is_revised(draft: Draft) -> bool:
     return (draft.files.release or REVISED_GROWTH) >= REVISED_GROWTH
 
 
@@ -63,11 +64,17 @@ def habits(draft: Draft) -> Keys:
         keys["plain_richards"] = True
     if growth_varies(draft):
         frozen = options.plus_group_decay == FROZEN_PLUS_GROUP
-        keys |= {"first_spread": True, "plus_group_from": 9999 if frozen else _first_change(draft)}
-    if draft.step < 1 and not _is_revised(draft):
+        keys |= {
+            "first_spread": True,
+            "plus_group_from": NO_END if frozen else _first_change(draft),
+        }
+        seasonal = "year_before" if is_revised(draft) else "equal"
+        weights = seasonal if len(draft.seasons) > 1 else "last_season"
+        keys["plus_group_weights"] = "equal" if frozen else weights
+    if draft.step < 1 and not is_revised(draft):
         keys["growth_within_step"] = draft.step
         draft.notice(
-            "Before 3.30.25, Stock Synthesis grew fish too slowly within a season that is a year. "
+            "Before 3.30.25, Stock Synthesis grew fish too slowly in a season that is a year. "
             "The files name an earlier release, so this case does too. To change that, remove "
             "compatibility.growth_within_step."
         )
@@ -142,7 +149,7 @@ def _von_bertalanffy(draft: Draft) -> Keys:
 def _plus_group(draft: Draft) -> Keys:
     decay = draft.control.biology.growth.plus_group_decay
     keys: Keys = {}
-    if decay > (1e-4 if _is_revised(draft) else BARE_PLUS_GROUP):
+    if decay > (1e-4 if is_revised(draft) else BARE_PLUS_GROUP):
         keys = {"plus_group": "equilibrium", "plus_group_mortality": max(float(decay), 1e-12)}
         if decay < 0:
             draft.refuse(decay, "a negative decay within the plus group")

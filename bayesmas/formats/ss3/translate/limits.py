@@ -23,6 +23,8 @@ def _structure(draft: Draft) -> None:
     for event in events:
         if not 1 <= event.growth_pattern <= structure.growth_patterns:
             draft.refuse(event, f"growth pattern {event.growth_pattern}, which the model lacks,")
+    if 1 < life_cycle.patterns(draft)[0] <= structure.growth_patterns:
+        draft.refuse(structure.growth_patterns, "a first growth pattern without recruits")
     if structure.platoons not in (1, *life_cycle.NORMAL_PLATOONS):
         draft.refuse(structure.platoons, f"a number of platoons of {structure.platoons}")
     if biology.hermaphroditism.option and draft.dimensions.sexes == 1:

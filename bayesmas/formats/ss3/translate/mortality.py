@@ -6,19 +6,21 @@ import numpy as np
 
 from bayesmas.formats.ss3.translate import life_cycle
 from bayesmas.formats.ss3.translate.draft import Draft, Keys, stepped
-from bayesmas.formats.ss3.translate.growth import CESSATION, growth_varies
+from bayesmas.formats.ss3.translate.growth import CESSATION, growth_varies, is_revised
 from bayesmas.formats.ss3.translate.life_cycle import Brood
 from bayesmas.formats.ss3.translate.terms import term
-from bayesmas.formats.ss3.translate.traits import any_varies, trait, traits
+from bayesmas.formats.ss3.translate.traits import FIRST, any_varies, trait, traits
 
 CONSTANT, BREAKPOINTS, AT_AGE, INTERPOLATED, MATURING = 0, 1, 3, 4, 5
 LORENZEN = {2: "once", 6: "each_season"}
+FEW_SURVIVORS = 1e-3
 OWN_TURN = 3
 """The link to maturity under which M has a midpoint and a slope of its own."""
 
 
 def natural_mortality(draft: Draft) -> Any:
     option = draft.control.biology.mortality.option
+    _note_long_lives(draft)
     if option == CONSTANT:
         return traits(draft, "natural_mortality")
     if option in LORENZEN:
@@ -32,6 +34,21 @@ def natural_mortality(draft: Draft) -> Any:
         return draft.by_season([draft.by_sex(rates) for rates in by_season])
 
     return life_cycle.by_brood(draft, of_brood)
+
+
+def _note_long_lives(draft: Draft) -> None:
+    """Past three times the last age, its equilibria have the last season's yearly Z alone."""
+    biology, first = draft.control.biology, draft.control.biology.parameters[FIRST]
+    transfers = draft.control.structure.moves or biology.hermaphroditism.option
+    if not (draft.step < 1 or transfers or len(draft.seasons) > 1):
+        return
+    tables, name = biology.mortality.at_age, next(iter(first))
+    rate = tables[0][-1] if tables else first[name].initial
+    if np.exp(-3 * draft.ages[-1] * draft.step * rate) > FEW_SURVIVORS:
+        draft.notice(
+            "Some fish live past three times the last age, where Stock Synthesis only approximates "
+            "an equilibrium. Here it is exact, so the first plus group may differ a little."
+        )
 
 
 def _by_age(draft: Draft, brood: Brood, sex: int, season: int) -> Any:
@@ -71,6 +88,11 @@ def _lorenzen(draft: Draft) -> Keys:
         "of": "growth",
         "scaled": LORENZEN[option],
     }
+    if LORENZEN[option] == "each_season" and is_revised(draft):
+        draft.notice(
+            "Lorenzen M over a range of ages is as in Stock Synthesis up to 3.30.24. Release "
+            "3.30.25 has the wrong sign of K in it."
+        )
     if not growth_varies(draft):
         return keys
     if any_varies(draft, ["natural_mortality"]):

@@ -58,8 +58,6 @@ def compatibility(draft: Draft) -> Keys:
     in_time = any(life_cycle.seasons_to_settle(draft, b) <= 0 for b in life_cycle.broods(draft))
     if in_time and biology.spawns_at_age_0(draft):
         keys["unborn_spawners"] = True
-        draft.notice(
-            "Recruits of age 0 count as spawners in equilibria alone. Stock Synthesis also counts "
-            "them in its first year. To avoid both, give age 0 no spawning output."
-        )
+    if not draft.files.weights and len(life_cycle.patterns(draft)) > 1:
+        keys["first_morph_weights"] = True
     return keys | (growth.habits(draft) if draft.needs_lengths else {})

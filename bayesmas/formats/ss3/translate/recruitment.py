@@ -1,8 +1,9 @@
 """The stock-recruit curve."""
 
+from bayesmas.case.parameters.parameter import NO_END
 from bayesmas.formats.ss3.forecast import RECRUITMENT
 from bayesmas.formats.ss3.translate import life_cycle
-from bayesmas.formats.ss3.translate.deviations import RECENT_MEAN, SURVIVAL, UNRELATED, Eras
+from bayesmas.formats.ss3.translate.deviations import RECENT_MEAN, SURVIVAL, UNRELATED
 from bayesmas.formats.ss3.translate.draft import Draft, Keys
 from bayesmas.formats.ss3.translate.growth import growth_varies
 from bayesmas.formats.ss3.translate.terms import base, term, varies
@@ -28,7 +29,7 @@ def curve(draft: Draft) -> Keys:
         draft.refuse(option, "stock-recruit option 10 (alpha and beta)", "Use option 3.")
         return {}
     for line in [size] if option == UNRELATED else [size, *shape]:
-        if varies(draft, line) and option != UNRELATED and _biology_varies(draft):
+        if varies(draft, line) and option != UNRELATED and biology_varies(draft):
             what = f"varying {line.label}, with a biology that varies too,"
             draft.refuse(line, what, "Vary the regime instead.")
     keys: Keys = {"unfished_recruitment": f"exp({term(draft, size)})"}
@@ -42,10 +43,20 @@ def curve(draft: Draft) -> Keys:
         compensation = f"1 + ({steepness} - 0.2) / (1 - {steepness}) / 0.2**{power}"
         return {"kind": "shepherd", "compensation": compensation, "shape": power} | keys
     kind, *names = PLAIN[option]
+    if kind == "ricker_power" and shape[1].initial < 1:
+        draft.notice(
+            "With a power below one, the Ricker curve has a cusp at unfished spawners. Within 2% "
+            "of them it is smoothed here, which can move those years' recruits by a percent or two."
+        )
     return {"kind": kind} | dict(zip(names, values, strict=True)) | keys
 
 
-def _biology_varies(draft: Draft) -> bool:
+def curve_varies(draft: Draft) -> bool:
+    lines = list(draft.control.recruitment.parameters.values())[:-3]
+    return any(varies(draft, line) for line in lines)
+
+
+def biology_varies(draft: Draft) -> bool:
     """Whether spawners per recruit do. Stock Synthesis then rescales a curve when it changes."""
     biology = draft.control.biology
     groups = [*biology.parameters.values(), biology.sex_change, biology.fraction_female]
@@ -64,7 +75,8 @@ def late_years(draft: Draft) -> range:
     options = draft.control.recruitment
     if draft.files.forecast.base_recruitment is None or options.option == SURVIVAL:
         return range(0)
-    return range(max(int(options.deviations.last_year) + 1, draft.years[0]), draft.years[-1] + 1)
+    first = max(int(options.deviations.last_year) + 1, draft.years[0])
+    return range(min(first, draft.years.stop), draft.years.stop)
 
 
 def habits(draft: Draft) -> Keys:
@@ -72,12 +84,15 @@ def habits(draft: Draft) -> Keys:
     related = draft.control.recruitment.option != UNRELATED
     keys: Keys = {"added_spawners": ADDED_SPAWNERS} if related else {}
     later, years = draft.files.forecast.base_recruitment, late_years(draft)
-    if not (later and years and later.option in (TIMES_UNFISHED, *RECENT_MEAN)):
-        return keys
-    off_curve: Keys = {"years": (years[0], years[-1])}
-    if later.option in RECENT_MEAN:
-        off_curve["mean_of"] = span = draft.files.forecast.years_of(RECRUITMENT).within(draft.years)
+    if later and later.option == TIMES_UNFISHED and draft.control.recruitment.option != SURVIVAL:
+        keys["off_curve"] = {"years": (years.start, NO_END)}
+        draft.notice(
+            f"From {years.start} on, recruitment does not follow spawners, as forecast.ss asks."
+        )
+    if later and later.option in RECENT_MEAN and years:
+        span = draft.files.forecast.years_of(RECRUITMENT).within(draft.years)
+        keys["off_curve"] = {"years": (years[0], years[-1]), "mean_of": span}
         if span[1] >= years[0]:
             what = "a base recruitment that is a mean over years after the main deviations"
-            draft.refuse(later, what, f"End those years by {Eras(draft).main.stop - 1}.")
-    return keys | {"off_curve": off_curve}
+            draft.refuse(later, what, f"End those years by {years[0] - 1}.")
+    return keys

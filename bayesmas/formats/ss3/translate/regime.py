@@ -33,7 +33,8 @@ def _regime(draft: Draft) -> Term:
     line = draft.control.recruitment.parameters["regime"]
     values = [term(draft, line)]
     if line.block_pattern > 0 and not line.environment and not line.deviation_link:
-        values = blocked(draft, line, base(draft, line), draft.years)
+        years = range(draft.years[0], draft.years.stop + draft.files.forecast.years)
+        values = blocked(draft, line, base(draft, line), years)
     if any(values) and draft.control.recruitment.option == SURVIVAL:
         draft.notice("As in Stock Synthesis, the regime does nothing to the survival curve.")
         return 0.0

@@ -13,28 +13,27 @@ FIRST = 1, 1
 
 
 def trait(draft: Draft, name: str, sex: int, pattern: int) -> Term:
-    """A parameter of mortality or growth. Stock Synthesis never varies the spread of length."""
+    """A parameter of mortality or growth."""
     biology = draft.control.biology
     group, is_first = biology.parameters[sex, pattern], (sex, pattern) == FIRST
     line, names = group[name], list(group)
     is_spread, is_mortality = name.startswith("spread"), name.startswith("natural_mortality")
     if is_spread and varies(draft, line):
-        draft.notice(f"As in Stock Synthesis, variation of {line.label} in time has no effect.")
-    value = base if is_spread else term
+        draft.refuse(line, f"varying the spread of length ({line.label})")
     if biology.offset_method == DIRECT:
         if not is_first and (line.initial <= 0 if is_spread else is_mortality and line.initial < 0):
             return trait(draft, name, *FIRST)
         if sex == 2 and line.initial == 0 and line.phase < 0:
             return trait(draft, name, 1, pattern)
-        return value(draft, line)
+        return term(draft, line)
     older = name == "spread_old" or (is_mortality and name != names[0])
     if biology.offset_method == FROM_YOUNG and older:
         reference = trait(draft, names[names.index(name) - 1], sex, pattern)
     elif is_first:
-        return value(draft, line)
+        return term(draft, line)
     else:
         reference = trait(draft, name, *FIRST)
-    return times_exp(reference, value(draft, line))
+    return times_exp(reference, term(draft, line))
 
 
 def times_exp(value: Term, offset: Term) -> Term:

@@ -8,6 +8,13 @@ from bayesmas.formats.ss3.translate.draft import SEXES, Draft, Keys
 POPULATION, FECUNDITY = 0, -2
 
 
+def _last_year(draft: Draft) -> int:
+    """Of the forecast, if the file has anything new for it."""
+    assert draft.files.weights
+    stated = max((abs(row.year) for row in draft.files.weights.rows), default=0)
+    return draft.years[-1] + (draft.files.forecast.years if stated > draft.years[-1] else 0)
+
+
 def _rows_of(draft: Draft, fleet: int) -> dict[tuple[int, int, int], list[float]]:
     """By year, season and group. A negative year fills later years; a negative season, fleets.
 
@@ -15,6 +22,7 @@ def _rows_of(draft: Draft, fleet: int) -> dict[tuple[int, int, int], list[float]
     """
     assert draft.files.weights
     found, first, seasons = {}, draft.years[0], len(draft.seasons)
+    stop = _last_year(draft) + 1
     rows, patterns = draft.files.weights.rows, draft.control.structure.growth_patterns
     last = {row.fleet: abs(row.year) for row in sorted(rows, key=lambda row: abs(row.year))}
     filled = {row.fleet for row in rows if row.year < 0}
@@ -25,7 +33,7 @@ def _rows_of(draft: Draft, fleet: int) -> dict[tuple[int, int, int], list[float]
             fills = row.year < 0 or (year == last[row.fleet] and row.fleet not in filled)
             values = [row.values[min(age, len(row.values) - 1)] for age in range(draft.ages.size)]
             group = ((row.sex - 1) * patterns + row.growth_pattern - 1) * seasons + row.settlement
-            for each in draft.years[year - first :] if fills else [year]:
+            for each in range(year, stop) if fills else [year]:
                 found[each, abs(row.season) - 1, group] = values
     return found
 
@@ -55,10 +63,11 @@ def looked_up(draft: Draft, fleet: int) -> Keys:
     seasons, sexes = list(range(len(draft.seasons))), int(draft.dimensions.sexes)
     if fleet == FECUNDITY:
         seasons, sexes = [draft.moment(draft.dimensions.spawning_month)[0]], 1
-    for year, season, (group, whose) in product(
-        draft.years, seasons, _groups(draft, sexes).items()
-    ):
+    years = range(draft.years[0], _last_year(draft) + 1)
+    for year, season, (group, whose) in product(years, seasons, _groups(draft, sexes).items()):
         if (values := found.get((year, season, group))) is None:
+            if year not in draft.years:
+                continue
             named = "".join(f", {column} {label}" for column, label in whose.items())
             draft.problems.append(
                 f"{draft.files.weights.max_age.where}: no row follows for fleet {fleet}, year "
