@@ -28,6 +28,7 @@ _DEEP_KEY = re.compile(
 )
 """The parser of TOML takes time and memory by the square of the parts of a dotted key."""
 _SLIPS = {
+    "\xa0": "It has a no-break space, as from a web page. Type the spaces again.",
     r'"[^"\n]*\\': "In a path, write / for each backslash.",
     "[“”‘’]": 'Use plain quotation marks: ".',
     r"=\s*-?\d+,\d": "Write a decimal point, not a comma.",

@@ -11,6 +11,7 @@ _TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 _REMARK = re.compile(r"[#*†‡¹²³]|\(?\w\) |(sources?|notes?|nb)\b\s*[:.]", re.IGNORECASE)
 _MARKED = re.compile(r"(\d[\d.,/-]*)\s*[*†‡]+")
 _THOUSANDS = re.compile(r"1?[,']?000|10\^?\d")
+_NO_UNIT = ("", "-", "–", "(-)", "[-]")
 _SEXES = ("f", "m", "female", "male", "females", "males")
 
 
@@ -69,7 +70,9 @@ def _is_second_header(upper: list[str], lower: list[str], data: list[str]) -> bo
     keys = [i for i, name in enumerate(upper) if header(name) in _KEYS and data[i]]
     if shared and any(lower[i] in ("", upper[i]) for i in keys):
         return True
-    words = [i for i, cell in enumerate(lower) if cell and cell != upper[i]]
+    if keys and all(cell in _NO_UNIT for cell in lower) and not any(lower[i] for i in keys):
+        return True
+    words = [i for i, cell in enumerate(lower) if cell not in _NO_UNIT and cell != upper[i]]
     return bool(words) and all(
         NUMBER.fullmatch(data[i])
         and lower[i].casefold() not in MISSING
@@ -86,7 +89,7 @@ def _joined(upper: list[str], lower: list[str]) -> list[str]:
         groups[i] = groups[i] or (groups[i - 1] if lower[i] else "")
     names = []
     for group, name in zip(groups, lower, strict=True):
-        if not group or not name or group == name:
+        if not group or name in _NO_UNIT or group == name:
             names.append(group or name)
         elif groups.count(group) == 1 and not NUMBER.fullmatch(name):
             names.append(f"{group} ({name.strip('()[]')})")

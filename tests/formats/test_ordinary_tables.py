@@ -59,6 +59,8 @@ def rows_of(case, *columns):
         "year,catch\n2001,10.5\n2002,20\n2003*,30*\n* Preliminary\nSource: logbooks, 2004\n",
         "year,catch\n2001,10.5\n# a new net\n2002,20\n2003,30\nTotal,60.5\nProvisional figures\n",
         "Year,Catch\n,(t)\n2001,10.5\n2002,20\n2003,30\n",
+        "fleet,year,catch\n,,-\ntrawl,2001,10.5\ntrawl,2002,20\ntrawl,2003,30\n",
+        "Year,Catch,Remarks\n2001,10.5,\n2002,20,new net\n2003,30,\n",
         "Year,Catch (t)\n2001,10.5\n2002,20\n2003,30\n",
         "Year,Catch\n,'000 t\n2001,10.5\n2002,20\n2003,30\n",
         pd.DataFrame({"catch": [10.5, 20, 30]}, index=[2001, 2002, 2003]),
@@ -185,10 +187,11 @@ def test_too_many_cells_are_refused_before_any_is_made(separator, tmp_path, monk
     [
         ("a." * 100_000 + "b = 1", "nesting"),
         (r'file = "data\catch.csv"', "write / for each backslash"),
+        ("m =\xa00.2", "no-break space"),
         ("m = 0,2", "decimal point"),
         ("years = c(1990, 2020)", "square brackets"),
     ],
-    ids=["deep", "path", "comma", "vector"],
+    ids=["deep", "path", "space", "comma", "vector"],
 )
 def test_a_slip_in_a_case_file_is_named(line, message, tmp_path):
     (tmp_path / "case.toml").write_text(f'name = "a"\n{line}\n')

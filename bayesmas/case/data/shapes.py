@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 ALIASES = {"survey": "fleet", "source": "fleet", "gear": "fleet"}
 _BY_NAME = ("fleet", "area", "population", "sex", "season")
 """Dimensions whose labels may head the columns of a wide table."""
+_NOTES = ("note", "notes", "comment", "comments", "remark", "remarks")
 _IN_LOGS_OR_PERCENT = re.compile(r"%|percent|\blog|\bln\b")
 
 
@@ -53,7 +54,7 @@ class Shape:
                 return
         if headers.holds_row_names(given, cells):
             self._row_names = cells
-        elif given != "note":
+        elif given not in _NOTES or (self._layout.others and given != "note"):
             self._strangers[given] = cells
 
     def _note_unit(self, given: str, name: str, unit: str) -> None:
