@@ -48,3 +48,27 @@ def test_autocorrelated_recruitment_is_corrected_by_its_stationary_variance():
     values = {"populations.stock.recruitment.deviations": epsilon}
     found = results(bare({"recruitment": recruitment}), values)["recruitment"]
     np.testing.assert_allclose(found, RECRUITS * np.exp(epsilon[5:] - 0.5 * 0.16 / (1 - 0.36)))
+
+
+@pytest.mark.parametrize(
+    ("options", "share"),
+    [
+        ({"kind": "flat_topped", "steepness": 0.6}, lambda x, _: 2.4 * x / (0.4 + 2 * x)),
+        (
+            {"kind": "hockey_stick", "breakpoint": 0.7, "least": 0.1},
+            lambda x, _: np.minimum(0.1 + 0.9 * x / 0.7, 1),
+        ),
+        (
+            {"kind": "ricker_power", "steepness": 0.6, "power": 1.5},
+            lambda x, _: x * 3 ** ((np.maximum(1 - x, 0) / 0.8) ** 1.5),
+        ),
+        (
+            {"kind": "survival", "reduction": 0.4, "shape": 2},
+            lambda x, per_recruit: x * per_recruit ** (0.4 * (1 - x**2)),
+        ),
+    ],
+)
+def test_a_curve_without_coefficients_follows_its_formula(options, share):
+    spawners, recruits, unfished = pairs(**options)
+    expected = RECRUITS * share(spawners / unfished, unfished / RECRUITS)
+    np.testing.assert_allclose(recruits, expected, 1e-3)
