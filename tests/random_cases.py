@@ -116,7 +116,7 @@ class Maker:
         keys |= {"steepness": 0.75} if kind in ("beverton_holt", "ricker") else {}
         keys |= self.some(multiplier=lambda: self.positive(1.0))
         keys |= self.some(morphs={"to": [0.3, 0.7]}) if self.named else {}
-        keys |= self.some(fixed_deviations={2003: 0.2})
+        keys |= self.some(fixed_deviations={2003: 0.2, LAST: 0.1})
         if len(self.areas) > 1:
             shares = {"to": [0.4, 0.6]}, {"prior": "dirichlet", "concentration": 5}
             keys |= self.one(*({"distribution": own} for own in shares), {"curves": "area"})

@@ -27,6 +27,7 @@ def peel(case: Case, year: int) -> Case:
     for path, value in changes.items():
         holder, key = locate(data, path)
         holder[key] = value
+    _drop_later_recruitment(data, case, year)
     across = {s.series.table_name for s in case.outline.sources if s.series.LAYOUT.wide == "year"}
     across |= {covariate.table for covariate in case.environment.values()}
     tables = {name: _until(table, year, name in across) for name, table in case.tables.items()}
@@ -71,6 +72,20 @@ def earlier_recruitment(case: Case, year: int) -> dict[str, Any]:
                 years = np.minimum.accumulate(years[::-1])[::-1]
             changes[f"{path}.bias_ramp"] = np.c_[years, shares].tolist()
     return changes
+
+
+def _drop_later_recruitment(data: dict[str, Any], case: Case, year: int) -> None:
+    """Remove from a case's plain form what it says only of the cohorts after `year`."""
+    for name, population in case.populations.items():
+        deviations = population.recruitment.deviations
+        if deviations and deviations.years and deviations.years[0] > year:
+            recruitment = data["populations"][name]["recruitment"]
+            for key in ("initial_sigma", "bias_correction", "bias_ramp", "sum_to_zero"):
+                recruitment.pop(key, None)
+            recruitment["deviations"] = "none"
+            data.pop("recruitment_correlation", None)
+    if case.compatibility.off_curve and case.compatibility.off_curve.years[0] > year:
+        del data["compatibility"]["off_curve"]
 
 
 def _shortened(data: Any, count: int, kept: int) -> Any:

@@ -95,6 +95,15 @@ def test_a_parameter_for_each_year_takes_its_mean():
     assert_allclose(found[:, -1], fit.posterior[name][0, :, -5:].mean("year"))
 
 
+def test_a_strong_last_cohort_is_no_regime_where_recruits_enter_a_year_later():
+    def unfished(**recruitment):
+        case = stock_case(recruitment | {"deviations": "none"}, ages=(0, 7))
+        fit = made_fit(case.replace({"compatibility.recruits_next_year": True}), 2)
+        return bm.reference_points(fit, ["unfished"]).draws.ssb
+
+    assert_allclose(unfished(fixed_deviations={2012: 0.5}), unfished())
+
+
 def test_a_prior_that_no_fit_has_seen_is_refused():
     mortality = {"year": {2001: 0.2, 2014: UNCERTAIN | {"median": 0.3}}}
     with pytest.raises(bm.InputError, match="applies only after 2012"):

@@ -43,6 +43,12 @@ def test_a_peel_by_series_lacks_in_its_last_years_what_the_case_lacks():
     assert last_years(peel_series(case, 2007)) == {"catch": 2007, "index": 2005}
 
 
+def test_a_peel_from_before_the_first_recruitment_deviation_has_none():
+    late = {"deviations": {"years": [2009, 2010]}, "bias_correction": 0.5}
+    peeled = peel(make(2010).replace({"biology.recruitment": late}), 2008)
+    assert peeled.populations["stock"].recruitment.deviations is None
+
+
 @pytest.mark.parametrize("year", [2001, 2011, 2005.5])
 def test_a_peel_ends_within_the_case(year):
     with pytest.raises(bm.InputError, match="from 2002 to 2010"):
