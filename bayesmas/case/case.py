@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, field_validator, mo
 
 from bayesmas.case import life_history
 from bayesmas.case.axes import Labels
+from bayesmas.case.checking.idle import newly_idle
 from bayesmas.case.checking.outline import Outline
 from bayesmas.case.components import (
     Analysis,
@@ -128,8 +129,18 @@ class Case(Spec):
         except InputError as error:
             problems = (_as_written(problem, fields) for problem in error.problems)
             raise InputError(*dict.fromkeys(problems if biology else error.problems)) from None
+        found = tuple(self.outline.findings)
+        stated = (notice for notice in self.notices if notice not in found)
+        vars(self).update(notices=(*stated, *found), _findings=found)
 
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
+
+    def _entries(self, defaults: bool) -> dict[str, Any]:
+        """What the checks found is not stored, so that it goes when its cause does."""
+        entries, found = super()._entries(defaults), vars(self).get("_findings", ())
+        if "notices" in entries:
+            entries["notices"] = tuple(notice for notice in self.notices if notice not in found)
+        return entries
 
     @model_validator(mode="before")
     @classmethod
@@ -214,14 +225,17 @@ class Case(Spec):
 
         >>> case.replace({"populations.north.natural_mortality": 0.15})  # doctest: +SKIP
         """
-        data = plain(self)
+        data, changed = plain(self), []
         for path, value in changes.items():
             head, _, rest = path.partition(".")
             everyone = [f"populations.{name}.{rest}" for name in self.populations]
             for target in everyone if head == "biology" else [path]:
                 nested = isinstance(value, Spec | Mapping)
                 assign(data, self, target, plain(value) if nested else value, target)
-        return type(self)(**data)
+                changed.append(target)
+        result = type(self)(**data)
+        refuse(newly_idle(self, result, changed))
+        return result
 
 
 def _from_plain(data: dict[str, Any], _kinds: Any) -> Case:

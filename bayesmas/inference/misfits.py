@@ -38,6 +38,7 @@ def slips(model: pm.Model, natural: Mapping[str, Any], sampled: bool) -> Iterato
         for name, own in assessment.observations.items()
         if name in sources and own.is_data and len(own.rows) >= _FEWEST_ROWS
         if sources[name].series.weight >= _LEAST_WEIGHT
+        if "deviation" not in getattr(sources[name].series, "units", "")
     }
     tensors = {
         (name, i): tensor
@@ -89,8 +90,8 @@ def _about_values(own: Observation, kind: str, expected: Floats, error: Floats) 
             f"the fit typically misses it by {typical:.0f} standard errors. Check that its errors "
             "are not variances, and that all of its years are in one unit."
         )
-    spread = np.median(error if relative else error / observed)
-    if kind == "index" and typical < _TOO_WIDE and spread > 1:
+    spread = np.median(error)
+    if kind == "index" and relative and typical < _TOO_WIDE and spread > 1:
         return (
             f"its stated error, {spread:.3g} of the value, is {1 / typical:.0f} times its scatter "
             "about the fit, so it counts for little. Is it in percent, or on another scale?"

@@ -19,7 +19,7 @@ def tenfold_in_2010(table):
     return table.assign(index=table["index"] * np.where(table.year == 2010, 10, 1))
 
 
-FIXED_GEAR = {"fleets.trawl.selectivity": [1e-4, 1e-4, 1e-4, 1, 1, 1]}
+FIXED_GEAR = {"fleets.trawl.selectivity": [1, 1, 0.1, 0.1, 0.1, 0.1]}
 
 
 @pytest.mark.parametrize(
@@ -33,7 +33,7 @@ FIXED_GEAR = {"fleets.trawl.selectivity": [1e-4, 1e-4, 1e-4, 1, 1, 1]}
             {"biology.recruitment.deviations": "none"},
             "varia",
         ),
-        (AGES, lambda t: t[t.age < 4].assign(sample_size=10), FIXED_GEAR, "labels of its bins"),
+        (AGES, lambda t: t[t.age > 3].assign(sample_size=6), FIXED_GEAR, "labels of its bins"),
     ],
 )
 def test_a_slip_that_passes_the_checks_is_noticed_by_the_fit(name, change, changes, message):
