@@ -94,7 +94,7 @@ class AvailableFish(Places):
         return self.fish * self.take(self.biology.average(self.timing, *parts))
 
     def weighed(self) -> Tensor:
-        return self.at_age(self.gear_selectivity.weight(self.timing, self.part))
+        return self.at_age(self.gear_selectivity.sampled_weight(self.timing, self.part))
 
     def _split(self) -> tuple[Tensor, Tensor]:
         """The product of the gear's factors at age, and of those at length."""

@@ -33,7 +33,7 @@ class _Sizes(Series):
         return (
             available.biology.lengths
             if self.of == "length"
-            else available.gear_selectivity.weight(available.timing)
+            else available.gear_selectivity.sampled_weight(available.timing)
         )
 
 

@@ -61,6 +61,11 @@ class GearSelectivity:
         thrown = (1 - kept) * (dying if part == "dead" else 1)
         return (kept * weight + thrown * own) / (kept + thrown + 1e-100)
 
+    def sampled_weight(self, timing: float, part: str = "retained") -> Tensor:
+        """As samples take it."""
+        weight, habit = self.weight(timing, part), self.biology.case.compatibility
+        return arrays.pick(weight, arrays.MORPH, 0) if habit.first_morph_weights else weight
+
     def at_age(self, part: str, timing: float = 0.5, *, weighed: bool = False) -> Tensor:
         weight = [self.weight(timing, part)] if weighed else []
         return self.biology.remember(

@@ -12,7 +12,14 @@ BLOCKS = short(0.2) * 2
 TWO_INDICES = {"index": "2002 7 1 30 0.2\n2002 7 2 30 0.2", "q_options": "1 1 0 0 0 0 2 2 1 0 0 0"}
 REFUSED = {
     "retrospective": {"retro": -2},
-    "year of 3 months": {"seasons": "1 3"},
+    "later spawning with seasons as years": {"seasons": "1 3", "spawning": 2},
+    "month 1 at age 2": {"settlement": "4 1 1 0 1 1 1 2"},
+    "option 10": {"curve": "10 0", "steepness": fixed(0.8, 1, 1)},
+    "option 3 with fixed deviations": {"deviations": "3 2001 2008 -1 0"},
+    "mean over years after the main": {
+        "forecast": "1 3 1 0 0 0 0 0 0 0 1 0.4 0.1 1 3 3 4 1",
+        "deviations": "2 2001 2006 1 0",
+    },
     "predator": {"fleets": "2\n1 -1 1 1 0 Trawl\n4 1 1 1 0 Seals", "biology_lines": fixed(0.1)},
     "super-period that never": {"index": "2002 -7 2 300 0.2\n2003 7 -2 200 0.3"},
     "both timed and season-long": {
@@ -31,27 +38,18 @@ REFUSED = {
         "selectivity": fixed(30, 5, 2, 1, 2, 0),
     },
     "units 35": {"index_options": "1 1 0 0 2 35 0 0"},
-    "more than one time": {"settlement": "3 1 2 0 1 1 1 0 1 7 1 0", "distribution": fixed(0, 0)},
-    "linked to maturity": {"mortality_option": "5 1", "mortality": fixed(1, 1, 1, 1)},
     "hermaphroditism": {"hermaphroditism": "1 -1 1", "males": fixed(1, 1, 1)},
-    "cohort growth": {"cohort_growth": fixed(1.2)},
     "density dependence": {"mortality": long(0.3, env=-101), "biology_lines": short(1)},
     "autocorrelation in": {
         "mortality": long(0.3, dev="4 2002 2004 2"),
         "biology_lines": short(0.1) + short(0.5),
     },
     "outside its bounds": {"mortality": long(0.3, 1, lower=0.4, upper=1)},
-    "hockey stick": {"curve": "5 0", "steepness": fixed(0.5, 0.1)},
-    "deviation option 3": {"deviations": "3 2001 2008 1 0"},
     "with a link": {"q_options": "2 5 0 0 0 1", "q": fixed(0, 1)},
     "prior on a floating": {
         "priors_on_fixed": 1,
         "q_options": "2 1 0 0 0 1",
         "q": long(0, prior="0 0.3 1"),
-    },
-    "base recruitment": {
-        "forecast": "1 3 1 0 0 0 0 0 0 0 1 0.4 0.1 1 3 3 2 1",
-        "deviations": "2 2001 2006 1 0",
     },
     "phase 0 for natural": {"mortality": long(0.3, 0)},
     "phase 0 for the deviations": {
@@ -59,25 +57,8 @@ REFUSED = {
         "biology_lines": short(0.1) + short(0),
     },
     "profilevalues": {"mortality": long(0.3, -9999)},
-    "bias adjustment without": {
-        "last_phase": 3,
-        "deviations": "2 2001 2008 1 1 -2 4 0 1 1990 1995 2005 2007 0.8 0 -5 5 0",
-    },
-    "given recruitment": {
-        "deviations": "2 2001 2008 -1 1 0 -4 0 1 1990 1995 2005 2007 0.8 0 -5 5 1 2003 0"
-    },
-    "copies the females": {
-        "sexes": 2,
-        "males": long(0, block="1 2") + fixed(0, 0, 0, 0, 0) + WEIGHT,
-        "biology_lines": BLOCKS,
-    },
     "spread of length": {
         "growth": fixed(20, 60, 0.3, 0.1) + long(0.1, block="1 2"),
-        "biology_lines": BLOCKS,
-    },
-    "Lorenzen mortality with growth": {
-        "mortality_option": "2 4",
-        "growth": fixed(20, 60) + long(0.3, block="1 2") + fixed(0.1, 0.1),
         "biology_lines": BLOCKS,
     },
     "list of ages": {
@@ -107,10 +88,6 @@ REFUSED = {
         "age_patterns": "0 1 0 0 0 0 0 0",
         "selectivity": fixed(30, 4, 2, 0) * 2,
     },
-    "second growth pattern": {
-        "empirical": 1,
-        "weights": "".join(f"-2001 -1 1 {pattern} 1 -2 0 {'1 ' * 6}\n" for pattern in (1, 2)),
-    },
 }
 
 
@@ -133,12 +110,12 @@ def test_all_refusals_come_at_once_and_point_at_their_own_lines(tmp_path):
         imported(
             tmp_path,
             **REFUSED["retrospective"],
-            **REFUSED["cohort growth"],
+            **REFUSED["profilevalues"],
             **REFUSED["with a link"],
         )
     places = re.findall(r"(\w+\.ss), line (\d+)", str(caught.value))
     lines = {(tmp_path / name).read_text().split("\n")[int(line) - 1] for name, line in places}
-    assert lines == {"-2", fixed(1.2).strip(), "2 5 0 0 0 1"}
+    assert lines == {"-2", long(0.3, -9999).strip(), "2 5 0 0 0 1"}
 
 
 def test_fleets_may_have_any_names_even_the_same(tmp_path):

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from bayesmas.formats.ss3.control import lines_in
 from bayesmas.formats.ss3.control_parameters import Line, Parameter, Parameters
+from bayesmas.formats.ss3.forecast import SELECTIVITY
 from bayesmas.formats.ss3.translate.draft import Draft, Term, stepped
 from bayesmas.formats.ss3.translate.priors import prior_of
 
@@ -75,7 +77,8 @@ def term(draft: Draft, line: Parameter, *, soft: bool = False, start: Term | Non
         return value
     if id(line) not in draft.yearly_terms:
         if line.block_pattern > 0:
-            by_year = stepped("year", draft.years, blocked(draft, line, value, draft.years, soft))
+            years = _followed_years(draft, line)
+            by_year = stepped("year", years, blocked(draft, line, value, years, soft))
             value = share(draft, f"{line.label}, by block", by_year)
         elif line.block_pattern < 0:
             value = share(draft, f"{line.label}, with trend", _trend(draft, line, value, soft))
@@ -86,6 +89,22 @@ def term(draft: Draft, line: Parameter, *, soft: bool = False, start: Term | Non
             value = _deviating(draft, line, value, soft)
         draft.yearly_terms[id(line)] = value
     return draft.yearly_terms[id(line)]
+
+
+def _followed_years(draft: Draft, line: Parameter) -> range:
+    """The model's years, and the forecast's too if that follows the line's blocks."""
+    control, forecast = draft.control, draft.files.forecast
+    parts = [control.biology.parameters, control.biology.movement, control.recruitment]
+    parts += [control.biology.recruit_distribution, control.biology.cohort_growth]
+    parts += [] if SELECTIVITY in forecast.averaged else [control.selectivity]
+    if forecast.method <= 0 or not any(own is line for own in lines_in(tuple(parts))):
+        return draft.years
+    if any(b.last_year in (-1, draft.years[-1]) for b in control.blocks[line.block_pattern]):
+        draft.notice(
+            f"A block of {line.label} ends in {draft.years[-1]}. As in Stock Synthesis, it does "
+            "not go on into later years."
+        )
+    return range(draft.years[0], draft.years.stop + forecast.years)
 
 
 def terms(draft: Draft, group: Parameters, *, soft: bool = False) -> list[Term]:
@@ -119,7 +138,7 @@ def blocked(
         running = f"{running} + {change}"
         forms = f"{value} * exp({change})", f"{value} + {change}", change, running
         first = start if block.first_year < start - 1 else block.first_year
-        last = math.inf if block.last_year < 0 else block.last_year
+        last = {-1: draft.years[-1], -2: math.inf}.get(block.last_year, block.last_year)
         found |= {year: forms[line.block_method] for year in found if first <= year <= last}
     return list(found.values())
 
@@ -174,7 +193,7 @@ def _covariate(draft: Draft, line: Parameter, number: int) -> str:
         scale = (math.sqrt(variance) or 1.0) if STANDARDISE in given else 1.0
         values = {year: float((value - seen.mean()) / scale) for year, value in values.items()}
         draft.notice(f"{name} had {seen.mean():.6g} taken off, and was divided by {scale:.6g}.")
-    draft.environment[name] = {year: values.get(year, 0.0) for year in draft.years}
+    draft.environment[name] = {year: values.get(year, 0.0) for year in span[1:]}
     return name
 
 
