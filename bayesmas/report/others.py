@@ -77,7 +77,8 @@ def forecast_page(result: Forecast, fit: Any, limit: float) -> Page:
             "The line is the median, and the fans hold 50% and 90% of the draws. They widen as "
             "fish that are not yet born come to make up the stock."
         )
-        page.figure("The whole stock", partial(plot.forecast, result, fit), caption)
+        shown = "ssb", "catch", "mean_f", "recruitment"
+        page.figure("The whole stock", partial(plot.forecast, result, fit, shown), caption)
         for population in _populations(result.draws):
             draw = partial(plot.forecast, result, fit, ("ssb", "catch"), population=population)
             page.figure(f"Population {population}", draw, caption)

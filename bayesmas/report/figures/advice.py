@@ -129,7 +129,7 @@ def yield_curves(
 def forecast(
     result: Forecast,
     fit: Any = None,
-    quantities: Quantities = ("ssb", "catch", "mean_f", "recruitment"),
+    quantities: Quantities = ("ssb", "catch", "f", "recruitment"),
     *,
     population: str = TOTAL,
     area: str = TOTAL,

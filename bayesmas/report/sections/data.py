@@ -185,7 +185,8 @@ def residual_checks(page: Page, fit: Fit) -> None:
         lambda: fit_statistics(found).reset_index()[[*_STATISTICS]].rename(columns=_STATISTICS),
         "SDNR is the root mean square of the one-step-ahead residuals. Above 1, a series has more "
         "weight than its fit deserves. A small p is evidence of a mean other than zero, of long "
-        "runs of one sign, or of a shape that is not normal.",
+        "runs of one sign, or of a shape that is not normal. A catch whose F is free in each "
+        "year is fitted almost exactly, so its statistics say little.",
     )
     names = dict.fromkeys(found.dropna(subset="one_step").series, 1)
     _figures(

@@ -24,7 +24,7 @@ def biology(page: Page, fit: Fit) -> None:
         caption += "for old fish implies fish that the gear does not see. A gear that selects all "
         caption += "fish fully is not shown."
         page.figure("Selectivity", partial(plot.selectivity, fit), caption)
-    if not all(gear.retains_all for gear in case.gears.values()):
+    if not all(fleet.retains_all for fleet in case.fleets.values()):
         caption = f"The share of the fish caught that is kept. The rest are discarded. {last}"
         page.figure("Retention", partial(plot.retention, fit), caption)
     caption = f"{last} A curve without a band is fixed, and its uncertainty is in no result."
