@@ -23,6 +23,7 @@ nav:
       - Coming from SAM: ices.md
   - Tasks:
       - The case and its tables: case.md
+      - Preparing tables: tables.md
       - Parameters and priors: parameters.md
       - Tags and close kin: tags.md
       - Pooled, converted and misreported data: pooled-data.md
@@ -36,6 +37,7 @@ nav:
       - The annual update: update.md
       - Ensembles: ensembles.md
       - Simulation and MSE: simulation.md
+      - Your machine and your files: machines.md
       - Workers and clusters: clusters.md
       - Extending bayesmas: extending.md
   - Reference:
@@ -43,6 +45,7 @@ nav:
       - Keys and tables: reference.md
       - Python API: api.md
       - Stock Synthesis models: stock-synthesis.md
+      - Stock Synthesis biology and forecasts: stock-synthesis-biology.md
   - Explanation:
       - Equations: equations.md
       - Validation: validation.md

@@ -18,6 +18,7 @@ from bayesmas.processes.life import Life
 from bayesmas.report.figures.sheet import GREY, INK, Sheet, band, interval, style
 from bayesmas.report.figures.yearly import few_draws, named, units_of
 
+_FEW_CURVES = 8
 _AGE = "Age (years)"
 _DRAWS = 200
 
@@ -69,7 +70,8 @@ def _curves(fit: Fit, curves: Mapping[tuple[str, str], Tensor], year: int | None
             if len(others := np.unique(found[0], axis=0)) > 1:
                 gaps = np.full((len(others), 1), np.nan)
                 path = np.tile([*x, np.nan], len(others)), np.hstack([others, gaps]).ravel()
-                axes.plot(*path, color=GREY, linewidth=0.4, alpha=0.6, label=label)
+                width = 0.4 if len(others) > _FEW_CURVES else 1.0
+                axes.plot(*path, color=GREY, linewidth=width, alpha=0.6, label=label)
             line = (
                 style(lines.setdefault(variant, len(lines)), variant) if variant else {"color": INK}
             )
@@ -99,7 +101,7 @@ def retention(fit: Fit, *, year: int | None = None) -> Figure:
     """The share of its catch that each fleet keeps, at length or age. By default, last year's."""
     curves = {}
     for name, gear in fit.model.assessment.stock.selectivities.items():
-        if fit.case.gears[name].retains_all:
+        if name not in fit.case.fleets or fit.case.gears[name].retains_all:
             continue
         kept = [share for share in gear.factors("retained")[2:] if _varies(share)]
         if len(kept) == 1:
