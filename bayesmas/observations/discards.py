@@ -34,10 +34,18 @@ class Discards(Pooled):
     """A truncated normal is for a fraction, which it keeps between zero and one."""
     df: float | None = default(None, gt=0)
     """Makes the error Student's t."""
+    reversed_cut: bool = False
+    """Multiply a truncated normal by its share within bounds, as Stock Synthesis does, in place
+    of dividing by it. Use it only to match that program."""
+
+    def for_simulation(self) -> dict[str, Any]:
+        return {"reversed_cut": False}
 
     def prepare(self, rows: Frame, reader: Reader, tables: Any, gear: Any) -> Frame:
         if self.error == "truncated_normal" and (self.df or not self.fraction):
             raise InputError('error = "truncated_normal" needs fraction = true, and no df.')
+        if self.reversed_cut and self.error != "truncated_normal":
+            raise InputError('reversed_cut applies only to error = "truncated_normal".')
         self.check_periods(rows, reader, tables)
         logged = self.error == "lognormal"
         check_parts(rows.assign(part="discarded")[:1], reader, tables.case.gears[gear])
@@ -62,5 +70,5 @@ class Discards(Pooled):
         expected = times.mean(expected)
         error: Error = NormalError(self.error == "lognormal", self.df)
         if self.error == "truncated_normal":
-            error = FractionError()
+            error = FractionError(self.reversed_cut)
         return Observation(rows, rows.discards.to_numpy(), expected, error, (rows.se.to_numpy(),))

@@ -75,7 +75,8 @@ class Fleet:
 
 
 def _fleets() -> list[Fleet]:
-    trawl = Curve(1, lines(32, 9, phase=2), discard=1, discarding=lines(30, 3, 3, 0))
+    retention = [*lines(30, 3), Line(3, bounds=(-10, 10)), Line(0)]
+    trawl = Curve(1, lines(32, 9, phase=2), discard=1, discarding=retention)
     return [
         Fleet("Trawl", 1, trawl, Curve(10), catch=700),
         Fleet("Line", 1, Curve(), Curve(12, lines(3, 2, phase=2)), catch=400, index=(1, 0)),
@@ -332,7 +333,7 @@ class _Data:
         yield from self._lengths()
         yield from self._ages()
         years = range(FIRST - 1, LAST + 1)
-        yield 1, [(m.centred_environment, 1, 1)] * bool(m.centred_environment)
+        yield 1, [(m.centred_environment, 1, 5)] * bool(m.centred_environment)
         yield from _listing(((year, 1, 0.1 + np.sin(year) / 2) for year in years), 3)
         yield from self._size_frequencies()
         yield from self._tags()

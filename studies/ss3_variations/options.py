@@ -38,7 +38,7 @@ def some(*values: float, phase: int = -2) -> Callable[[Model], list[Line]]:
 # Structure
 
 setting("seasons", months=[(4, 8), (6, 6), (3, 3, 3, 3)])
-setting("seasons as years", months=[(3,), (6,)])
+setting("seasons as years", months=[(3,), (6,)], mortality=some(1.0), growth=some(20, 62, 0.7))
 setting("subseasons", subseasons=[4, 6])
 setting("one sex", sex_code=[1, -1])
 setting("sex ratio", female_share=[0.4, 0.6])
@@ -109,7 +109,7 @@ for _code in (3, 4):
         mortality_option=lambda m, code=_code: (code, [_BY_AGE] * m.sexes * m.patterns),
         mortality=some(),
     )
-setting("M 5", mortality_option=(5, 1), mortality=some(0.25, -1.2, 40, -0.3))
+setting("M 5", mortality_option=(5, 1), mortality=some(0.4, -0.8, 40, 0.25))
 setting("growth 2", growth_option=(2, 1, 9, -999, 0), growth=some(20, 62, 0.25, 0.7))
 for _code in (3, 4, 5):
     setting(
@@ -266,7 +266,8 @@ def _selectivity(axis: str, pattern: int, m: Model, rng: random.Random) -> Curve
     special, *values = rng.choice(_PATTERNS[axis][pattern])
     if pattern in (44, 45) and m.sexes == 1:
         values = values[:3] + values[4:8]
-    curve = getattr(rng.choice(m.fleets[pattern in (5, 15) : 3]), axis)
+    # The survey has a mean size at every age, so it must select them all.
+    curve = getattr(rng.choice(m.fleets[pattern in (5, 15) : 3 if axis == "size" else 2]), axis)
     curve.pattern, curve.special, curve.male, curve.offsets = pattern, special, 0, []
     curve.lines = [Line(value, bounds=(-1100, 100)) for value in values]
     return curve
@@ -322,7 +323,6 @@ def _line_to_vary(m: Model, rng: random.Random) -> Line:
     kinds = [
         m.mortality,
         m.growth[:3],
-        m.spread,
         m.weight[:1],
         m.maturity,
         m.fecundity[:1],

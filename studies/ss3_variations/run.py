@@ -9,6 +9,7 @@ first option goes through them all in turn. Folders that do not agree are kept i
 
 import argparse
 import gc
+import math
 import os
 import random
 import re
@@ -21,6 +22,8 @@ from model import Model
 from options import BASES, OPTIONS
 
 import bayesmas as bm
+from bayesmas.formats.ss3.estimates import lines_in_order
+from bayesmas.formats.ss3.files import read_folder
 
 DEVIATIONS = re.compile(r"(# (?:recdev\w*|parm_dev\[\d+\]):\s*\n)([^#]*)")
 
@@ -38,6 +41,17 @@ def run_ss3(folder: Path) -> bool:
     summary.unlink(missing_ok=True)
     subprocess.run(command, cwd=folder, capture_output=True, stdin=subprocess.DEVNULL, timeout=300)
     return summary.exists() and bool(re.search(r"TOTAL_LogL -?\d", summary.read_text()))
+
+
+def misread_lines(folder: Path) -> list[str]:
+    """Those whose value in the control file is not the one that Stock Synthesis started from."""
+    ours, theirs = (lines_in_order(read_folder(folder, par=par).control) for par in (False, True))
+    return [
+        line.label
+        for line, other in zip(ours, theirs, strict=True)
+        if not math.isclose(line.initial, other.initial, rel_tol=1e-3, abs_tol=1e-6)
+        and not (line.label.startswith("catchability") and line.phase < 0)  # It may be derived.
+    ]
 
 
 def outcome(folder: Path, base: str, names: list[str], seed: int) -> tuple[str, str]:
@@ -60,10 +74,12 @@ def outcome(folder: Path, base: str, names: list[str], seed: int) -> tuple[str, 
     if not run_ss3(folder):
         return "invalid", ""
     try:
-        comparison = bm.bridge(folder)
+        comparison, misread = bm.bridge(folder), misread_lines(folder)
     except bm.InputError as error:
         named = all("is not supported" in problem for problem in error.problems)
         return "refused" if named else "failed", " ".join(error.problems)
+    if misread:
+        return "differs", f"the start of {misread[0]}"
     if comparison.agrees:
         return "agrees", f"{comparison.summary.difference.max():.1e}"
     first = comparison.summary[~comparison.summary.agrees].iloc[0]

@@ -111,13 +111,25 @@ class Variation:
             group[name] = replace(
                 base,
                 block_lines=self._lines(base, self._block_defaults(base)),
-                environment_lines=self._lines(base, self._environment_defaults(base)),
+                environment_lines=self._environment_lines(base),
             )
             if base.deviation_link > 0:
                 sd, autocorrelation = self._lines(base, DEVIATION_DEFAULTS)
                 group[name] = replace(
                     group[name], deviation_sd=sd, deviation_autocorrelation=autocorrelation
                 )
+
+    def _environment_lines(self, base: Parameter) -> tuple[Line, ...]:
+        """Of the two lines of a logistic link, Stock Synthesis keeps the second for both."""
+        lines = self._lines(base, self._environment_defaults(base))
+        if len(lines) < 2 or _columns(lines[0]) == _columns(lines[1]):
+            return lines
+        if self.tokens.notes is not None:
+            self.tokens.notes.append(
+                f"{lines[0].where}: the offset of a logistic link takes the next line's columns, "
+                "as it does in Stock Synthesis."
+            )
+        return replace(lines[1], label=lines[0].label), lines[1]
 
     def _lines(self, base: Parameter, defaults: dict[str, Columns]) -> tuple[Line, ...]:
         return tuple(self._line(base, role, columns) for role, columns in defaults.items())

@@ -251,6 +251,7 @@ def discards(draft: Draft, fleet: int) -> Keys:
         "error": {-2: "lognormal", TRUNCATED: "truncated_normal"}.get(options.error, "normal"),
     } | ({"df": float(options.error)} if options.error > 0 else {})
     keys |= {"periods": PERIODS} if periods else {}
+    keys |= {"reversed_cut": True} if truncated else {}
     return {"discards": draft.series("discards", fleet, **keys)} if any(order) else {}
 
 
