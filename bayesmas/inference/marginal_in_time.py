@@ -17,8 +17,8 @@ from bayesmas.inference.marginal_bands import Bands, Factor
 from bayesmas.inference.marginal_states import States, has_states
 from bayesmas.inference.mode import curvature_along
 
-_STEP, _SECOND_STEP = 1e-5, 5e-3
-"""For first differences, and, in standard deviations, for second ones."""
+_STEP, _SECOND_STEP = 1e-5, 2e-3
+"""The most that a coordinate moves, in a first difference and in a second one."""
 _SETTLED, _NEAR = 1e-7, 1e-3
 """In standard deviations from the mode of the states."""
 _MOST_ROUNDS, _LONGEST_STEP = 80, 3.0
@@ -142,13 +142,15 @@ class MarginalInTime(Marginal):
     def _integrated(self, at: Floats, factor: Factor) -> Conditional | None:
         fixed, joint = self._fixed, self._joint
         value, slope = joint(at)
-        steps = _SECOND_STEP * factor.local_root().T
-        second = (joint(at + steps)[1] + joint(at - steps)[1] - 2 * slope).sum(axis=0)
+        root = factor.local_root()
+        lengths = _SECOND_STEP / np.maximum(abs(root).max(axis=0), 0.2)
+        steps = (root * lengths).T
+        second = lengths**-2 @ (joint(at + steps)[1] + joint(at - steps)[1] - 2 * slope)
         mixed = joint(at + self._fixed_steps)[1] - joint(at - self._fixed_steps)[1]
         moves = factor.solve(mixed.T / (2 * self._fixed_steps.sum(axis=1)))
         moves[fixed] = np.eye(moves.shape[1])
         gradient = np.zeros(at.size)
-        gradient[fixed] = (slope + second / (2 * _SECOND_STEP**2)) @ moves
+        gradient[fixed] = (slope + second / 2) @ moves
         value += (self._bands.order.size * math.log(2 * math.pi) - factor.log_determinant()) / 2
         if not (math.isfinite(value) and np.isfinite(gradient).all()):
             return None

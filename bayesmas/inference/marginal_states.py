@@ -43,6 +43,9 @@ class States:
         kind = next(iter(stock.case.populations.values())).recruitment.kind
         follows_curve = kind != "mean" and name in density.unknowns
         self._recruitment = model[name] if follows_curve else None
+        self._recruit_years = follows_curve and min(
+            density.unknowns[name].start.size, stock.shape[0]
+        )
 
         values = model.rvs_to_values
         states = {v: values[v].type() for v in (self._survival, self._recruitment) if v is not None}
@@ -100,33 +103,41 @@ class States:
         return states
 
     def _shifted(self, by_cohort: Tensor, by_year: Tensor) -> Tensor:
-        count = min(self._density.unknowns[self._recruitment.name].start.size, self._stock.shape[0])  # type: ignore[union-attr]
-        return by_cohort[-count:].inc(by_year[-count:])
+        return by_cohort[-self._recruit_years :].inc(by_year[-self._recruit_years :])
 
     def _deviations(self, states: dict[Any, Tensor]) -> dict[Any, Tensor]:
         stock, x = self._stock, self._stock.drivers
-        start = [pt.as_tensor(array) for array in (x.initial, x.past_spawners, x.deviation)]
+        start: Any = [pt.as_tensor(array) for array in (x.initial, x.past_spawners, x.deviation)]
         if self._recruitment is not None:
-            replaced = {self._recruitment: states[self._recruitment]}
-            start = graph_replace(start, replaced, strict=False)  # type: ignore[assignment]
+            start = graph_replace(
+                start, {self._recruitment: states[self._recruitment]}, strict=False
+            )
         initial, past_spawners, deviation = start
-        later, own = 1 - stock.shape[0], states[self._survival]
+        years, own = stock.shape[0], states[self._survival]
         recruits = x.curve[:, 0, 0] * pt.exp(deviation[:, 0])
-        older = pt.concatenate([initial[:, 1:], pt.exp(own[later:, 1:])])
+        older = pt.concatenate([initial[:, 1:], pt.exp(own[1 - years :, 1:])])
         numbers = pt.concatenate([recruits[:, None], older], axis=1)
         f = (x.selectivity[:, 0] * x.catch_or_f[:, 0, x.fishery_index, None]).sum(axis=1)
-        z = self._by_year_and_age(x.m_at_age) + f
+        z, found = self._by_year_and_age(x.m_at_age) + f, {}
+        if self._recruitment is not None:
+            # The recruits of a first year that has no deviation are no state, but follow the curve.
+            early = np.arange(years) < years - self._recruit_years
+            share = self._log_curve(numbers, z, past_spawners)
+            numbers = numbers[:, 0].set(recruits * pt.exp(share * early))
+            share = self._log_curve(numbers, z, past_spawners)
+            found[self._recruitment] = self._shifted(states[self._recruitment], -share)
         alive = (numbers * pt.exp(-z))[:-1]
         expected = alive[:, :-1][:, -1].inc(alive[:, -1])
-        found = {self._survival: own[later:, 1:].inc(-pt.log(expected))}
-        if self._recruitment is not None:
-            output = numbers * self._by_year_and_age(x.fecundity) * pt.exp(-x.spawning_time[0] * z)
-            spawners = pt.concatenate([past_spawners[:, 0], output.sum(axis=1)])[: stock.shape[0]]
-            _, unfished, d, b, c = (x.curve[:, 0, i] for i in range(5))
-            depletion = spawners / unfished
-            share = pt.log(depletion / (d + (1 - d) * depletion**c)) + b * (1 - depletion)
-            found[self._recruitment] = self._shifted(states[self._recruitment], -share)
-        return found
+        return found | {self._survival: own[1 - years :, 1:].inc(-pt.log(expected))}
+
+    def _log_curve(self, numbers: Tensor, z: Tensor, past_spawners: Tensor) -> Tensor:
+        """By year: the log of the curve's recruits, over those of an unfished stock."""
+        x = self._stock.drivers
+        output = numbers * self._by_year_and_age(x.fecundity) * pt.exp(-x.spawning_time[0] * z)
+        spawners = pt.concatenate([past_spawners[:, 0], output.sum(axis=1)])[: self._stock.shape[0]]
+        _, unfished, d, b, c = (x.curve[:, 0, i] for i in range(5))
+        depletion = spawners / unfished
+        return pt.log(depletion / (d + (1 - d) * depletion**c)) + b * (1 - depletion)
 
 
 def _flat(tensors: Any) -> Tensor:

@@ -52,7 +52,7 @@ def both_densities(sam, density, tape):
     """At random values. The states that SAM leaves free are at the middles of their priors."""
     p, case, values = sam.parameters(0.1), density.model.assessment.case, {}
     for name, unknown in density.unknowns.items():
-        if unknown.role == "prior" and "initial_numbers" not in name:
+        if unknown.role == "prior" and not re.search("initial_numbers|fixed_deviations", name):
             values[name] = value_of(name, sam, case, p, unknown.start.shape)
         elif name.endswith("deviations"):
             values[name] = deviations = sam.rng.normal(0, 0.1, unknown.start.shape)

@@ -1,7 +1,7 @@
 """SAM's processes, as a configuration states them: F at age, survival and recruitment.
 
-SAM has no prior for the first year's states, and integrates over them. Here they are random effects
-with so wide a distribution that it comes to the same.
+SAM has no prior for the first year's states, and integrates over them. Here they have so wide a
+distribution that it comes to the same.
 """
 
 from typing import Any
@@ -14,7 +14,7 @@ from bayesmas.formats.ices.stock import Stock
 
 INDEPENDENT, EQUAL, AR1, SEPARABLE, ALMOST_ONE = range(5)
 WALK, RICKER, BEVERTON_HOLT, LEVELS, HOCKEY_STICK, AUTOREGRESSIVE, SHEPHERD = 0, 1, 2, 3, 61, 62, 66
-TYPICAL_F = 0.3
+_TYPICAL_F, _FIRST_RECRUITS = 0.3, 3.0
 _CURVES: dict[int, Keys] = {
     RICKER: {"kind": "ricker", "steepness": wide(1, 3)},
     BEVERTON_HOLT: {
@@ -109,7 +109,7 @@ def _add_fishing(draft: Draft, configuration: Configuration, keys: KeyMatrices) 
         walk["sigma"] = {"year": {years[0]: first_sigma, years[1]: sigma}}
         walk["age_groups"] = list(rows[fleet])
         name = identifier("f_at_age", fleet)
-        draft.parameters[name] = {"base": TYPICAL_F, "deviations": walk, "link": "log"}
+        draft.parameters[name] = {"base": _TYPICAL_F, "deviations": walk, "link": "log"}
         fished = [float(keys.states[fleet].get(age, NONE) != NONE) for age in draft.ages]
         if not all(fished):
             draft.parameters[identifier("fished", fleet)] = fished
@@ -161,20 +161,22 @@ def _add_population(draft: Draft, configuration: Configuration) -> None:
 
 
 def _recruitment(draft: Draft, configuration: Configuration, sigma: Any) -> Keys:
+    """The first year's recruits are a parameter where they can be, so no simulation draws them."""
     code, years = configuration.number("stockRecruitmentModelCode", WALK), draft.years
-    level, first_sigma = wide("recruitment_scale"), f"{FREE}"
-    keys: Keys = {"kind": "mean", "unfished_recruitment": level}
-    deviations: Keys = {}
+    keys: Keys = {"kind": "mean", "unfished_recruitment": wide("recruitment_scale")}
+    later = {"sigma": sigma, "years": [years[1]]}
     if code == WALK:
-        keys, deviations = {"kind": "mean"}, {"kind": "random_walk"}
         draft.analysis["mean_recruitment"] = "geometric"
         draft.notices.append(WALK_NOTICE)
-    elif code == AUTOREGRESSIVE:
+        return keys | {"deviations": later | {"kind": "random_walk"}}
+    if code == AUTOREGRESSIVE:
         phi = "recruitment_persistence"
         draft.parameters[phi] = {"prior": "uniform", "lower": -1, "upper": 1, "start": 0.3}
-        deviations = {"kind": "ar1", "correlation": phi}
-        first_sigma += f" * sqrt(1 - {phi} ** 2)"
-    elif code == LEVELS:
+        by_year = {years[0]: f"{_FIRST_RECRUITS} * sqrt(1 - {phi} ** 2)", years[1]: sigma}
+        return keys | {
+            "deviations": {"kind": "ar1", "correlation": phi, "sigma": {"year": by_year}}
+        }
+    if code == LEVELS:
         # A year that is a break belongs to the period before it. The last period is the unfished.
         breaks = {year for year in configuration.numbers("constRecBreaks") if year in years[1:-1]}
         firsts = [years[0], *(year + 1 for year in sorted(breaks))]
@@ -187,5 +189,5 @@ def _recruitment(draft: Draft, configuration: Configuration, sigma: Any) -> Keys
             "stockRecruitmentModelCode",
             f"is {code}, which is not supported. These are: 0, 1, 2, 3, 61, 62 and 66.",
         )
-    deviations["sigma"] = {"year": {years[0]: first_sigma, years[1]: sigma}}
-    return keys | {"deviations": deviations}
+    first = {years[0]: {"prior": "normal", "mean": 0, "sigma": FREE}}
+    return keys | {"deviations": later, "fixed_deviations": first}

@@ -46,7 +46,7 @@ def read_tags(
         notices += [f"{path.name}: {n} rows {why} are left out." for why, n in left_out.items()]
     if paths:
         notices.append(
-            f"Every other row of {' and '.join(path.name for path in paths)} is fitted. If the "
+            f"All usable rows of {' and '.join(path.name for path in paths)} are fitted. If the "
             "script that runs SAM leaves some out, remove those here too."
         )
     return dict(sorted(tables.items()))
