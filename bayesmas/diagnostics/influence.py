@@ -91,7 +91,8 @@ def chosen_series(series: str | Sequence[str] | None, among: list[Source]) -> li
         for name in names
         if safe(name) not in known
     )
-    refuse(["This case has no series to which this applies."] * (not names))
+    if not names:
+        raise InputError("This case has no series to which this applies.")
     return [known[safe(name)] for name in names]
 
 

@@ -48,7 +48,9 @@ class Transition(Growth):
             len(row) == count and min(row) >= 0 and abs(sum(row) - 1) < 2e-3 for row in rows
         )
         wrong = self.matrix is not None and not (sound and len(rows) == count)
-        return [f"matrix needs {count} rows of {count} shares that sum to one."] * wrong
+        if wrong:
+            return [f"matrix needs {count} rows of {count} shares that sum to one."]
+        return []
 
     def size(self, life: Any, timing: float) -> tuple[Tensor, Tensor]:
         return along(MORPH, midpoints(life.case.lengths)), arrays.constant(0)

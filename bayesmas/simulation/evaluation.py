@@ -17,13 +17,13 @@ from bayesmas.errors import FitWarning, InputError
 from bayesmas.executors import Executor, Failure
 from bayesmas.options import whole_number
 from bayesmas.simulation.checkpoints import Arrays, Checkpoint
-from bayesmas.simulation.course import Course
 from bayesmas.simulation.estimator import Estimator
 from bayesmas.simulation.management import ManagementProcedure
 from bayesmas.simulation.observing import ObservationModel
 from bayesmas.simulation.operating import OperatingModel, choose_member, warn_of_rejections
 from bayesmas.simulation.performance import PAIR, Experiment
 from bayesmas.simulation.refitting import EstimationModel
+from bayesmas.simulation.stepping import SteppedProjection
 from bayesmas.simulation.strategies import Shortcut, Strategy, read_strategies
 from bayesmas.timeline.model import Timeline
 
@@ -155,12 +155,12 @@ class _Runner:
             implementation_bias=strategy.implementation_bias,
             **model.outlook,
         )
-        course = Course(member.simulator.model, truths, self.years, outlook, seed)
+        projection = SteppedProjection(member.simulator.model, truths, self.years, outlook, seed)
         procedure = ManagementProcedure(
-            strategy, course, seed, *self._observers(batch, course.timeline)
+            strategy, projection, seed, *self._observers(batch, projection.timeline)
         )
         procedure.run()
-        results = course.results(self.point).rename(draw="replicate").transpose(*_DIMS)
+        results = projection.results(self.point).rename(draw="replicate").transpose(*_DIMS)
         problems = procedure.problems.T
         return {
             **{f"true {name}": values.to_numpy() for name, values in results.items()},
@@ -169,7 +169,7 @@ class _Runner:
             "failed": (problems != "").sum(axis=1),
             "problem": np.array([next(filter(None, own), "") for own in problems]),
             "rejected": np.array(rejected),
-            "notices": np.array(course.all_notices(strategy.plan), dtype=str),
+            "notices": np.array(projection.all_notices(strategy.plan), dtype=str),
         }
 
 

@@ -15,24 +15,24 @@ from bayesmas.advice.rules import steadied
 from bayesmas.engine.tape import Floats
 from bayesmas.errors import InputError, suggest
 from bayesmas.model.variables import safe
-from bayesmas.simulation.course import Course
 from bayesmas.simulation.observing import ObservationModel, SimulatedData
 from bayesmas.simulation.refitting import Assessed, EstimationModel
+from bayesmas.simulation.stepping import SteppedProjection
 from bayesmas.simulation.strategies import Evidence, Shortcut, Strategy
 
 _SHORTCUT_STREAM = 2**31
 
 
-def _rules(course: Course, strategy: Strategy) -> list[Entry]:
-    return [entry for entry in course.planned(strategy.plan) if entry.kind == "rule"]
+def _rules(projection: SteppedProjection, strategy: Strategy) -> list[Entry]:
+    return [entry for entry in projection.planned(strategy.plan) if entry.kind == "rule"]
 
 
-def _with_quotas(course: Course, strategy: Strategy, quotas: Floats) -> list[Entry]:
+def _with_quotas(projection: SteppedProjection, strategy: Strategy, quotas: Floats) -> list[Entry]:
     """The coming year's entries, with a catch [rule, draw] in place of each rule."""
-    planned = course.planned(strategy.plan)
+    planned = projection.planned(strategy.plan)
     return [
         entry._replace(kind="catch", value=quota)
-        for entry, quota in zip(_rules(course, strategy), quotas, strict=True)
+        for entry, quota in zip(_rules(projection, strategy), quotas, strict=True)
     ] + [entry for entry in planned if entry.kind == OPEN]
 
 
@@ -47,33 +47,35 @@ class ManagementProcedure:
     def __init__(
         self,
         strategy: Strategy,
-        course: Course,
+        projection: SteppedProjection,
         seed: Sequence[int],
         observing: ObservationModel | None,
         estimating: EstimationModel | None,
     ) -> None:
-        self.strategy, self.course, self._estimating = strategy, course, estimating
-        self._data: Any = observing and SimulatedData(observing, course.values, seed)
-        shape = len(course.years), course.member.count
+        self.strategy, self.projection, self._estimating = strategy, projection, estimating
+        self._data: Any = observing and SimulatedData(observing, projection.values, seed)
+        shape = len(projection.years), projection.member.count
         self._noise = np.random.default_rng([*seed, _SHORTCUT_STREAM]).standard_normal(shape)
-        self._estimates: list[dict[str, float]] = [{} for _ in range(course.member.count)]
+        self._estimates: list[dict[str, float]] = [{} for _ in range(projection.member.count)]
         self.problems = np.full(shape, "", dtype=object)
         self.assessed = np.zeros(shape, dtype=bool)
-        self._quotas = np.array([course.caught(entry) for entry in _rules(course, strategy)])
+        self._quotas = np.array(
+            [projection.caught(entry) for entry in _rules(projection, strategy)]
+        )
 
     def run(self) -> None:
-        strategy, course = self.strategy, self.course
-        for year in range(len(course.years)):
+        strategy, projection = self.strategy, self.projection
+        for year in range(len(projection.years)):
             if strategy.rule is None:
-                course.advance(course.planned(strategy.plan))
+                projection.advance(projection.planned(strategy.plan))
                 continue
             if self._data:
-                future = course.rates()[:, -len(course.years) :]
-                self._data.update(future, course.years[year] - 1)
+                future = projection.rates()[:, -len(projection.years) :]
+                self._data.update(future, projection.years[year] - 1)
             if year % strategy.interval == 0:
                 self.assessed[year] = True
                 self._quotas = self._limited(self._advice(year))
-            course.advance(self._allocated())
+            projection.advance(self._allocated())
 
     def _limited(self, advice: Floats) -> Floats:
         last, most = self._quotas, self.strategy.most_change
@@ -81,9 +83,9 @@ class ManagementProcedure:
         return np.where(np.isnan(advice), last, advice)
 
     def _allocated(self) -> list[Entry]:
-        fleet_areas, allocation = self.course.fleet_areas, self.strategy.allocation
+        fleet_areas, allocation = self.projection.fleet_areas, self.strategy.allocation
         if allocation is None:
-            return _with_quotas(self.course, self.strategy, self._quotas)
+            return _with_quotas(self.projection, self.strategy, self._quotas)
         parts = [(c, amount(path, v)) for path, c, v in fleet_areas.parts("allocation", allocation)]
         if not (total := sum(share for _, share in parts)):
             raise InputError("allocation: give some fleet a share above 0.")
@@ -96,16 +98,16 @@ class ManagementProcedure:
 
     def _advice(self, year: int) -> Floats:
         """[rule, draw], and NaN where there is none."""
-        strategy, course = self.strategy, self.course
-        rules, known = _rules(course, strategy), course.years[year] - strategy.lag
+        strategy, projection = self.strategy, self.projection
+        rules, known = _rules(projection, strategy), projection.years[year] - strategy.lag
         if isinstance(strategy.estimator, Shortcut):
             error = strategy.estimator.errors(self._noise)[year]
-            return np.array([course.advice(rule, error, strategy.lag - 1) for rule in rules])
+            return np.array([projection.advice(rule, error, strategy.lag - 1) for rule in rules])
         advice = np.full(self._quotas.shape, np.nan)
         if self._estimating is None:
             for place, draw in np.ndindex(advice.shape):
                 evidence = Evidence(
-                    course.years[year],
+                    projection.years[year],
                     float(self._quotas[place, draw]),
                     partial(self._rows, draw, known),
                     partial(self._data.case, draw, known),
@@ -135,10 +137,10 @@ class ManagementProcedure:
     def _projected(self, group: Assessed) -> Floats:
         """The estimated stock is carried to this year under the last catch that was set."""
         strategy, quotas = self.strategy, self._quotas[:, group.draws]
-        seen = Course(group.model, group.values, strategy.lag, Outlook(stochastic=False))
+        seen = SteppedProjection(group.model, group.values, strategy.lag, Outlook(stochastic=False))
         for _ in range(strategy.lag - 1):
             seen.advance(_with_quotas(seen, strategy, quotas))
         rules = map(_knowing, _rules(seen, strategy), quotas)
         advice = np.array([seen.advice(rule) for rule in rules])
-        self.course.notices += seen.notices
+        self.projection.notices += seen.notices
         return advice

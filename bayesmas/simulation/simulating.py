@@ -11,7 +11,6 @@ from bayesmas.advice.plan import split_plan
 from bayesmas.errors import FitWarning, InputError
 from bayesmas.inference.evaluation import dataset
 from bayesmas.options import whole_number
-from bayesmas.simulation.course import Course
 from bayesmas.simulation.data import Simulation
 from bayesmas.simulation.observing import ObservationModel, SimulatedData
 from bayesmas.simulation.operating import (
@@ -21,6 +20,7 @@ from bayesmas.simulation.operating import (
     states_future,
     warn_of_rejections,
 )
+from bayesmas.simulation.stepping import SteppedProjection
 
 _COLLAPSED = 0.01
 
@@ -57,17 +57,23 @@ def _with_future(
 ) -> tuple[Simulation, int]:
     member, seed = operating.members[choose_member(operating, rng)], [int(rng.integers(2**32))]
     values, rejected = member.truth(rng)
-    course = Course(member.simulator.model, [values], years, Outlook(**operating.outlook), seed)
+    projection = SteppedProjection(
+        member.simulator.model, [values], years, Outlook(**operating.outlook), seed
+    )
     for _ in range(years):
-        course.advance(course.planned(plan))
-    notices = course.all_notices(plan)
-    if short := [course.years[i] for i, own in enumerate(course.history) if own["shortfall"].any()]:
+        projection.advance(projection.planned(plan))
+    notices = projection.all_notices(plan)
+    if short := [
+        projection.years[i] for i, own in enumerate(projection.history) if own["shortfall"].any()
+    ]:
         notices.append(f"The planned catch cannot be taken, first in {short[0]}.")
     for notice in dict.fromkeys(notices):
         warnings.warn(notice, FitWarning, stacklevel=3)
-    timeline = course.timeline
-    data = SimulatedData(ObservationModel(operating, member, timeline), course.values, seed, True)
-    data.update(course.rates()[:, -years:], timeline.years[-1])
+    timeline = projection.timeline
+    data = SimulatedData(
+        ObservationModel(operating, member, timeline), projection.values, seed, True
+    )
+    data.update(projection.rates()[:, -years:], timeline.years[-1])
     results = {variable.name: variable for variable in timeline.names.deterministics}
     found = {name: own[0] for name, own in timeline.evaluation(results)(data.values).items()}
     truth = dataset(timeline.names, found, ())

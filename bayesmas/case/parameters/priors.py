@@ -124,7 +124,9 @@ class Beta(Prior):
 
     def check(self, case: Any, owner: Any) -> list[str]:
         impossible = any(np.any(shape <= 0) for shape in self._shapes())
-        return [f"no beta that is {self.SUPPORT} has this mean and sigma."] * impossible
+        if impossible:
+            return [f"no beta that is {self.SUPPORT} has this mean and sigma."]
+        return []
 
 
 class Gamma(Prior):

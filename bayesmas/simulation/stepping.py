@@ -29,7 +29,7 @@ def bare_fit(model: pm.Model) -> Fit:
     return fit
 
 
-class Course(Projection):
+class SteppedProjection(Projection):
     """Each draw is a replicate, with its own `values` of the model's free variables."""
 
     def __init__(
