@@ -1,6 +1,6 @@
 """The overfishing limit (OFL) and the acceptable biological catch (ABC), year by year."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -22,7 +22,7 @@ def catch_limits(
     fit: Source,
     years: int = 3,
     *,
-    buffer: float | Mapping[int, float] | None = None,
+    buffer: float | Sequence[float] | Mapping[int, float] | None = None,
     p_star: float | None = None,
     limit: float = DEFAULT_LIMIT,
     **options: Any,
@@ -48,19 +48,18 @@ def catch_limits(
         buffer = own.buffer
     point = forecaster.outlook.point
     rule = ControlRule(**plain(own)) if own and point is None else projection.points.resolve(point)
-    setting: dict[str, Any] = {} if buffer is None else {"buffer": buffer}
-    buffers = ControlRule(**setting).buffer
     plan = plan or forecaster.case_plan().catches()
     limits: dict[int, Fishing] = {}
     abcs = {}
     if not (unsettled := projection.open_years(plan)):
         raise InputError("The plan covers every year, which leaves no ABC to find.")
+    buffers = {} if buffer is None else _buffers(buffer, unsettled)
     for year in unsettled:
         forecast = forecaster.run(plan, limits, rule)
         ofl = forecast.draws.ofl.sel(year=year)
         if p_star is None:
             estimate = ofl.median() if forecast.mode is None else forecast.mode.ofl.sel(year=year)
-            abc = float(estimate) * in_force(buffers, year, before=1.0)
+            abc = float(estimate) * buffers[year]
         else:
             abc = float(ofl.quantile(p_star))
         # What some fleets have been given already comes out of the ABC.
@@ -70,7 +69,9 @@ def catch_limits(
             settled = float((draws[quota] - draws.get("bycatch", 0.0)).median())
         abcs[year], limits[year] = abc, (quota, max(abc - settled, 0.0))
     forecast = forecaster.run(plan, limits, rule)
-    announce(forecaster.members, forecaster.notices())
+    unbuffered = [str(year) for year, share in buffers.items() if share == 1]
+    notices = [f"The ABC of {', '.join(unbuffered)} has no buffer."] if unbuffered else []
+    announce(forecaster.members, [*forecaster.notices(), *notices])
     names = ["ofl", quota, "mean_f", "relative_f", "ssb", "depletion"]
     mode = None if forecast.mode is None else in_place(forecast.mode[names])
     table = Draws(in_place(forecast.draws[names]), mode).estimate.to_dataframe()[names]
@@ -79,3 +80,13 @@ def catch_limits(
     table.insert(2, "buffer", table.abc / table.ofl)
     events = in_place(forecast.events(limit)).mean("draw").to_dataframe()
     return table.join(events[["overfishing", "overfished"]]).reset_index()
+
+
+def _buffers(given: Any, years: Sequence[int]) -> dict[int, float]:
+    """From one value, a list from the first of the years on, or a table by year."""
+    given = dict(enumerate(given, years[0])) if isinstance(given, list | tuple) else given
+    stated = ControlRule(buffer=given).buffer
+    buffers = {year: in_force(stated, year, before=1.0) for year in years}
+    if (largest := max(buffers.values())) > 1:
+        raise InputError(f"buffer: give the ABC's share of the OFL, up to 1, not {largest:g}.")
+    return buffers

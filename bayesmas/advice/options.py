@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -89,8 +90,11 @@ def catch_options(
     rows: dict[str, Fishing | None] = options.by_f(rule)
     rows |= {f"mean F of {f:g}": ("mean_f", f) for f in _amounts("mean_f", mean_f)}
     rows |= {f"catch of {c:,.10g}": (quota, c) for c in _amounts("catches", catches)}
-    for factor in _amounts("changes: 1 + each", np.ravel(changes) + 1):
-        rows[f"TAC {factor - 1:+.0%}" if factor != 1 else "TAC unchanged"] = quota, last * factor
+    for change in _listed(changes):
+        if not isinstance(change, Real) or not -1 <= float(change) < np.inf:
+            raise InputError(f"changes: give shares from -1 up, such as -0.2, not {change!r:.40}.")
+        share = float(change)
+        rows[f"TAC {100 * share:+g}%" if share else "TAC unchanged"] = quota, last * (1 + share)
     for target in options.stated_biomasses() if ssb is None else _listed(ssb):
         name, gap = options.towards_biomass(target)
         rows[name] = options.reaching(name, gap)
@@ -231,8 +235,10 @@ class _Options:
                 [p.orders.reference_ssb(target, TOTAL, TOTAL) for p in projections]
             )
             name = self._points.ssb_term(target)
+        elif amount("ssb", target):
+            goal, name = np.array([target]), f"{target:,.10g}"
         else:
-            goal, name = np.array([amount("ssb", target)]), f"{target:,.10g}"
+            raise InputError("ssb: give a spawning biomass above 0, or the name of a point.")
 
         def gap(forecast: Forecast) -> float:
             if forecast.mode is not None:

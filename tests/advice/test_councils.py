@@ -86,7 +86,7 @@ def test_options_by_f_hold_what_the_fish_suffer_when_selectivity_changes():
     table = catch_options(fit, changes=[], seed=1).table.set_index("option")
     assert_allclose(table.mean_f["F_MSY"], point * SELECTIVITY.mean(), rtol=1e-6)
     assert_allclose(table.mean_f["status quo F"], 0.2 * (2 * SELECTIVITY + late).mean() / 3)
-    assert_allclose(catch_limits(fit, 1, buffer=1, draws=1).relative_f, 1, rtol=1e-6)
+    assert_allclose(catch_limits(fit, 1, buffer=1 - 1e-9, draws=1).relative_f, 1, rtol=1e-6)
 
 
 def test_the_abc_is_a_buffer_on_the_ofl_which_follows_the_catches_before(two_fleets):
@@ -190,3 +190,19 @@ def test_each_year_can_have_the_points_of_its_own_biology():
     for year, m in ((2006, 0.2), (2007, 0.4)):
         f = float(found.sel(year=year).squeeze())
         assert per_recruit(f, m)[0] / per_recruit(0, m)[0] == pytest.approx(0.4, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("function", "options", "message"),
+    [
+        (catch_options, {"changes": ["x"]}, "changes: give shares"),
+        (catch_options, {"catch": 5}, "give intermediate="),
+        (catch_options, {"tac": 5, "intermediate": {}}, "not both"),
+        (catch_limits, {}, "either a buffer"),
+        (catch_limits, {"buffer": 75}, "up to 1, not 75"),
+        (catch_limits, {"buffer": {"soon": 0.9}}, "^buffer: give a number above 0"),
+    ],
+)
+def test_bad_options_are_refused_by_name(two_fleets, function, options, message):
+    with pytest.raises(bm.InputError, match=message):
+        function(two_fleets.fit, **options)

@@ -1,10 +1,17 @@
 """Reference points that a case states, and harvest control rules."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import (
+    AfterValidator,
+    NonNegativeFloat,
+    PositiveFloat,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
 from bayesmas.case.spec import FrozenDict, Spec
 from bayesmas.errors import InputError, suggest
@@ -132,6 +139,16 @@ class RuleSettings(Spec):
         if isinstance(data, Mapping) and data.get("relative_to") == "none":
             return {**data, "relative_to": None}
         return data
+
+    @field_validator("buffer", mode="wrap")
+    @classmethod
+    def _one_or_by_year(cls, given: Any, handler: Callable[[Any], Any]) -> Any:
+        try:
+            return handler(given)
+        except ValidationError:
+            raise ValueError(
+                f"give a number above 0, or a table of them by year, not {given!r:.40}."
+            ) from None
 
     def points(self) -> Iterator[tuple[str, str]]:
         """The keys that name a reference point, with its name."""
