@@ -69,7 +69,8 @@ def _check(names: list[str], values: xr.Dataset) -> None:
     known = list(values.data_vars)
     missing = (name for name in names if name not in known)
     refuse(f'This fit has no variable "{name}". {suggest(name, known)}' for name in missing)
-    refuse(["Name at least one variable."] * (not names))
+    if not names:
+        raise InputError("Name at least one variable.")
 
 
 def _points(fit: Fit) -> tuple[xr.Dataset, Floats | None]:
