@@ -138,7 +138,8 @@ def _parse(text: str, source: str, is_json: bool) -> dict[str, Any]:
     for _ in range(DEEPEST):
         inside = (item.values() if isinstance(item, dict) else item for item in level)
         level = [item for items in inside for item in items if isinstance(item, dict | list)]
-    refuse([f"{source}: the nesting is deeper than the limit of {DEEPEST}."] * bool(level))
+    if level:
+        raise InputError(f"{source}: the nesting is deeper than the limit of {DEEPEST}.")
     return fields
 
 
