@@ -84,6 +84,10 @@ class Recorder:
             return value.at
         if not value.any():
             return np.full(value.shape, self.zero)
+        # Equal numbers share a place, so that the work that follows from them is seen to repeat.
+        numbers, which = np.unique(value, return_inverse=True)
+        if numbers.size <= _WORTH_DROPPING * value.size:
+            return self._constant(numbers) + which.reshape(value.shape)
         return span(self._constant(value), value.shape).at
 
     def emit(self, code: Code, shape: tuple[int, ...], a: int, b: int = 0, c: int = 0) -> Places:
@@ -187,32 +191,6 @@ class Recorder:
             return self.emit(Code.SUM, counts.shape, self.tabulate(np.r_[bounds, at]))
         return self.emit(Code.RUN_SUM, counts.shape, self.tabulate(np.c_[at[bounds[:-1]], counts]))
 
-    def matrix_product(self, left: Value, right: Value) -> Places:
-        (left,), restore_rows = without_repeats([left], [len(left.shape) - 2])
-        (right,), restore_columns = without_repeats([right], [len(right.shape) - 1])
-        product = self._product(left, right).at
-        rows = restore_rows(span(0, (*left.shape[:-1], 1))).at[(0,) * (len(left.shape) - 2)]
-        columns = restore_columns(span(0, (*right.shape[:-2], 1, right.shape[-1]))).at
-        return Places(product[..., rows, columns[(0,) * (len(right.shape) - 2)]])
-
-    def _product(self, left: Value, right: Value) -> Places:
-        batch = np.broadcast_shapes(left.shape[:-2], right.shape[:-2])
-        (m, k), n = left.shape[-2:], right.shape[-1]
-        left = rearrange(left, np.broadcast_to, (*batch, m, k))
-        # Trailing batch axes along which the right factor is constant only lengthen the left.
-        own = (1,) * (len(batch) + 2 - len(right.shape)) + right.shape[:-2]
-        kept = max((axis + 1 for axis, size in enumerate(own) if size > 1), default=0)
-        right = rearrange(right, np.reshape, (*own[:kept], k, n))
-        right = rearrange(right, np.broadcast_to, (*batch[:kept], k, n))
-        varies = isinstance(left, Places) + 2 * isinstance(right, Places)
-        height = math.prod(batch[kept:]) * m
-        # Products are quickest with the right factor by rows, and their adjoints by columns.
-        both = min(k, n) >= 4 and (height >= 16 or not isinstance(right, Places))
-        rows = self.start(right) if both or k <= n else -1
-        columns = self.start(rearrange(right, np.swapaxes, -1, -2)) if both or k > n else -1
-        sizes = self.tabulate([math.prod(batch[:kept]), height, k, n, varies, rows, columns])
-        return self.emit(Code.MATRIX_PRODUCT, (*batch, m, n), self.start(left), sizes)
-
     def call(
         self, routines: tuple[int, int], arguments: Any, inputs: Any, shapes: Any
     ) -> tuple[Places, ...]:
@@ -257,7 +235,9 @@ def without_repeats(values: list[Any], axes: Iterable[int]) -> tuple[list[Any], 
         if all(array.strides[axis] == 0 for array in arrays):
             kept, inverse = np.zeros(1, dtype=int), np.zeros(size, dtype=int)
         else:
-            kept, inverse = _distinct([np.moveaxis(a, axis, 0).reshape(size, -1) for a in arrays])
+            kept, inverse = distinct_rows(
+                [np.moveaxis(a, axis, 0).reshape(size, -1) for a in arrays]
+            )
         if kept.size <= _WORTH_DROPPING * size:
             values = [rearrange(value, np.take, kept, axis) for value in values]
             inverses[axis] = inverse
@@ -274,7 +254,7 @@ def without_repeats(values: list[Any], axes: Iterable[int]) -> tuple[list[Any], 
     return values, restore
 
 
-def _distinct(tables: list[NDArray[Any]]) -> tuple[NDArray[Any], NDArray[Any]]:
+def distinct_rows(tables: list[NDArray[Any]]) -> tuple[NDArray[Any], NDArray[Any]]:
     """The first of each set of rows that are equal in all tables, and each row's set."""
     count = len(tables[0])
     for table in tables:  # A sample of each row tells most rows apart at little cost.

@@ -11,6 +11,7 @@ from bayesmas.engine.callback import Deferred, defer, record_callback
 from bayesmas.engine.codes import Code
 from bayesmas.engine.internals import Apply, Variable, perform
 from bayesmas.engine.kernel import KernelOp
+from bayesmas.engine.products import record_product
 from bayesmas.engine.recorder import Places, Recorder, Value, rearrange
 from bayesmas.engine.scalars import HALF, ZERO, Scalars
 from bayesmas.engine.whole_numbers import is_exact_in_floats
@@ -131,7 +132,7 @@ class Translator:
             rows = Places(np.moveaxis(first.at, op.axis, -1))
             return Places(np.moveaxis(self.recorder.rows(Code.ROW_CUMULATE, rows).at, -1, op.axis))
         if internals.is_matrix_product(op):
-            return self.recorder.matrix_product(*inputs)
+            return record_product(self.recorder, *inputs)
         return None
 
     def _elementwise(self, name: str, node: Apply, inputs: list[Value]) -> Value | None:
