@@ -22,6 +22,8 @@ FROM_HINDCASTS = ("stacking", *LEARNERS, "best")
 _AVERAGES = ("median", "trimmed_mean", "geometric_mean", "harmonic_mean")
 METHODS = ("equal", "inverse_variance", "covariance", *_AVERAGES, *FROM_HINDCASTS)
 TRIM = 0.2
+_CLEAR_LEAD = 3
+"""In standard errors. It allows for choosing among several methods on few hindcasts."""
 _LARGEST_CONDITION = 1e10
 
 
@@ -77,7 +79,7 @@ def combine_forecasts(
                 f"Give a forecast for each model of the hindcasts: {', '.join(models)}."
             )
         forecasts = {name: forecasts[name] for name in models}
-        method = hindcasts.compare(seed).index[0] if method == "best" else method
+        method = _best(hindcasts, seed) if method == "best" else method
     sds = along_models(
         {n: quantity_of(f, quantity).std("draw", ddof=1) for n, f in forecasts.items()}
     )
@@ -104,6 +106,19 @@ def combine_forecasts(
         estimates.copy(data=weights).rename("weight"),
         method,
     )
+
+
+def _best(hindcasts: Hindcasts, seed: int) -> str:
+    table = hindcasts.compare(seed)
+    best, lead, se = str(table.index[0]), table.difference["equal"], table.se["equal"]
+    if lead < _CLEAR_LEAD * se:
+        warnings.warn(
+            f'"{best}" did best, but leads equal weights by only {lead / se:.1f} standard errors, '
+            'which may be luck. Compare the result with that of "equal".',
+            FitWarning,
+            stacklevel=3,
+        )
+    return best
 
 
 def _learnt_factor(

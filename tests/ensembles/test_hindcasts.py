@@ -102,6 +102,13 @@ def test_stacking_is_best_where_one_model_is_right():
     assert combined.estimate.item() == pytest.approx(1300, rel=0.02)
 
 
+def test_a_winner_that_may_be_lucky_is_warned_of(monkeypatch):
+    scores = pd.DataFrame({"difference": [0, 0.2], "se": [0, 0.1]}, ["stacking", "equal"])
+    monkeypatch.setattr(Hindcasts, "compare", lambda self, seed: scores)
+    with pytest.warns(bm.FitWarning, match="only 2.0 standard errors"):
+        bm.combine_forecasts(forecasts(a=1, b=2), "best", hindcasts=made_hindcasts(the_lower))
+
+
 def test_no_combination_sees_the_year_that_it_is_scored_on():
     def shifted(changes):
         later = changes.index.get_level_values("year") - 2000
