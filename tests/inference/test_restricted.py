@@ -88,5 +88,7 @@ def test_a_stock_has_a_wider_recruitment_than_by_marginal_and_much_the_same_size
     assert fit.converged
     assert 1 < fit.estimate[SIGMA] / plain.estimate[SIGMA] < 1.1
     np.testing.assert_allclose(fit.estimate.ssb, plain.estimate.ssb, rtol=0.02)
-    ahead = [bm.forecast(own, 1, catch=1500, seed=1).estimate.ssb.max() for own in (plain, fit)]
-    assert ahead[1] == pytest.approx(ahead[0], rel=0.3)
+    with pytest.warns(bm.FitWarning, match="unchecked"):
+        ahead = [bm.forecast(own, 2, catch=1500, stochastic=False) for own in (plain, fit)]
+    np.testing.assert_allclose(ahead[1].estimate.ssb, ahead[0].estimate.ssb, rtol=0.02)
+    assert bm.retrospective(fit, 1, executor="serial", progress=False).status.converged.all()
