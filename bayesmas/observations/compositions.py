@@ -321,7 +321,8 @@ class SexRatio(_Composition):
     joint_sexes: Literal[True] = True
 
     def prepare(self, rows: Frame, reader: Reader, tables: Any, gear: Any) -> Samples:
-        refuse(["a sex ratio needs sexes = 2."] * (tables.case.sexes == 1))
+        if tables.case.sexes == 1:
+            raise InputError("a sex ratio needs sexes = 2.")
         return super().prepare(rows, reader, tables, gear)
 
     def _expected(self, samples: Samples, source: Any, stock: Any) -> Tensor:

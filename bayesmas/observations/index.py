@@ -124,7 +124,9 @@ class Index(Pooled):
     def check(self, case: Any, owner: Any) -> list[str]:
         by_area = not self.analytic and arrays.shape_of(self.catchability)[AREA] > 1
         unclear = by_area and bool(np.any(self.offset != 0))
-        return ["an offset cannot go with a catchability by area."] * unclear
+        if unclear:
+            return ["an offset cannot go with a catchability by area."]
+        return []
 
     def typical_catchability(self, rows: Frame, recruits: float, weight: float) -> float:
         """Rough, and in the units of the data."""

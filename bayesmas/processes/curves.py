@@ -76,7 +76,9 @@ class _Logged(Curve):
         )
         x = midpoints(case.lengths) if by_length and case.lengths else case.labels["age"]
         empty = self.reference and not any(self.reference[0] <= at <= self.reference[1] for at in x)
-        return ["no age or length is within the reference."] * bool(empty)
+        if empty:
+            return ["no age or length is within the reference."]
+        return []
 
 
 class Steps(_Logged):
@@ -148,4 +150,6 @@ class SpawningOutput(Curve):
     kind: Literal["spawning_output"] = "spawning_output"
 
     def check(self, case: Any, owner: Any) -> list[str]:
-        return ["this is a selectivity."] * (owner not in case.gears.values())
+        if owner not in case.gears.values():
+            return ["this is a selectivity."]
+        return []
