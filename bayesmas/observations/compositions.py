@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
@@ -232,17 +233,26 @@ class AgeCompositions(_Binned):
     def _expected(self, samples: Samples, source: Any, stock: Any) -> Tensor:
         rows = samples.rows
         conditional = rows[["length_from", "length_to"]].notna().any(axis=None)
-        within = self._within(rows, stock.case) if conditional else None
-
-        def measure(available: AvailableFish) -> Tensor:
-            if self.units == "weight":
-                return available.weighed()
-            return available.at_age_within(within) if conditional else available.at_age()
-
         matrices = samples.ageing
         if self.ageing:
             matrices = self.ageing.matrices(rows, stock.case, samples.bins, self.tails)
+        if conditional:
+            return self._at_length(rows, matrices, source, stock)
+        measure = AvailableFish.weighed if self.units == "weight" else AvailableFish.at_age
         return as_read(_caught(source, stock, measure), matrices)
+
+    def _at_length(self, rows: Frame, matrices: Any, source: Any, stock: Any) -> Tensor:
+        """There may be thousands of such rows, so a sex that one does not count is left at zero."""
+        sexes = stock.case.labels["sex"]
+        counted = np.array([[own in ("", JOINT, name) for name in sexes] for own in rows.sex])
+        which, sex = np.nonzero(counted)
+        each = rows.iloc[which].reset_index(drop=True)
+        within = self._within(each, stock.case)
+        measure = partial(AvailableFish.at_age_within, within=within, sex=sex)
+        fish = sample(stock, source.gear, each, measure, relative=True)
+        read = as_read(fish, arrays.pick(matrices, 0, which))
+        cells = add_up(read, np.flatnonzero(counted), counted.size)
+        return arrays.reshape(cells, *counted.shape, -1)
 
 
 class LengthCompositions(_Binned):

@@ -10,9 +10,12 @@ import numpy as np
 from bayesmas.case import arrays
 from bayesmas.case.arrays import (
     AGE,
+    AREA,
     LENGTH,
     MORPH,
     POPULATION,
+    SEASON,
+    SEX,
     TO,
     YEAR,
     Tensor,
@@ -116,8 +119,11 @@ class AvailableFish(Places):
 
         return arrays.contract(merged(fish), merged(key), AGE) * self.take(at_length)
 
-    def at_age_within(self, within: Any) -> Tensor:
-        """The numbers caught in some length bins: those that `within` marks, for each row."""
+    def at_age_within(self, within: Any, sex: Any = None) -> Tensor:
+        """The numbers caught in some length bins: those that `within` marks, for each row.
+
+        With the position of a `sex` for each row, the result has only that one.
+        """
         at_age, at_length = self._split()
         key = self.biology.key(self.timing) + _STRAYS
         sizes = np.broadcast_shapes(shape_of(key), shape_of(at_length))[:POPULATION]
@@ -134,7 +140,19 @@ class AvailableFish(Places):
             return pick(reshape(moved, -1, 1, 1, *shape[POPULATION:LENGTH], 1, 1), YEAR, flat)
 
         shares = add_up(cells(key) * cells(at_length), which, len(wanted))
-        return self.fish * self.take(at_age) * pick(shares, YEAR, place.ravel())
+        fish, shares = self.fish * self.take(at_age), pick(shares, YEAR, place.ravel())
+        if sex is not None:
+            fish, shares = (_own_sex(array, sex[self.row]) for array in (fish, shares))
+        return fish * shares
+
+
+def _own_sex(array: Tensor, sex: Any) -> Tensor:
+    """From an array by row, with the position of each row's sex."""
+    if shape_of(array)[SEX] == 1:
+        return array
+    by_sex = arrays.stretch(array, YEAR, len(sex)).swapaxes(SEASON, SEX)
+    cells = reshape(by_sex, -1, 1, *shape_of(by_sex)[AREA:])
+    return pick(cells, YEAR, np.arange(len(sex)) * shape_of(array)[SEX] + sex)
 
 
 def sample(
