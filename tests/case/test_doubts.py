@@ -100,7 +100,8 @@ def test_no_library_model_is_doubted(name):
 def test_no_real_assessment_is_doubted():
     sources = [*PEER_DATA.glob("asap_real/*/*.dat"), *PEER_DATA.glob("sam_real/*")]
     sources += [PEER_DATA / "ss3_real" / name for name in ("biscay_seabass", "sardine", "petrale")]
-    assert {path.name: d for path in sources if (d := bm.load(path).outline.doubts)} == {}
+    sources += [PEER_DATA / "ss3" / "two_morph_seas_areas"]
+    assert {path.name: d for path in sources if (d := bm.load(path).outline.findings)} == {}
 
 
 DOME = {"kind": "double_normal", "peak": 4, "rising_width": 2}

@@ -153,13 +153,14 @@ def _about_series(source: Source) -> Iterator[str]:
         yield from coded or _about_units(source.rows, column, column, lows=column == "mean")
 
 
-def _between_series(sources: list[Source]) -> Iterator[str]:
+def _between_series(case: Any, sources: list[Source]) -> Iterator[str]:
     """A series that was pasted twice, or an amount that the fleet's catch belies."""
     indices = [s for s in sources if s.series.kind == "index" and s.rows["index"].nunique() > 4]
-    seen: dict[bytes, str] = {}
+    seen: dict[Any, str] = {}
     for source in indices:
         values = source.rows[["year", "index"]].to_numpy(dtype=float).tobytes()
-        if (first := seen.setdefault(values, source.name)) != source.name:
+        place = case.gears[source.gear].areas, tuple(source.rows.area)
+        if (first := seen.setdefault((values, place), source.name)) != source.name:
             yield f"{source.name}: its values are those of {first}, so they count twice."
     catches = [s for s in sources if s.series.kind == "catch"]
     others = [s for s in sources if s.series.kind in ("discards", "equilibrium_catch")]
@@ -185,7 +186,7 @@ def doubts(outline: Any) -> list[str]:
     with np.errstate(all="ignore"):
         found = [f"{source.name}: {doubt}" for source in fitted for doubt in _about_series(source)]
         found += [
-            *_between_series(fitted),
+            *_between_series(outline.case, fitted),
             *_about_values(outline),
             *about_biology(outline, fitted),
         ]

@@ -46,7 +46,10 @@ class Outline(Checker):
     @property
     def findings(self) -> list[str]:
         """What the case's notices gain from its checks. They are not stored, but found anew."""
-        return [*self.doubts, *(sentence for _, sentence in self.idle_keys.values())]
+        # An import writes every setting of its source, where the idle ones did nothing either.
+        imported = dict(self.case.compatibility) != dict(type(self.case.compatibility)())
+        idle = () if imported else self.idle_keys.values()
+        return [*self.doubts, *(sentence for _, sentence in idle)]
 
     def _attempt(self, owner: Any, function: Callable[..., Any], *arguments: Any) -> Any:
         self._owner = owner
