@@ -23,10 +23,12 @@ LEAST_DRAWS = 100
 """Fewer say little of a probability, so they are not worth correcting."""
 LEAST_ESS = 100
 """With this effective size, a probability has a standard error of at most 0.05."""
+_HARDLY_MOVED = 25
+"""Chains with a lower effective size have not spread out, so their intervals are too narrow."""
 _CHAINS, _STAGES, _LOOK = 6, (8, 16), 20
 """Transitions in each stage of tuning, and between checks."""
 _WORK, _FEWEST_GRADIENTS, _MOST_GRADIENTS = 3e9, 3_000, 40_000
-_ADVICE = "Probabilities from them may be far off: use the method nuts for those."
+_ADVICE = "Probabilities and intervals from them may be far off: use the method nuts for those."
 
 
 @dataclass(frozen=True)
@@ -42,9 +44,8 @@ def quick_draws(
 ) -> QuickDraws:
     """A fit that has not converged keeps its normal draws, as it has no mode to start from."""
     if count < LEAST_DRAWS or not estimate.converged:
-        z = rng.standard_normal((count, estimate.root_for_draws.shape[1]))
         doubt = f"These {count} draws are from a normal approximation, unchecked. {_ADVICE}"
-        return QuickDraws(estimate.point + z @ estimate.root_for_draws.T, None, doubt)
+        return QuickDraws(_normal_draws(estimate, count, rng), None, doubt)
     gradient = _posterior(density)
     with np.errstate(all="ignore"):
         walkers = _tuned(gradient, *_normal(density, gradient, estimate), rng)
@@ -62,11 +63,22 @@ def quick_draws(
     points = points[np.linspace(0, len(points) - 1, count).round().astype(int)]
     if ess >= LEAST_ESS:
         return QuickDraws(points, ess, None)
+    if ess < _HARDLY_MOVED:
+        doubt = (
+            "The draws of this fit are from a normal approximation, as short chains could not "
+            f"correct it: they were worth only {ess:.0f} independent draws. {_ADVICE}"
+        )
+        return QuickDraws(_normal_draws(estimate, count, rng), ess, doubt)
     doubt = (
         f"The draws of this fit are worth only {ess:.0f} independent ones from the posterior, "
         f"where {LEAST_ESS} are needed. {_ADVICE}"
     )
     return QuickDraws(points, ess, doubt)
+
+
+def _normal_draws(estimate: Estimate, count: int, rng: np.random.Generator) -> Floats:
+    root = estimate.root_for_draws
+    return estimate.point + rng.standard_normal((count, root.shape[1])) @ root.T
 
 
 def _posterior(density: Density) -> Gradient:
