@@ -1,5 +1,6 @@
 """Making sure of a mode, by climbing to it from unlike starts too."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -17,9 +18,11 @@ from bayesmas.inference.stock_size import size_step
 SAME_HEIGHT = 0.01
 """Log densities closer than this are taken to be of one mode."""
 _MOST_STARTS = 8
-_SPARE_WORK, _WORK_IN_DOUBT = 2e9, 8e9
-"""What further starts may cost, in the units of `Density.work`: as a rule, and after a failure or
+_SPARE_WORK, _WORK_IN_DOUBT = 2e9, 1.5e10
+"""What further starts may cost, in the units of `Density.work`: as a rule, and after a warning or
 a disagreement."""
+_PLATEAU = 3.0
+"""The standard error of a logit that the data leave free."""
 _RIVAL, _OTHER_SSB = 5.0, 0.05
 """A second mode matters if it is within this much log density, and differs this much in SSB."""
 _SHARES_THE_POSTERIOR = 3.0
@@ -31,11 +34,21 @@ def best_of_several(density: Density, start: Floats) -> Estimate:
     began = density.work
     best = approximate(density, finish(density, *approach(density, start)))
     each, found, heights = density.work - began, [best], [best.value]
-    for other in _unlike(density, start, best.point):
-        sure = best.converged and len(found) == 1
-        if len(heights) * each > (_SPARE_WORK if sure else _WORK_IN_DOUBT):
+    others, loosened = _unlike(density, start, best.point), -np.inf
+    for tried in itertools.count(1):
+        sure = best.converged and not best.warnings and len(found) == 1
+        if tried * each > (_SPARE_WORK if sure else _WORK_IN_DOUBT):
+            break
+        agreed = sum(abs(height - best.value) < SAME_HEIGHT for height in heights)
+        inside = _with_lost_ones_inside(density, best) if best.value > loosened + 1 else None
+        other = inside if inside is not None else next(others, None)
+        if other is None or (inside is None and best.converged and agreed >= 3):
             break
         x, value, basis, curvature = _nearly_up(density, other)
+        if inside is not None:
+            loosened = best.value
+            if value < best.value + SAME_HEIGHT:  # So near a start is no second opinion.
+                continue
         if not any(known.converged and abs(value - known.value) < SAME_HEIGHT for known in found):
             estimate = approximate(density, finish(density, x, basis, curvature))
             value = estimate.value
@@ -46,9 +59,17 @@ def best_of_several(density: Density, start: Floats) -> Estimate:
                     found.append(estimate)
         heights.append(value)
         best = max(found, key=lambda estimate: estimate.value)
-        if best.converged and sum(abs(h - best.value) < SAME_HEIGHT for h in heights) >= 3:
-            break
     return _with_rivals(density, best, found, heights)
+
+
+def _with_lost_ones_inside(density: Density, estimate: Estimate) -> Floats | None:
+    """The mode, with each parameter that is on a bound or a plateau put mid-way between its bounds.
+
+    A poor mode is most often one at which a curve has run out of the data's sight.
+    """
+    sd = np.linalg.norm(estimate.root, axis=1)
+    lost = density.between_bounds & ~density.random & ((sd == 0) | (sd > _PLATEAU))
+    return np.where(lost, 0.0, estimate.point) if lost.any() else None
 
 
 def modes_for_chains(density: Density, start: Floats, held: Any) -> list[Mode]:
