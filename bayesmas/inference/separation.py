@@ -1,6 +1,7 @@
 """Telling chains that sit in different modes from chains that are only slow."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -48,5 +49,5 @@ def different_modes(draws: Floats, names: Sequence[str], log_density: Floats) ->
     )
 
 
-def _chains(numbers: Floats) -> str:
+def _chains(numbers: Any) -> str:
     return f"chain{'s' * (len(numbers) > 1)} {listed(map(str, numbers), len(numbers))}"
