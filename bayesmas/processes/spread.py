@@ -130,4 +130,6 @@ class AgeLengthMatrix(Growth):
         if len(case.morphs) > 1 or not case.lengths:
             return ["an age-length matrix needs lengths, and takes no morphs."]
         wrong = self.shares.shape[AGE] == 1 or np.any(abs(self.shares.sum(axis=LENGTH) - 1) > 0.02)
-        return ["give shares for each age, which sum to one over lengths."] * bool(wrong)
+        if wrong:
+            return ["give shares for each age, which sum to one over lengths."]
+        return []
