@@ -191,7 +191,7 @@ _OF_DEVIATIONS = ("bias_ramp", "bias_correction", "initial_sigma")
 
 def fishing_at_a_point_for_ever_reaches_it(subject):
     steady = Subject(plain(without_unused(_lasting(subject.keys))), subject.seed)
-    basis = dict.fromkeys(("biology_years", "selectivity_years"), (LAST, LAST))
+    basis = {"selectivity_years": (LAST, LAST)}
     names = [str(subject.rng.choice(["msy", "b80", "f0.1"])), POINT]
     points = bm.reference_points(steady.fit, names, **basis).at_overall.estimate
     name = next(own for own in names if 0 < points.f.sel(point=own, **WHOLE) < 1.5 or own == POINT)
