@@ -181,7 +181,7 @@ class _Schnute(Spread):
     def _plus_rule(self) -> str:
         return self.plus_group_start if self.plus_group == "abundance" else self.plus_group
 
-    def _plus_group(self, life: Any, g: Tensor, guard: bool) -> Tensor:
+    def _plus_group(self, life: Any, g: Tensor, guard: bool, multiplier: Tensor) -> Tensor:
         """The mean over the plus group's ages, from the g of those who have just joined."""
         A = life.case.ages[1]
 
@@ -213,7 +213,9 @@ class _Schnute(Spread):
             def at(parameter: Tensor, y: int = y) -> Tensor:
                 return pick(last(parameter), YEAR, y - 1)
 
-            stayers = self._backward(self._grown(life, self._forward(means[-1]), 1.0, at, guard))
+            before = self._forward(means[-1])
+            grown = self._grown(life, before, 1.0, at, guard)
+            stayers = self._backward(self._stretched(before, grown, at(multiplier)))
             joiners = self._backward(pick(g, YEAR, y))
             means.append(stayers + pick(life.newcomers, YEAR, y) * (joiners - stayers))
         return self._forward(join(means, YEAR))
@@ -222,7 +224,7 @@ class _Schnute(Spread):
         g, cohorts, guard = self._start_of_year(life)
         if self.plus_group != "none":
             last = life.ages.size - 1
-            plus = self._plus_group(life, pick(g, AGE, last), guard)
+            plus = self._plus_group(life, pick(g, AGE, last), guard, cohorts.multiplier)
             g = join([pick(g, AGE, range(last)), plus], AGE, [last, 1])
         return g, cohorts, guard
 
@@ -339,6 +341,8 @@ class Cessation(Spread):
     sharpness: Size
     stepwise: bool = False
     """Within a year, add a share of the coming year's increment, as Stock Synthesis does."""
+    plus_group_growth: float = default(0.0, ge=0, le=1)
+    """The share of what is left to `length_old` that the plus group's older members add."""
 
     def _at(self, age: Tensor) -> Tensor:
         k, age = self.sharpness, np.maximum(age, 0)
@@ -350,11 +354,13 @@ class Cessation(Spread):
 
     def mean(self, life: Any, elapsed: Tensor) -> Tensor:
         start = life.grown_ages
-        if not self.stepwise:
-            return self._at(start + elapsed)
-        return self._at(start) + elapsed * (
-            self._at(start + elapsed + 1) - self._at(start + elapsed)
-        )
+        length = self._at(start + elapsed)
+        if self.stepwise:
+            length = self._at(start) + elapsed * (self._at(start + elapsed + 1) - length)
+        if not self.plus_group_growth:
+            return length
+        left = (self.length_old - self._at(start)) * (life.ages == life.case.ages[1])
+        return length + self.plus_group_growth * left
 
     def anchors(self, life: Any) -> tuple[float, float, Tensor, Tensor]:
         return 0, life.case.ages[1], self.length_young, self.length_old

@@ -198,6 +198,10 @@ BIOLOGY = {
         "growth_option": "4 0.5 5 0.2 0 2 4 2 0 0",
         "growth": fixed(20, 50, 0.3, 1.5, 0.5, 0.12, 0.08),
     },
+    "cessation": {
+        "growth_option": "8 0 999 -999 0 0 0",
+        "growth": fixed(12, 62, 9, 0.8, 0.12, 0.08),
+    },
     "no decay in the plus group": {"growth_option": "1 1 999 0 0 0 0"},
     "spawning at age 0": {"maturity_option": "1 0 1"},
     "Ricker": curve(2, 1.3),
@@ -254,6 +258,7 @@ FORECASTS = {
         for name in ("settlement at age 1", "settlement before spawning")
     },
     "varying growth": VARYING_LENGTH | {"blocks": "1 2 2003 2004 2007 -2"},
+    "no curve": curve(4, 0.7) | {"selectivity": fixed(20, 12), "mortality": fixed(0.3)},
     "trigger at MSY": {"forecast": forecast(rule="2 -1 0.1 1")},
     "mean selectivity": {
         "selectivity": long(30, block="1 2") + fixed(12) + short(25) + short(40),

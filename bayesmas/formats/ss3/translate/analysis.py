@@ -4,7 +4,7 @@ from bayesmas.formats.ss3.forecast import ECONOMIC_YIELD, RELATIVE_F, TABLE_OF_F
 from bayesmas.formats.ss3.starter import MEAN_F_OVER_AGES
 from bayesmas.formats.ss3.translate import plan
 from bayesmas.formats.ss3.translate.draft import Draft, Keys
-from bayesmas.formats.ss3.translate.recruitment import biology_varies, curve_varies
+from bayesmas.formats.ss3.translate.recruitment import biology_varies, curve_varies, is_level
 from bayesmas.formats.ss3.translate.terms import varies
 
 AS_SPR_TARGET, AS_BIOMASS_TARGET, AT_UNIT_F = 1, 3, 4
@@ -32,6 +32,7 @@ def analysis(draft: Draft) -> Keys:
     keys |= _mean_f(draft) | _curve(draft) | _bycatch(draft)
     points = _points(draft)
     keys |= {"points": points} if points else {}
+    keys |= {"point": "spr_target"} if points.get("msy") == "fmax" else {}
     return keys | plan.forecast(draft, points)
 
 
@@ -82,6 +83,12 @@ def _points(draft: Draft) -> Keys:
     if proxy in points and (forecast.benchmarks or forecast.method in plan.TARGETS):
         points["msy"] = points[proxy]
         draft.notice(f'As forecast.ss asks, "msy" is the point {points[proxy]}, a proxy.')
+    elif is_level(draft) and "spr_target" in points:
+        points["msy"] = "fmax"
+        draft.notice(
+            'Recruitment does not follow spawners, so "msy" is Fmax, as in Stock Synthesis. That '
+            "does nothing to protect spawners, so status is judged against the SPR target."
+        )
     economic = basis == ECONOMIC_YIELD and forecast.msy_units not in (DEAD, RETAINED)
     if basis == AT_UNIT_F or economic or any(not row.scaled for row in forecast.economics):
         draft.notice(

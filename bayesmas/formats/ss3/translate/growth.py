@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from bayesmas.case.parameters.parameter import NO_END
 from bayesmas.formats.ss3.control_biology import AGE_SPECIFIC_K
 from bayesmas.formats.ss3.translate import life_cycle
@@ -19,6 +21,7 @@ from bayesmas.formats.ss3.translate.traits import (
 
 RICHARDS, CESSATION = 2, 8
 AT_ASYMPTOTE = 999
+LOGNORMAL = 4
 SPREADS = {
     0: ("cv", "length"),
     1: ("cv", "age"),
@@ -51,6 +54,11 @@ def growth(draft: Draft) -> Keys:
     keys = {name: traits(draft, name) for name in names}
     keys |= {"spread_is": spread_is, "spread_follows": follows}
     keys |= {"subseasons": int(draft.dimensions.subseasons)} | _platoons(draft)
+    if life_cycle.timings(draft)[1:] and keys["spread_young"] != keys["spread_old"]:
+        draft.notice(
+            "Each settlement has the spread of length of its own sizes, as when Stock Synthesis "
+            "fits. Its report gives all that of the last, so bridge may find a small difference."
+        )
     if options.added_sd:
         keys["added_sd"] = float(options.added_sd)
     return (_cessation if options.option == CESSATION else _von_bertalanffy)(draft) | keys
@@ -106,6 +114,8 @@ def _platoons(draft: Draft) -> Keys:
     structure, lines = draft.control.structure, draft.control.biology.platoon_spread
     if (ratio := structure.platoon_sd_ratio) is None:
         return {}
+    if (option := draft.control.biology.growth.spread_option) == LOGNORMAL:
+        draft.refuse(option, "lognormal spread of length with platoons")
     keys: Keys = {"morph_ratio": term(draft, lines["platoon_sd_ratio"]) if lines else float(ratio)}
     if morphs := life_cycle.named_morphs(draft):
         middle = (structure.platoons - 1) / 2
@@ -123,7 +133,18 @@ def _cessation(draft: Draft) -> Keys:
     if seasonal or any(brood.month != 1 or brood.age for brood in life_cycle.broods(draft)):
         draft.refuse(options.option, "growth cessation with seasons, or with later settlement,")
     rate, sharpness = traits(draft, "growth_rate"), traits(draft, "cessation")
-    return {"kind": "cessation", "rate": rate, "sharpness": sharpness, "stepwise": True}
+    keys: Keys = {"kind": "cessation", "rate": rate, "sharpness": sharpness, "stepwise": True}
+    plus_group, oldest = _plus_group(draft), int(draft.ages[-1])
+    if plus_group.get("plus_group") == "linear":
+        extra = np.arange(oldest + 1)
+        gone, decay = extra / oldest, 0.2
+    elif plus_group.get("plus_group") == "equilibrium":
+        # The older fish grow as if the rate were von Bertalanffy's.
+        extra, rate = np.arange(2 * oldest + 1), biology.parameters[FIRST]["growth_rate"].initial
+        gone, decay = -np.expm1(-rate * extra), plus_group["plus_group_mortality"]
+    else:
+        return keys
+    return keys | {"plus_group_growth": float(np.average(gone, weights=np.exp(-decay * extra)))}
 
 
 def _von_bertalanffy(draft: Draft) -> Keys:

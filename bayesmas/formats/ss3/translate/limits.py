@@ -1,7 +1,7 @@
 """The options of a whole model that a case has no counterpart for."""
 
 from bayesmas.formats.ss3.control_biology import Move, Settlement
-from bayesmas.formats.ss3.translate import life_cycle
+from bayesmas.formats.ss3.translate import life_cycle, space
 from bayesmas.formats.ss3.translate.data_limits import check_data
 from bayesmas.formats.ss3.translate.draft import Draft
 from bayesmas.formats.ss3.translate.terms import varies
@@ -67,10 +67,10 @@ def _settlement(draft: Draft, event: Settlement) -> None:
     # Stock Synthesis puts recruits into their season of settlement as soon as they are spawned.
     structure, (season, gone) = draft.control.structure, draft.moment(event.month)
     before = (season - 1) % len(draft.seasons) + 1
-    moving = any((m.season, m.growth_pattern) == (before, brood.pattern) for m in structure.moves)
-    if moving and (structure.first_moving_age or 0) <= 0:
+    moves = [m for m in structure.moves if (m.season, m.growth_pattern) == (before, brood.pattern)]
+    if any(space.old_enough(draft, move)[brood.age] for move in moves):
         what = "movement of recruits that have yet to settle"
-        draft.refuse(structure.first_moving_age, what, "Make the first age that moves above 0.")
+        draft.refuse(structure.first_moving_age, what, "Raise the first age that moves.")
     if gone and _mortality_changes(draft, brood):
         what = "settlement inside a later season than spawning, with an M that changes meanwhile,"
         draft.refuse(event, what, "Let them settle as a season starts.")

@@ -8,9 +8,9 @@ from bayesmas.formats.ss3.translate.draft import Draft, Keys
 from bayesmas.formats.ss3.translate.growth import growth_varies
 from bayesmas.formats.ss3.translate.terms import base, term, varies
 
-RICKER, ALPHA_AND_BETA, SHEPHERD = 2, 10, 8
+RICKER, BEVERTON_HOLT, SHEPHERD, ALPHA_AND_BETA = 2, 3, 8, 10
 PLAIN = {
-    3: ("beverton_holt", "steepness"),
+    BEVERTON_HOLT: ("beverton_holt", "steepness"),
     UNRELATED: ("mean",),
     5: ("hockey_stick", "breakpoint", "least"),
     6: ("flat_topped", "steepness"),
@@ -49,6 +49,15 @@ def curve(draft: Draft) -> Keys:
             "of them it is smoothed here, which can move those years' recruits by a percent or two."
         )
     return {"kind": kind} | dict(zip(names, values, strict=True)) | keys
+
+
+def is_level(draft: Draft) -> bool:
+    """Whether recruitment ignores spawners: with no curve, or at a fixed steepness of one."""
+    options = draft.control.recruitment
+    if options.option != BEVERTON_HOLT:
+        return options.option == UNRELATED
+    line = options.parameters["steepness"]
+    return line.initial >= 1 and not (draft.is_estimated(line) or varies(draft, line))
 
 
 def curve_varies(draft: Draft) -> bool:

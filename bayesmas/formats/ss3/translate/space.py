@@ -114,10 +114,10 @@ def _odds(draft: Draft, move: Move, lines: Parameters) -> Any:
         return f"exp({logarithm})"
     duration = draft.durations[move.season - 1]
     odds = f"exp({logarithm})" + (f" * {duration}" if duration < 1 else "")
-    return stepped("age", draft.ages, [odds if old else 0.0 for old in _old_enough(draft, move)])
+    return stepped("age", draft.ages, [odds if old else 0.0 for old in old_enough(draft, move)])
 
 
-def _old_enough(draft: Draft, move: Move) -> Any:
+def old_enough(draft: Draft, move: Move) -> Any:
     """One brood decides for its pattern: the last that settles in the same season as the first."""
     own = [brood for brood in life_cycle.broods(draft) if brood.pattern == move.growth_pattern]
     seasons = [draft.moment(brood.month)[0] for brood in own]
