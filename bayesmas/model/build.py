@@ -17,6 +17,7 @@ from bayesmas.case.evaluation import walk
 from bayesmas.errors import InputError, suggest
 from bayesmas.model.parameters import Parameters
 from bayesmas.model.stock import Stock
+from bayesmas.model.taped import TapedModel
 from bayesmas.model.variables import Unknown, Variables, row_labels, safe
 from bayesmas.observations.errors import NormalError, Observation
 from bayesmas.observations.sampling import Places
@@ -73,7 +74,7 @@ def assemble(
         raise InputError(f'The method "{method}" is not known. {suggest(method, METHODS)}')
     coords = {name: labels for name, labels in case.labels.items() if labels}
     untraced = config.change_flags(traceback__limit=0)  # Tracing takes a fifth of the time.
-    with pm.Model(coords=coords, model=None) as model, np.errstate(all="ignore"), untraced:
+    with TapedModel(coords=coords, model=None) as model, np.errstate(all="ignore"), untraced:
         variables = variables_of(model)
         parameters = Parameters(case, variables, centred, settled)
         stock = Stock(parameters, at_mode=method in JOINT_MODES)
