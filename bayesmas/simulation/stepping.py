@@ -18,8 +18,8 @@ from bayesmas.engine.tape import Floats
 from bayesmas.inference.evaluation import POINTS
 from bayesmas.inference.fit import Fit
 
-_RESULTS = ("ssb", "biomass", "recruitment", "numbers", "catch", "f", "harvest_rate", "depletion")
-_RESULTS += ("shortfall", "relative_f")
+_RESULTS = ["ssb", "biomass", "recruitment", "numbers", "catch", "f", "harvest_rate", "depletion"]
+_RESULTS += ["shortfall", "relative_f"]
 
 
 def bare_fit(model: pm.Model) -> Fit:

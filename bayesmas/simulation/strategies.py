@@ -165,7 +165,7 @@ class Strategy(Spec):
             if isinstance(rule, IndexRule) and self.estimator is not None:
                 raise ValueError("an index rule takes no estimator.")
         if getattr(self.estimator, "method", None) == "nuts":
-            raise ValueError('refits use "map", "mle" or "marginal". For NUTS, write a function.')
+            raise ValueError('refits use an optimiser, such as "map". For NUTS, write a function.')
         return self
 
 

@@ -43,7 +43,8 @@ def extend(
         for name in given
         if case.environment[name].process
     )
-    data = without_plan(extension.carried(case)) | {"years": (case.years[0], future[-1])}
+    data = without_plan(extension.carried(case))
+    data["years"] = case.years[0], future[-1]
     tables = dict(case.tables) | {name: extension.table(name) for name in extension.looked_up}
     known = {name: spec for name, spec in case.environment.items() if not spec.process}
     still_read = {*extension.looked_up, *(c.table for c in case.environment.values() if c.process)}

@@ -102,7 +102,8 @@ class AveragedSelectivity(GearSelectivity):
 class CarriedStock(Stock):
     """The fitted stock's biology and fleets, over the fitted years and the new ones."""
 
-    FISHERIES, RECRUITS = CarriedFisheries, CarriedRecruits
+    FISHERIES = CarriedFisheries
+    RECRUITS = CarriedRecruits  # type: ignore[assignment]  # It needs carried parameters.
     parameters: CarriedParameters
 
     def __init__(self, parameters: CarriedParameters) -> None:
