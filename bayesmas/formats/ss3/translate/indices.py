@@ -139,33 +139,46 @@ def _catchability(draft: Draft, fleet: int) -> Keys:
 
 
 def _over_the_season(draft: Draft, fleet: int, rows: list[Observation], keys: Keys) -> Keys:
-    """A fishery's index goes with the mean numbers times the length of the season."""
-    if keys["units"] not in ("numbers", "biomass") or draft.control.fishing.method == POPE:
+    """A fishery's index goes with the mean numbers times the length of the season, in years.
+
+    An index of F goes with the rate for a year, even where seasons are years.
+    """
+    if draft.control.fishing.method == POPE:
         return {}
+    if keys["units"] == "f":
+        return _rescaled(draft, rows, keys, [1 / draft.step] * len(draft.seasons))
     long = ["timing" not in draft.place(row) for row in rows]
-    if len(draft.seasons) == 1 or not any(long):
+    if keys["units"] not in ("numbers", "biomass") or not any(long):
         return {}
-    if not all(long):
+    spans = (draft.durations * draft.step).tolist()
+    if not all(long) and spans != [1]:
         draft.refuse(rows[0], "an index with both timed and season-long rows, with seasons,")
-    elif "catchability" in keys:
+        return {}
+    return _rescaled(draft, rows, keys, spans)
+
+
+def _rescaled(draft: Draft, rows: list[Observation], keys: Keys, factors: list[float]) -> Keys:
+    """The keys that change if abundance is multiplied by a factor for each season."""
+    if set(factors) == {1}:
+        return {}
+    if "catchability" in keys:
         q, power = keys["catchability"], keys.get("power", 1)
-        scaled = [f"({q}) * exp(({power}) * log({length}))" for length in draft.durations]
+        scaled = [f"({q}) * exp(({power}) * log({factor}))" for factor in factors]
         changes = {"catchability": draft.by_season(scaled)}
         if "offset" in keys:
-            offsets = [f"({keys['offset']}) / {length}" for length in draft.durations]
+            offsets = [f"({keys['offset']}) / {factor}" for factor in factors]
             changes["offset"] = draft.by_season(offsets)
         return changes
-    elif len(spans := {draft.durations[draft.moment(abs(row.month))[0]] for row in rows}) > 1:
-        draft.refuse(
-            rows[0], "a floating catchability over unequal seasons", "Estimate it instead."
-        )
-    elif prior := keys.get("analytic_prior"):
-        span = float(spans.pop())
-        if "median" in prior:
-            return {"analytic_prior": prior | {"median": prior["median"] * span}}
-        bounds = [bound + math.log(span) for bound in prior["log_bounds"]]
-        return {"analytic_prior": prior | {"log_bounds": bounds}}
-    return {}
+    factor, *others = {factors[draft.moment(abs(row.month))[0]] for row in rows}
+    if others:
+        what = "a floating catchability over unequal seasons"
+        draft.refuse(rows[0], what, "Estimate it instead.")
+    if not (prior := keys.get("analytic_prior")):
+        return {}
+    if "median" in prior:
+        return {"analytic_prior": prior | {"median": prior["median"] * factor}}
+    bounds = [bound + math.log(factor) for bound in prior["log_bounds"]]
+    return {"analytic_prior": prior | {"log_bounds": bounds}}
 
 
 def _floating_prior(draft: Draft, line: Line) -> Keys:

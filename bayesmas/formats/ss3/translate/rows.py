@@ -53,7 +53,7 @@ def _period[R: Timed](
         place = {key: value for key, value in draft.place(row).items() if key != "fleet"}
         span = 1.0
         if by_time and "timing" not in place:
-            span = float(draft.durations[draft.moment(abs(row.month))[0]])
+            span = draft.step * float(draft.durations[draft.moment(abs(row.month))[0]])
         weights[tuple(place.items())] += span * (1.0 if row.fleet > 0 else weight(row))
     table = draft.tables.setdefault(PERIODS, [])
     name = {"sample": f"period_{len({row['sample'] for row in table}) + 1}"}
