@@ -88,12 +88,12 @@ def test_multipliers_of_the_growth_rate_are_never_offsets(tmp_path):
     assert_allclose(sizes[:, 1:], 60 - 40 * np.exp(-np.outer([0.6, 0.15], AGES[:-1])))
 
 
-def test_all_seasons_of_the_equilibrium_catch_have_the_error_of_the_last(tmp_path):
+def test_each_season_of_the_equilibrium_catch_has_its_own_error(tmp_path):
     catch = "-999 1 1 9 0.3\n-999 2 1 9 0.2\n2001 0 1 50 0.4\n2002 1 1 50 0.4"
     case = imported(
         tmp_path, seasons="2 6 6", catch=catch, initial_f=short(0.1) * 2, fishing="2 4 0.1 1 0"
     )
-    assert_allclose(prepared(case, "Trawl.equilibrium_catch").se, 1.1 * 0.2)
+    assert_allclose(prepared(case, "Trawl.equilibrium_catch").se, [0.3, 0.2])
     assert_allclose(prepared(case, "Trawl.catch").se, 1.1 * np.array([0.01, 0.01, 0.4]))
 
 
@@ -123,10 +123,11 @@ def test_the_ends_of_a_range_of_ages_are_fixed_whatever_their_phase(tmp_path):
     assert_allclose(gear_selectivity(case).factors("whole")[0].squeeze(), abs(AGES - 3) <= 1)
 
 
-def test_a_retained_proportion_on_its_upper_bound_is_one(tmp_path):
+def test_a_retained_proportion_on_its_upper_bound_has_a_logit_of_ten(tmp_path):
     lines = fixed(-90, 1) + long(0.9, lower=0.1, upper=0.9) + fixed(0)
     case = imported(tmp_path, **RETAINING | {"selectivity": lines})
-    assert_allclose(gear_selectivity(case).factors("retained")[-1].squeeze(), np.ones(MIDDLES.size))
+    retained = gear_selectivity(case).factors("retained")[-1].squeeze()
+    assert_allclose(retained, np.full(MIDDLES.size, 1 / (1 + np.exp(-10))))
 
 
 def test_a_depletion_index_may_have_blocks_of_catchability(tmp_path):

@@ -14,6 +14,8 @@ POPE = 1
 STAYS_HYBRID = 99
 UNCHANGED = -999
 DEFAULT_STEPS, FEW_FLEETS = 4, 2
+WELL_TUNED = 1.0
+"""Up to this F, the steps of a lone fleet come within about 1e-5 of the exact F."""
 CAP_REACH = 0.35
 """This far below its bend, the cap on a hybrid F moves it by about 1e-5."""
 DEFAULT_SE = 0.01
@@ -98,7 +100,7 @@ def hybrid_f(draft: Draft) -> Keys:
     # With many fleets or few steps, the tuning stops measurably short of the exact F.
     rivals = Counter(draft.data.fleets[fleet].area for fleet in fleets)
     converges = steps >= DEFAULT_STEPS and max(rivals.values()) <= FEW_FLEETS
-    above = max(0.95 * most - CAP_REACH, 0.0) if converges else 0.0
+    above = min(max(0.95 * most - CAP_REACH, 0.0), WELL_TUNED) if converges else 0.0
     return {"hybrid_f": {"steps": max(steps, 1), "largest": most, "above": round(above, 9)}}
 
 

@@ -23,7 +23,7 @@ def surface(draft: Draft, fleet: int, axis: str) -> str | None:
         return None
     (number, each), options = found, found[1].options
     # Length bins are numbered from one.
-    labels = [None, *draft.edges.tolist()] if axis == "length" else draft.ages.tolist()
+    labels: list[Any] = [None, *draft.edges.tolist()] if axis == "length" else draft.ages.tolist()
     if not (axis == "length") <= options.first_bin <= options.last_bin < len(labels):
         draft.refuse(options, "2D AR1 selectivity beyond the model's ages or lengths")
         return None

@@ -212,7 +212,7 @@ def _deviating(draft: Draft, line: Parameter, value: Term, soft: bool) -> Term:
     if weight <= 0:
         draft.refuse(draft.lambda_row("deviations"), "a lambda of zero on parameter deviations")
     sigma = base(draft, line.deviation_sd, soft=soft)
-    deviations = {
+    deviations: dict[str, Any] = {
         "kind": "random_walk" if link == 3 else "iid",
         "sigma": sigma if weight == 1 else f"{sigma} / sqrt({weight})",
         "years": lasting(draft, *_deviation_years(draft, line), hold),
