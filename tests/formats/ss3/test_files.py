@@ -183,7 +183,7 @@ def test_rare_options_keep_the_reader_in_step():
 def test_short_lines_come_as_blocks_then_environment_then_deviations():
     mortality = read_rare()[1].biology.parameters[1, 1]["natural_mortality_1"]
     assert initials(mortality.block_lines) == [11, 12]
-    assert initials(mortality.environment_lines) == [13, 14]
+    assert initials(mortality.environment_lines) == [14, 14]  # The second line sets both.
     assert initials([mortality.deviation_sd, mortality.deviation_autocorrelation]) == [15, 16]
 
 

@@ -49,7 +49,7 @@ REFUSED = {
     "prior on a floating": {
         "priors_on_fixed": 1,
         "q_options": "2 1 0 0 0 1",
-        "q": long(0, prior="0 0.3 1"),
+        "q": long(1, prior="0 0.3 3"),
     },
     "phase 0 for natural": {"mortality": long(0.3, 0)},
     "phase 0 for the deviations": {
