@@ -253,7 +253,7 @@ def _plan(tokens: Tokens) -> Plan:
     allocations = tokens.listing(Allocation, "allocations", count) if count > 0 else ()
     basis = tokens.code("the basis of forecast catches")
     given = {} if basis == BASIS_IN_EACH_ROW else {"basis": basis}
-    catches = tokens.listing(FixedCatch, "forecast catches", **given)  # type: ignore[arg-type]
+    catches = tokens.listing(FixedCatch, "forecast catches", **given)
     return Plan(
         anchor,
         first_capped_year,

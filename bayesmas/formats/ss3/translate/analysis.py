@@ -92,8 +92,8 @@ def _points(draft: Draft) -> Keys:
     economic = basis == ECONOMIC_YIELD and forecast.msy_units not in (DEAD, RETAINED)
     if basis == AT_UNIT_F or economic or any(not row.scaled for row in forecast.economics):
         draft.notice(
-            f"{basis.where}: MSY option {basis} is not imported. MSY is the greatest yield of all "
-            "fleets together."
+            f"{forecast.msy_basis.where}: MSY option {basis} is not imported. MSY is the "
+            "greatest yield of all fleets together."
         )
     return points
 

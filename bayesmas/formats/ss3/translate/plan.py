@@ -108,8 +108,8 @@ def _averages(draft: Draft) -> Keys:
             f"{years.where}: the forecast does not take this mean of the biology. It goes on as "
             "its parameters do."
         )
-    years = averaged.get(SELECTIVITY)
-    return {"average_selectivity": span(draft, years)} if years else {}
+    stated = averaged.get(SELECTIVITY)
+    return {"average_selectivity": span(draft, stated)} if stated else {}
 
 
 def _recruitment(draft: Draft) -> Keys:
@@ -205,7 +205,9 @@ def _limits(draft: Draft, plan: Plan) -> Keys:
     years = [year for year in _future(draft) if year >= plan.first_capped_year]
     if not years:
         return {}
-    caps = {draft.names[c.owner]: c.value for c in plan.fleet_caps if c.owner in fleets(draft)}
+    caps: Keys = {
+        draft.names[c.owner]: c.value for c in plan.fleet_caps if c.owner in fleets(draft)
+    }
     fished = {draft.data.fleets[number].area for number in fleets(draft)}
     for cap in (cap for cap in plan.area_caps if cap.owner in fished):
         inside = [draft.names[n] for n in fleets(draft) if draft.data.fleets[n].area == cap.owner]

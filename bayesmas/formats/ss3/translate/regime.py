@@ -106,7 +106,7 @@ def _before(draft: Draft, line: Parameter) -> Term:
     if line.environment <= 0:
         return value
     link, number = divmod(line.environment, 100)
-    rows = {row.year: float(row.value) for row in draft.data.environment if row.variable == number}
+    rows = {int(r.year): float(r.value) for r in draft.data.environment if r.variable == number}
     covariate = rows.get(year, 0.0)
     rescaled = year in rows and min(rows) < 0
     if not rescaled and covariate == 0 and (link != LOGISTIC_LINK or value == 0):

@@ -17,7 +17,8 @@ SAME_AS_YOUNG, SAME_AS_FIRST_MOVE = -9998, -9999
 
 def distribution(draft: Draft) -> Keys:
     """The keys of recruitment that share recruits among areas, and then among named morphs."""
-    odds, keys = _settlement_odds(draft), {}
+    odds = _settlement_odds(draft)
+    keys: Keys = {}
     if len(odds) > 1:
         totals = {area: _sum(list(own.values())) for area, own in odds.items()}
         keys["distribution"] = {"odds": {"to": totals}}
@@ -35,7 +36,8 @@ def _sum(odds: list[Term]) -> Term:
 
 
 def _morph_shares(draft: Draft, odds: dict[Brood, Term]) -> Keys:
-    platoons, shares = life_cycle.platoon_shares(draft), {}
+    platoons = life_cycle.platoon_shares(draft)
+    shares: Keys = {}
     for name, (brood, platoon) in life_cycle.named_morphs(draft).items():
         if brood in odds and len(odds) == 1:
             shares[name] = platoons[platoon]
