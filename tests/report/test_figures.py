@@ -218,12 +218,13 @@ def test_each_peel_ends_in_its_own_year_and_a_profile_is_least_at_the_estimate(f
 def test_every_panel_of_tags_counts_every_recovery_once():
     recoveries = tagging.recover(np.random.default_rng(1))
     mortality = {"natural_mortality": {"prior": "lognormal", "median": 0.25, "sigma": 0.2}}
-    case = tagging.tag_case(recoveries, biology=mortality, mixing=0)
+    areas = tagging.RELEASES.cohort.map({"a": "bay", "b": "shelf"})
+    case = tagging.tag_case(recoveries, tagging.RELEASES.assign(area=areas), mortality, mixing=0)
     figure = plot.tags(tagged := bm.fit(case, method="map", draws=20, seed=1, progress=False))
     totals = [line(axes, "Observed")[:, 1].sum() for axes in figure.axes]
     assert totals == [recoveries.recovered.sum()] * 3
     by_origin = [line(axes, "Observed")[:, 1].sum() for axes in plot.tag_areas(tagged).axes]
-    assert len(by_origin) > 1 and sum(by_origin) == recoveries.recovered.sum()
+    assert by_origin == recoveries.groupby("cohort").recovered.sum().tolist()
 
 
 def test_names_stay_plain_text_and_are_all_in_the_legend(fit, name):
