@@ -94,7 +94,7 @@ def performance(table: pd.DataFrame, units: Mapping[str, str]) -> pd.DataFrame:
         named(measure, units) + ("" if population == TOTAL else f", {population}")
         for measure, population in zip(rows.measure, rows.population, strict=True)
     ]
-    columns = {}
+    columns: dict[str, Any] = {}
     for strategy, own in rows.set_axis(labels).groupby("strategy", sort=False):
         columns |= {strategy: own["mean"], f"{strategy}, ±": own.se}
     return pd.DataFrame(columns, list(dict.fromkeys(labels))).reset_index(names="Measure")

@@ -61,7 +61,7 @@ def groups_of(each: Compared) -> Iterator[Group]:
     both = (sexes == "joint").to_numpy()
     apart = each.rows.assign(sex=sexes.mask(both).fillna("unsexed").mask(both))
     at_length = each.rows.reindex(columns=["length_from"]).length_from.notna().to_numpy()
-    apart["given"] = np.where(at_length, AT_LENGTH, None)
+    apart["given"] = [AT_LENGTH if own else None for own in at_length]
     for title, rows in strata(each.name, apart, ("area", "part", "sex", "given")).items():
         cells = {"": list(range(len(bins)))}
         if joint and both[rows[0]]:
@@ -124,7 +124,7 @@ def samples(fit: Fit, series: str, *, years: tuple[int, int] | None = None) -> F
     sheet, titles, stacked = Sheet(columns=4, height=1.1), row_labels(each.rows), each.stacked
     groups = {row: group for group in groups_of(each) for row in group.rows}
     for row in rows:
-        group = groups[row]._replace(title=titles[row])
+        group = groups[int(row)]._replace(title=titles[row])
         _by_bin(sheet, group, stacked[:, row], bin_name(each, units_of(fit)))
     return sheet.figure()
 
@@ -171,7 +171,8 @@ def _grid(axes: Axes, group: Group, years: Any, counts: Floats) -> None:
     axes.add_collection(LineCollection(lines, color=BLUE, linewidth=1.1, label="Predicted"))
     ticks, names = values, group.bins
     if group.values is not None:
-        ticks = MaxNLocator(3, integer=span > 3).tick_values(values[0], values[-1])
+        locator = MaxNLocator(3, integer=bool(span > 3))
+        ticks = np.asarray(locator.tick_values(values[0], values[-1]))
         ticks = ticks[(ticks >= values[0]) & (ticks <= values[-1])]
         names = [f"{tick:g}" for tick in ticks]
     columns = np.arange(min(len(years), _GRID_COLUMNS))
