@@ -62,9 +62,10 @@ def to_r(value: Any) -> dict[str, Any]:
         value = value.item()
     if isinstance(value, Path):
         value = str(value)
+    if isinstance(value, int) and abs(value) >= 2**31:  # R's integers are smaller.
+        value = float(value)
     if value is None or isinstance(value, bool | int | float | str):
-        too_large = isinstance(value, int) and abs(value) >= 2**31
-        return {"type": "value", "value": float(value) if too_large else value}
+        return {"type": "value", "value": value}
     if isinstance(value, np.ndarray):
         return _column(pd.Series(value.ravel("F"))) | {"dim": list(value.shape)}
     if isinstance(value, Table | pd.DataFrame | pd.Series | xr.DataArray):
