@@ -48,7 +48,8 @@ def defer(node: Apply, inputs: Sequence[Any]) -> list[Deferred]:
         if isinstance(old.type, internals.ScalarType) and isinstance(new.type, pt.TensorType):
             new = pt.scalar_from_tensor(new)
         arguments.append(old.type.filter_variable(new))
-    return [Deferred(out, symbols) for out in node.clone_with_new_inputs(arguments).outputs]
+    copy = Apply(node.op, arguments, [output.type() for output in node.outputs])
+    return [Deferred(output, symbols) for output in copy.outputs]
 
 
 class _Callback:

@@ -101,7 +101,10 @@ def perform(node: Apply, inputs: Sequence[Any]) -> list[Any]:
     storage: list[list[Any]] = [[None] for _ in node.outputs]
     node.op.prepare_node(node, None, None, "py")
     node.op.perform(node, inputs, storage)
-    return [cell[0] if cell[0] is None else np.asarray(cell[0]) for cell in storage]
+    numeric = (isinstance(output.type, pt.TensorType | ScalarType) for output in node.outputs)
+    return [
+        np.asarray(x) if is_array else x for (x,), is_array in zip(storage, numeric, strict=True)
+    ]
 
 
 def runs_alone(op: Any) -> bool:

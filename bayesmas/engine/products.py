@@ -79,7 +79,7 @@ def _without_repeats(recorder: Recorder, left: Value, right: Value) -> Places:
 def _only_pools(matrix: Any) -> bool:
     """Whether it is one matrix that puts each row in at most one column, as wider bins do."""
     alone = math.prod(matrix.shape[:-2]) == 1 and matrix.size >= _SMALL
-    return alone and np.isin(matrix, (0, 1)).all() and (matrix.sum(axis=-1) <= 1).all()
+    return bool(alone and np.isin(matrix, (0, 1)).all() and (matrix.sum(axis=-1) <= 1).all())
 
 
 def _pooled(recorder: Recorder, left: Places, right: Any) -> Places:

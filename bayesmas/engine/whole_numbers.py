@@ -25,7 +25,9 @@ def is_exact_in_floats(node: Apply) -> bool:
             return name in _OF_BOOLEANS
         if dtype.kind == "u" or name == "Pow":
             return False
-        return dtype.itemsize == 8 or _largest(node.outputs[0], _DEPTH) <= np.iinfo(dtype).max
+        return dtype.itemsize == 8 or _largest(node.outputs[0], _DEPTH) < 2 ** (
+            8 * dtype.itemsize - 1
+        )
     adds = isinstance(op, (internals.Sum, internals.CumOp, *internals.ASSIGNING))
     if adds or internals.is_matrix_product(op):
         return dtype == np.int64 and not any(

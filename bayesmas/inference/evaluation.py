@@ -37,7 +37,7 @@ class Evaluation:
         """Leading axes run over points. A variable without a value takes its start."""
         given = {name: np.asarray(values[name]) for name in self._starts if name in values}
         leading = np.broadcast_shapes(
-            np.shape(values.get(POINTS)),
+            np.shape(values.get(POINTS, 0)),
             *(array.shape[: array.ndim - self._starts[name].ndim] for name, array in given.items()),
         )
         columns = [

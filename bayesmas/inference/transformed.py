@@ -112,7 +112,8 @@ def _other_results(model: pm.Model, rebuilt: pm.Model) -> Iterator[str]:
     for unknown in unknowns_of(model).values():
         known[unknown.variable] = unknown.start + 1e-4 * rng.random(unknown.start.shape)
     for result in rebuilt.deterministics:
-        if not np.allclose(*fold([model[result.name], result], known), 1e-9, 0, equal_nan=True):
+        theirs, ours = fold([model[result.name], result], known)
+        if not np.allclose(theirs, ours, 1e-9, 0, equal_nan=True):
             yield _is_derived(result.name)
             return
 

@@ -26,7 +26,8 @@ def parts(value: Any, path: str = "") -> Iterator[tuple[str, Spec]]:
         yield path, value
         inner = {name: getattr(value, name) for name in type(value).model_fields}
     else:
-        inner = dict(value if isinstance(value, Mapping) else enumerate(value))
+        items = value.items() if isinstance(value, Mapping) else enumerate(value)
+        inner = {str(name): item for name, item in items}
     for name, item in inner.items():
         if isinstance(item, Spec | Mapping | tuple):
             yield from parts(item, f"{path}.{name}".lstrip("."))
