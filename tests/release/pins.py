@@ -18,6 +18,8 @@ from bayesmas import cli
 # Users meet these as results, or as the keywords behind `**options`, without importing them.
 MET = {
     "advice.outlook": "Outlook",
+    "advice.options": "CatchOptions",
+    "advice.update": "Update",
     "advice.draws": "Draws",
     "advice.reference": "ReferencePoints",
     "advice.status": "Status Trajectory",
@@ -32,6 +34,7 @@ MET = {
     "diagnostics.weighting": "Reweighting",
     "ensembles.combination": "Combination",
     "ensembles.evidence": "MarginalLikelihood",
+    "ensembles.hindcasts": "Hindcasts",
     "ensembles.sets": "FittedSet ModelSet",
     "ensembles.validation": "CrossValidation",
     "executors": "Failure",

@@ -45,6 +45,14 @@ def test_the_model_of_a_stored_fit_gives_its_stored_draws_and_advice():
     assert (bm.reference_points(fit).draws.ssb.sel(point="msy") > 0).all()
 
 
+def test_a_stored_abridged_fit_gives_back_the_groups_that_it_had_before_it_was_stored():
+    folder = STORED.with_name("format_2")
+    tree = bm.open_fit(folder).tree
+    for group, name, size, mean in pd.read_csv(folder / "means.csv").to_numpy():
+        assert tree[group][name].size == size
+        assert_allclose(tree[group][name].mean(), mean, 1e-5, 1e-7)
+
+
 def test_a_stored_checkpoint_is_read_and_not_run_again(tmp_path, monkeypatch):
     shutil.copytree(STORED / "checkpoint", tmp_path, dirs_exist_ok=True)
     monkeypatch.setattr("bayesmas.simulation.evaluation._Runner.__call__", None)
