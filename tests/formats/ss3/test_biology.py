@@ -69,7 +69,7 @@ def test_a_trend_follows_a_normal_curve_from_the_base_to_its_end(
         (1, 0.3 * np.exp(0.1 * COVARIATE)),
         (2, 0.3 + 0.1 * COVARIATE),
         (3, expit(logit(0.3) + 0.1 * COVARIATE)),
-        (4, 0.6 * expit(0.7 * (COVARIATE - 0.1))),
+        (4, 0.6 * expit(0.7 * (COVARIATE - 0.7))),  # The second line sets both parameters.
     ],
 )
 def test_a_covariate_is_zero_where_missing_and_acts_by_its_link(tmp_path, link, expected):
