@@ -164,6 +164,8 @@ def _von_bertalanffy(draft: Draft) -> Keys:
     # Stock Synthesis uses this line only if it varies.
     if varies(draft, cohorts := biology.cohort_growth["cohort_growth"]):
         keys["cohort_multiplier"] = term(draft, cohorts)
+        if len(draft.seasons) > 1:
+            draft.refuse(cohorts, "cohort growth deviations with seasons")
     return keys | _plus_group(draft)
 
 
