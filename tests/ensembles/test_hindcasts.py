@@ -42,6 +42,17 @@ def test_hindcasts_have_the_exact_predictive_density_and_are_stacked_by_it(fits)
     assert found.weights["low"] == pytest.approx(best.x, abs=0.03)
 
 
+@pytest.mark.slow
+def test_an_ensemble_is_stacked_by_its_hindcasts(level_case):
+    index = np.r_[1.1, 0.9, 1.0, 1.2, 0.8, 1.0, 0.9, 1.1, 1.0]
+    cases = {name: level_case(index, median, 0.05, SE) for name, median in MEDIANS.items()}
+    fits = {n: bm.fit(c, method="map", draws=4, seed=1, progress=False) for n, c in cases.items()}
+    found = bm.ensemble(fits, "future_stacking", **QUIET).table
+    exact = -2 * stats.lognorm(np.hypot(SE, 0.05)).logpdf(index[1:]).sum()
+    assert found.score["low"] == pytest.approx(exact, abs=0.1)
+    assert found.weight["low"] == pytest.approx(1)
+
+
 def test_hindcasts_that_cannot_be_compared_are_refused(fits, level_case):
     assert "at most 6" in problems(leave_future_out, fits, 7)
     assert 'Did you mean "s.index"' in problems(leave_future_out, fits, 2, series="s.indx")
