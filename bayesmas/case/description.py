@@ -133,7 +133,7 @@ def data(case: CaseLike) -> Iterator[tuple[str, str]]:
             words[0] += f", {label(years.min())} to {label(years.max())}"
         if series.kind == "tag_recoveries":
             released = source.prepared.cohorts.released.sum()
-            words += [f"{rows.recovered.sum():,.9g} recoveries of {released:,.9g} fish released"]
+            words += [f"{rows.recovered.sum():,.0f} recoveries of {released:,.0f} fish released"]
         likelihood = getattr(series, "likelihood", None) or getattr(series, "error", None)
         words += filter(
             None, [getattr(series, "units", ""), getattr(likelihood, "kind", likelihood)]

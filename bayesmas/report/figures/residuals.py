@@ -23,6 +23,9 @@ _BUBBLE = 22.0
 """The area, in square points, of a residual of one, where there is room for it."""
 _MOST_POINTS = 300
 
+_LARGEST_BUBBLE = 8
+"""A bin that is predicted to be empty can have any residual, and would hide its neighbours."""
+
 
 def _by_series(fit: Fit, series: Names, table: pd.DataFrame | None) -> dict[str, pd.DataFrame]:
     table = diagnostics.residuals(fit) if table is None else table
@@ -139,7 +142,7 @@ def _bubbles(axes: Axes, x: Any, y: Any, residuals: Any, bins: int) -> None:
     for sign, face, edge in ((1, BLUE, BLUE), (-1, "none", RED)):
         own = sign * residuals > 0
         marks: Any = {"facecolors": face, "edgecolors": edge, "alpha": 0.7, "linewidths": 0.6}
-        sizes = unit * np.minimum(abs(residuals[own]), 25)
+        sizes = unit * np.minimum(abs(residuals[own]), _LARGEST_BUBBLE)
         axes.scatter(x[own], y[own], sizes, rasterized=len(x) > 300, **marks)
         keys.append(axes.scatter([], [], 2 * unit, **marks))
     options: Any = {"frameon": False, "fontsize": 8, "handletextpad": 0, "columnspacing": 0.3}

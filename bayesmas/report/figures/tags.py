@@ -55,7 +55,10 @@ def tags(fit: Fit, series: Names = None) -> Figure:
             )
             unit = "years" if len(fit.case.seasons) == 1 else "seasons"
             axes = sheet.panel(title, f"Time at liberty ({unit})", _RECOVERED)
-            against(axes, *totals([int(name.partition(" ")[0]) for name in bins], by_bin))
+            liberty, by_liberty = totals([int(name.partition(" ")[0]) for name in bins], by_bin)
+            # Nothing is fitted while tags mix, or in a season without fishing.
+            fitted = (by_liberty > 0).any(axis=0)
+            against(axes, liberty[fitted], by_liberty[:, fitted])
         areas, by_area = totals(_areas_of(bins, fit.case.areas), by_bin)
         if len(areas) > 1 or "liberty" in each.rows:
             _by_area(sheet, title, areas, by_area, letters=48)

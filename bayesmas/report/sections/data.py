@@ -216,6 +216,6 @@ def residual_checks(page: Page, fit: Fit) -> None:
         _sizes(series, lambda e: sum(len(g.cells) for g in groups_of(e)) if e.bins else 1),
         8,
         "A filled bubble is more fish than expected and an open one is fewer, in proportion to its "
-        "area. A band along one bin points to selectivity, growth or mortality, a band along one "
-        "year to that year's sampling, and a diagonal to a year class.",
+        "area, up to a residual of 8. A band along one bin points to selectivity, growth or "
+        "mortality, a band along one year to its sampling, and a diagonal to a year class.",
     )

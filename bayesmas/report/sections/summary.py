@@ -214,7 +214,7 @@ def stock_status(page: Page, standing: Standing) -> None:
         judged = standing.status if standing.fished and not standing.failure else None
         page.doubt(standing.doubts)
     if judged is not None and (doubt := approximation(source)):
-        page.say(doubt, "bad")
+        page.say(f"{doubt} Catch options, and most intervals, rest on the same draws.", "bad")
     if judged is not None:
         page.table(
             f"Stock status in {standing.year}",
