@@ -18,7 +18,8 @@ from xarray.core import indexing
 from bayesmas.errors import FitWarning
 from bayesmas.inference.groups import SEED, Groups
 
-MOST_BYTES = 55_000_000
+MOST_BYTES = 48_000_000
+"""Of numbers and text. The index of a file with many variables adds several megabytes."""
 ABRIDGED_VERSION = 2
 """The format version of a file that lacks something. Others keep the version of their tree."""
 _THINNED = {
