@@ -15,7 +15,7 @@ from bayesmas.case.rewriting import as_written
 from bayesmas.errors import InputError, refuse, suggest
 from bayesmas.model.variables import safe
 from bayesmas.timeline.model import Timeline
-from bayesmas.timeline.years import DATES, dates
+from bayesmas.timeline.years import DATES, dates, period_ends
 
 _PLACE = ("season", "area")
 
@@ -81,7 +81,7 @@ class Design:
         for source in sources:
             if observation := self._timeline.fitted.observations.get(safe(source.name)):
                 rows = source.series.tabulate(source, observation, observation.observed)
-                parts.append(repeated(rows, self._years))
+                parts.append(repeated(_unpooled(rows, source, self._timeline.case), self._years))
         columns = list(sources[0].series.LAYOUT.columns)
         return as_written(pd.concat(parts, ignore_index=True).reindex(columns=columns))
 
@@ -109,6 +109,15 @@ class Design:
 
 def is_tagging(source: Source) -> bool:
     return hasattr(source.series, "releases")
+
+
+def _unpooled(rows: pd.DataFrame, source: Source, case: Case) -> pd.DataFrame:
+    """A sample that was gathered over a period is repeated as one of a single year."""
+    pooled = period_ends(source, case).index
+    if pooled.empty:
+        return rows
+    names = rows["sample"]
+    return rows.assign(sample=names.mask(names.isin(pooled), "like " + names))
 
 
 def _readable(rows: pd.DataFrame, sources: list[Source], case: Case) -> pd.DataFrame:

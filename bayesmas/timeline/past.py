@@ -1,15 +1,17 @@
 """A case as it stood in an earlier year: cut off there, or blind to what came after."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from bayesmas.case.case import Case
 from bayesmas.case.data.table import Table
+from bayesmas.case.evaluation.walk import Source
 from bayesmas.case.rewriting import can_withhold, locate, with_rows, withhold, without_unused
 from bayesmas.case.spec import FrozenDict, plain
 from bayesmas.errors import InputError
-from bayesmas.timeline.years import DATES, without_plan
+from bayesmas.timeline.years import DATES, period_ends, without_plan
 
 
 def peel(case: Case, year: int) -> Case:
@@ -17,6 +19,8 @@ def peel(case: Case, year: int) -> Case:
     first, last = case.years
     if not (isinstance(year, int | np.integer) and first < year <= last):
         raise InputError(f"A peel of this case must end in a year from {first + 1} to {last}.")
+    if any(_unfinished(source, case, year).any() for source in case.outline.sources):
+        case = withhold(case, partial(_unfinished, case=case, year=year))
     year, changes = int(year), earlier_recruitment(case, year)
     for path, (start, end) in case.analysis.spans():
         if end > year:
@@ -52,7 +56,16 @@ def peel_series(case: Case, year: int) -> Case:
 def blind_after(case: Case, year: int) -> Case:
     """The case with all its years and catches, but no samples after `year`."""
     changes = earlier_recruitment(case, year)
-    return withhold(case.replace(changes) if changes else case, lambda s: s.rows.year > year)
+    case = case.replace(changes) if changes else case
+    return withhold(case, lambda s: (s.rows.year > year) | _unfinished(s, case, year))
+
+
+def _unfinished(source: Source, case: Case, year: int) -> Any:
+    """Which rows are of a sample that was still being gathered after `year`."""
+    ends = period_ends(source, case)
+    if ends.empty:
+        return np.zeros(len(source.rows), dtype=bool)
+    return source.rows["sample"].isin(ends.index[ends > year]).to_numpy()
 
 
 def earlier_recruitment(case: Case, year: int) -> dict[str, Any]:

@@ -9,7 +9,9 @@ import pandas as pd
 
 from bayesmas.case.case import Case
 from bayesmas.case.components.analysis import calendar
+from bayesmas.case.evaluation.walk import Source
 from bayesmas.errors import InputError, suggest
+from bayesmas.observations.periods import PERIODS
 
 DATES = ("year", "birth_year", "older_birth_year", "sampling_year", "juvenile_sampling_year")
 """The columns of a table that say when a row is of."""
@@ -49,6 +51,13 @@ def dates(rows: pd.DataFrame) -> Any:
     """The year in which each row can be known. A row without a date always is."""
     stated = rows[[name for name in DATES if name in rows]].to_numpy(dtype=float)
     return np.fmax.reduce(stated, axis=1, initial=-np.inf)
+
+
+def period_ends(source: Source, case: Case) -> pd.Series:
+    """The last year of each sample, by name, that a series gathered over several times."""
+    if (table := getattr(source.series, "periods", None)) is None:
+        return pd.Series(dtype=float)
+    return case.outline.tables.read(table, PERIODS).groupby("sample").year.max()
 
 
 def span(case: Case, path: str, years: tuple[int, int]) -> range:

@@ -44,6 +44,17 @@ def test_a_walk_in_f_that_was_held_after_the_last_year_is_extended():
     assert f.sel(year=2011) / f.sel(year=2010) == pytest.approx(3, rel=0.25)
 
 
+def test_a_sample_of_several_years_goes_on_as_samples_of_one():
+    changes = {
+        "tables.index": grid(fleet="research", year=2010, sample="both", index=1, se=1e-6),
+        "tables.periods": grid(sample="both", year=[2009, 2010]),
+        "surveys.research.data.index.periods": "periods",
+    }
+    found = simulate(design().replace(changes), truth=TRUTH, years=2, catch=500, seed=1)
+    index = table(found.case, "index")["index"]
+    np.testing.assert_allclose(index[1:], 0.01 * series(found, "biomass").loc[2011:], rtol=1e-5)
+
+
 def test_a_closed_fleet_gives_no_samples():
     found = simulate(design(), truth=TRUTH, years=2, catch=[0, 500], seed=1)
     assert {*table(found.case, "age_compositions").year} == {*range(2001, 2013)} - {2011}

@@ -1,7 +1,7 @@
 import pytest
 
 import bayesmas as bm
-from bayesmas.timeline.past import peel, peel_series
+from bayesmas.timeline.past import blind_after, peel, peel_series
 
 
 def make(last):
@@ -47,6 +47,16 @@ def test_a_peel_from_before_the_first_recruitment_deviation_has_none():
     late = {"deviations": {"years": [2009, 2010]}, "bias_correction": 0.5}
     peeled = peel(make(2010).replace({"biology.recruitment": late}), 2008)
     assert peeled.populations["stock"].recruitment.deviations is None
+
+
+@pytest.mark.parametrize("cut", [peel, blind_after])
+def test_a_sample_that_was_still_being_gathered_is_left_out(cut):
+    index = [{"year": 2005, "sample": "quick"}, {"year": 2007, "sample": "long"}]
+    periods = {"sample": ["quick", "quick", "long", "long"], "year": [2005, 2006, 2007, 2008]}
+    tables = {"tables.index": [row | {"index": 5.0, "se": 0.2} for row in index]}
+    changes = {"tables.periods": periods, "fleets.a.b.data": {"index": {"periods": "periods"}}}
+    sources = cut(make(2010).replace(tables | changes), 2007).outline.sources
+    assert [[*s.rows.year] for s in sources if s.series.kind == "index"] == [[2005]]
 
 
 @pytest.mark.parametrize("year", [2001, 2011, 2005.5])
