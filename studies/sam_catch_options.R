@@ -23,7 +23,7 @@ option <- function(name, fval = NA, catch = NA) {
   years <- forecast(
     fit,
     catchval.exact = c(given$tac, catch, NA), fval = c(NA, fval, given$mean_f), nosim = given$draws,
-    ave.years = last - 1, rec.years = last - 19:0, processNoiseF = FALSE
+    ave.years = last - 1, rec.years = last - 19:0, processNoiseF = FALSE, savesim = TRUE
   )
   data.frame(
     option = name, catch = years[[2]]$catch, landings = years[[2]]$land, mean_f = years[[2]]$fbar,

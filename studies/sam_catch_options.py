@@ -5,6 +5,7 @@
 FOLDER has Lowestoft files and a model.cfg, and its last year has surveys but no catch. That year
 takes the TAC. Biology is that of the year before, selectivity that of the last year, and recruits
 are resampled from the last twenty. `z` is the difference over its Monte Carlo standard error.
+The draws of one fit are correlated, so that error comes from the spread among several fits.
 """
 
 import subprocess
@@ -18,6 +19,7 @@ import pandas as pd
 import bayesmas as bm
 
 WHOLE = {"population": "all", "area": "all"}
+BATCHES = 5
 
 
 def from_sam(folder: Path, draws: int, tac: float, mean_f: float, catch: float) -> pd.DataFrame:
@@ -25,13 +27,22 @@ def from_sam(folder: Path, draws: int, tac: float, mean_f: float, catch: float) 
         script, out = Path(__file__).with_suffix(".R"), Path(scratch) / "draws.csv"
         arguments = script, folder, out, draws, tac, mean_f, catch
         subprocess.run(["Rscript", *map(str, arguments)], check=True)
-        return pd.read_csv(out, index_col="option")
+        table = pd.read_csv(out)
+    return table.assign(batch=table.index % BATCHES).set_index(["batch", "option"])
 
 
-def from_ours(folder: Path, draws: int, tac: float, mean_f: float, catch: float) -> pd.DataFrame:
-    fit = bm.fit(bm.load(folder), method="marginal", draws=draws, seed=1, progress=False)
+def from_ours(folder: Path, draws: int, *fishing: float) -> pd.DataFrame:
+    case, each = bm.load(folder), draws // BATCHES
+    batches = {seed: one_batch(case, each, seed, *fishing) for seed in range(BATCHES)}
+    return pd.concat(batches, names=["batch"])
+
+
+def one_batch(
+    case: bm.Case, draws: int, seed: int, tac: float, mean_f: float, catch: float
+) -> pd.DataFrame:
+    fit = bm.fit(case, method="marginal", draws=draws, seed=seed, progress=False)
     found = bm.catch_options(
-        fit, tac=tac, mean_f=[mean_f], catches=[catch], changes=[], seed=1, average=(-1, -1),
+        fit, tac=tac, mean_f=[mean_f], catches=[catch], changes=[], seed=seed, average=(-1, -1),
         average_selectivity=(0, 0), recruitment="recruits", recruitment_years=(-19, 0),
     )  # fmt: skip
     rows = {"mean F": f"mean F of {mean_f:g}", "catch": f"catch of {catch:,.10g}"}
@@ -46,15 +57,14 @@ def from_ours(folder: Path, draws: int, tac: float, mean_f: float, catch: float)
 
 def summarised(draws: pd.DataFrame, limit: float) -> pd.DataFrame:
     """Medians, and the probability of being below the limit, with their standard errors."""
-    rows = {}
-    for option, own in draws.groupby("option", sort=False):
-        step = 0.5 / np.sqrt(len(own))
-        for name in own.columns if option != "zero" else ["ssb"]:
-            lower, median, upper = own[name].quantile([0.5 - 2 * step, 0.5, 0.5 + 2 * step])
-            rows[option, name] = median, (upper - lower) / 4
-        risk = (own.ssb < limit).mean()
-        rows[option, "risk"] = risk, np.sqrt(risk * (1 - risk) / len(own))
-    return pd.DataFrame(rows, index=["value", "error"]).T
+
+    def by(*levels: str) -> pd.Series:
+        risk = (draws.ssb < limit).groupby(list(levels), sort=False).mean()
+        return draws.groupby(list(levels), sort=False).median().assign(risk=risk).stack()
+
+    error = by("batch", "option").groupby(level=[1, 2], sort=False).sem()
+    table = pd.DataFrame({"value": by("option"), "error": error})
+    return table.drop([("zero", name) for name in ("catch", "landings", "mean_f")])
 
 
 def compared(folder: Path, *fishing: float, limit: float, draws: int = 4000) -> pd.DataFrame:

@@ -69,7 +69,7 @@ def _plan(case: Any) -> Iterator[str]:
     path = "analysis.forecast"
     yield from _labels(case, f"{path}.allocation", forecast.allocation, words=["even"])
     for key in (*QUOTAS, "mean_f", "f", "relative_f", "catch_shares", "most_catch"):
-        words = None if key in ("f", "mean_f") else []
+        words: list[str] | None = None if key in ("f", "mean_f") else []
         yield from _labels(case, f"{path}.{key}", getattr(forecast, key), words, by_year=True)
     if forecast.recruitment_years and forecast.recruitment in (None, "curve"):
         yield f'{path}.recruitment_years: this needs a recruitment other than "curve".'
