@@ -247,9 +247,10 @@ FORECASTS = {
     | {
         "forecast": forecast(
             rule="3 0.4 0.1 -1 2009 0.95 2011 0.8 -9999 0",
-            catches="2009 1 1 70 2\n2009 1 2 20 3\n2010 1 1 0.1 99\n2010 1 2 9 2",
+            catches="2009 1 1 70 2\n2009 1 2 20 3",
         )
     },
+    "a fixed F": TWO_FLEETS | {"forecast": forecast(catches="2010 1 1 0.1 99")},
     "relative F and a cap": TWO_FLEETS
     | {"forecast": forecast(relative_f="1 1 3\n1 2 1", caps="1 90")},
     "allocation": TWO_FLEETS | {"forecast": forecast(groups="1 1\n2 2", shares="2009 0.3 0.7")},
@@ -257,7 +258,8 @@ FORECASTS = {
         name: BIOLOGY[name] | {"forecast": forecast(rule="0 0.4 0.1 1")}
         for name in ("settlement at age 1", "settlement before spawning")
     },
-    "varying growth": VARYING_LENGTH | {"blocks": "1 2 2003 2004 2007 -2"},
+    "varying growth": VARYING_LENGTH
+    | {"blocks": "1 2 2003 2004 2007 -2", "benchmark_years": "0 " * 10 + "1"},
     "no curve": curve(4, 0.7) | {"selectivity": fixed(20, 12), "mortality": fixed(0.3)},
     "trigger at MSY": {"forecast": forecast(rule="2 -1 0.1 1")},
     "mean selectivity": {
