@@ -19,6 +19,10 @@ def tenfold_in_2010(table):
     return table.assign(index=table["index"] * np.where(table.year == 2010, 10, 1))
 
 
+def only_old_fish(table):
+    return table.assign(proportion=table.proportion * (table.age > 3), sample_size=6)
+
+
 FIXED_GEAR = {"fleets.trawl.selectivity": [1, 1, 0.1, 0.1, 0.1, 0.1]}
 
 
@@ -33,7 +37,7 @@ FIXED_GEAR = {"fleets.trawl.selectivity": [1, 1, 0.1, 0.1, 0.1, 0.1]}
             {"biology.recruitment.deviations": "none"},
             "varia",
         ),
-        (AGES, lambda t: t[t.age > 3].assign(sample_size=6), FIXED_GEAR, "labels of its bins"),
+        (AGES, only_old_fish, FIXED_GEAR, "labels of its bins"),
     ],
 )
 def test_a_slip_that_passes_the_checks_is_noticed_by_the_fit(name, change, changes, message):
