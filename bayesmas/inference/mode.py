@@ -65,13 +65,13 @@ def free_basis(density: Density, held: Any = False, *, zero_sums: bool = False) 
 def curvature_along(gradient: Gradient, x: Floats, directions: Floats) -> Floats:
     """Dᵀ H D, for the Hessian H of minus the log density and directions D as columns."""
     steps = _STEP * np.ascontiguousarray(directions.T)
-    return _symmetric((gradient(x - steps)[1] - gradient(x + steps)[1]) @ directions / (2 * _STEP))
+    return _symmetric(gradient(x - steps)[1], gradient(x + steps)[1], directions / (2 * _STEP))
 
 
 def rough_curvature(gradient: Gradient, x: Floats, directions: Floats) -> Floats:
     """The same at half the cost, and good enough to steer by."""
     steps = _ONE_SIDED_STEP * np.ascontiguousarray(directions.T)
-    return _symmetric((gradient(x)[1] - gradient(x + steps)[1]) @ directions / _ONE_SIDED_STEP)
+    return _symmetric(gradient(x)[1], gradient(x + steps)[1], directions / _ONE_SIDED_STEP)
 
 
 def newton_gain(gradient: Gradient, mode: Mode) -> float:
@@ -80,8 +80,11 @@ def newton_gain(gradient: Gradient, mode: Mode) -> float:
     return float(whitened @ whitened / 2)
 
 
-def _symmetric(matrix: Floats) -> Floats:
-    return np.nan_to_num((matrix + matrix.T) / 2, posinf=0, neginf=0)
+def _symmetric(before: Floats, after: Floats, directions: Floats) -> Floats:
+    """From the gradients either side of each step. What is not finite counts as no curvature."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        matrix = (before - after) @ directions
+        return np.nan_to_num((matrix + matrix.T) / 2, posinf=0, neginf=0)
 
 
 class Ascent(NamedTuple):

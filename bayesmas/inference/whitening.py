@@ -77,8 +77,13 @@ def from_mode(
 
 
 def _with_funnel(density: Density, frame: Frame, starts: Floats) -> Frame:
-    """The frame with a funnel if it needs one, and with chains that start at these points."""
-    if density.random.any() and density.without_joint_mode.any():
+    """The frame with a funnel if it needs one, and with chains that start at these points.
+
+    Where F is solved, the catch that must be taken is a wall, which stretching would bend across
+    the chains' way. They then mix worse than in the funnel.
+    """
+    walled = np.any(density.model.assessment.stock.drivers.solved)
+    if density.random.any() and density.without_joint_mode.any() and not walled:
         at_one = frame.gradient_of(density.tape)
 
         def gradient(w: Floats) -> tuple[Any, Floats]:
