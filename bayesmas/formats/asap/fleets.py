@@ -117,7 +117,7 @@ def _discards(stock: Stock, source: Fleet, name: str, counted: Any) -> Keys:
                 stock.refuse(row, f"the discards of {source.name} in {year} are below zero.")
             zeros[str(year)] = log_sd(cv, 1)
     if zeros:
-        penalty = {"kind": "zero_catch", "fleet": name, "part": "discarded", "se": zeros}
+        penalty: Keys = {"kind": "zero_catch", "fleet": name, "part": "discarded", "se": zeros}
         penalty |= {"constant": _ADDED / mortality} | weighted(source.discard_lambda)
         stock.penalise(f"zero discards {stock.asap.fleets.index(source) + 1}", penalty)
     return options

@@ -71,7 +71,8 @@ def _translate(stock: Stock, name: str) -> dict[str, Keys]:
     used = [index for index in asap.indices if indices.observed(index)]
     if unused := [index.name for index in asap.indices if index not in used]:
         stock.notice(f"These indices are switched off or empty, and left out: {', '.join(unused)}.")
-    given = [" ".join(gear.name.split()) for gear in (*asap.fleets, *used)]
+    given = [fleet.name for fleet in asap.fleets] + [index.name for index in used]
+    given = [" ".join(name.split()) for name in given]
     titles = [stock.title(title) for title in _distinct(given)]
     sources = dict(zip(titles, asap.fleets, strict=False))
     own_fleets = {title: fleets.fleet(stock, source, title) for title, source in sources.items()}

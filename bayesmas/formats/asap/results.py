@@ -115,7 +115,7 @@ class _Run:
         for source in (source for source in self.case.outline.sources if source.fitted):
             kind, report = source.series.kind, self.report
             of_fleet = source.gear in self.case.fleets
-            n = list(self.case.fleets if of_fleet else self.case.surveys).index(source.gear)
+            n = list(self.case.fleets if of_fleet else self.case.surveys).index(str(source.gear))
             rows = source.prepared.rows if kind == "age_compositions" else source.prepared
             rows = rows[rows.catch > 0] if kind == "catch" else rows
             rows = rows.sort_values("row")
@@ -208,7 +208,7 @@ def _selectivity(selectivity: Selectivity, curve: Any) -> Iterator[tuple[int, fl
 
     if free.any():
         peak, top = curve.argmax() + 1.0, len(curve)
-        starts = [guesses, *([peak / 2, s, (peak + top) / 2, s] for s in (0.2, 0.5, 1, 2))]
+        starts: list[Any] = [guesses, *([peak / 2, s, (peak + top) / 2, s] for s in (0.2, 0.5, 1, 2))]
         starts += [[peak, 1, peak, 1], [1, 1, 1, 1], [top, 1, top, 1]]
         inside = (np.clip(start[: len(lines)], 0.01, 0.99 * top)[free] for start in starts)
         with np.errstate(all="ignore"):

@@ -48,7 +48,7 @@ class Draft:
         self.analysis: Keys = {}
         self.tables: dict[str, list[Keys]] = {}
         self._columns: Keys = {}
-        self.biology = {
+        self.biology: Keys = {
             name: self.column(name, stock.biology[role], beyond=role == roles.MORTALITY)
             for role, name in _OF_STOCK.items()
         }

@@ -85,8 +85,8 @@ class _Series:
         """The options of numbers at age, if there are any to fit."""
         fitted = np.isin(block.ages, self._ages[name])
         if (block.values[:, ~fitted] > 0).any():
-            ages = ", ".join(map(str, np.array(block.ages)[~fitted]))
-            self._draft.notices.append(f"{name}: ages {ages} have no keys, and are left out.")
+            unfitted = ", ".join(map(str, np.array(block.ages)[~fitted]))
+            self._draft.notices.append(f"{name}: ages {unfitted} have no keys, and are left out.")
         kept: Any = self._ages[name]
         if not self._draft.add_numbers(
             name, replace(block, ages=kept, values=block.values[:, fitted])
