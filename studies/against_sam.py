@@ -57,7 +57,8 @@ def compare(name, scratch):
     folder, row = Path(name), {"name": Path(name).name}
     if name.isdigit():
         sam = Sam(int(name))
-        folder, row = sam.write(scratch / "stock"), row | sam.options
+        folder = sam.write(scratch / "stock")
+        row |= {f"with_{option}": value for option, value in sam.options.items()}
     ours, run = by_marginal(folder)
     if (found := by_sam(folder, scratch / "out")) is None:
         return row | run | {"sam_converged": False}

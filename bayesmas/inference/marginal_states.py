@@ -120,10 +120,6 @@ class States:
         f = (x.selectivity[:, 0] * x.catch_or_f[:, 0, x.fishery_index, None]).sum(axis=1)
         z, found = self._by_year_and_age(x.m_at_age) + f, {}
         if self._recruitment is not None:
-            # The recruits of a first year that has no deviation are no state, but follow the curve.
-            early = np.arange(years) < years - self._recruit_years
-            share = self._log_curve(numbers, z, past_spawners)
-            numbers = numbers[:, 0].set(recruits * pt.exp(share * early))
             share = self._log_curve(numbers, z, past_spawners)
             found[self._recruitment] = self._shifted(states[self._recruitment], -share)
         alive = (numbers * pt.exp(-z))[:-1]

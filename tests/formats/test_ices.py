@@ -123,6 +123,7 @@ def test_commas_may_part_values_and_unused_files_are_named(tmp_path):
         ("cn.dat", FILES["cn.dat"].replace("1 2\n", "\n") + "\x1a", ""),
         ("cn.dat", FILES["cn.dat"].replace("1 2\n", "x y\n") + "Revised in 2005", ""),
         ("cw.dat", quantity(3, 5, [[1.5], ["NA"], [-1], [1.8]]), "8 values are negative or NA"),
+        ("lf.dat", quantity(2, 3, 80), "not split into landings and discards"),
         ("mo_raw.dat", quantity(6, 3, 1), "Not used: mo_raw.dat"),
         ("x.dat", quantity(22, 3, 1), "Not used: x.dat"),
         ("survey_cv.dat", SURVEYS.replace("10 20", "1 1"), "Not used: survey_cv.dat"),

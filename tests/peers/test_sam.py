@@ -2,6 +2,7 @@
 
 import importlib.util
 import os
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -36,3 +37,21 @@ def test_a_random_configuration_gives_what_sam_does(tmp_path):
     row = study.compare("0", tmp_path)
     assert row["converged"] and row["sam_converged"]
     assert max(row["ssb"], row["mean_f"]) < 0.02
+
+
+@needs_peers
+def test_mackerel_gives_sams_biomass_once_its_data_are_as_its_script_leaves_them(tmp_path):
+    folder = shutil.copytree(
+        PEER_DATA / "sam_real" / "mackerel", tmp_path / "m", copy_function=shutil.copyfile
+    )
+    folder.chmod(0o755)
+    for path, wanted in (("tag.dat", "Type == 1 and RecaptureY <= 2006"), ("tag2.dat", "R > 0")):
+        tags = pd.read_csv(folder / path, sep=r"\s+").query(wanted)
+        tags = tags.query("1 < ReleaseY - Yearclass < 13 and RecaptureY > ReleaseY")
+        tags.assign(r=tags.r.round() if "2" in path else tags.r).to_csv(folder / path, index=False)
+    sigma = {"year": {1980: 10**0.5, 2000: bm.LogNormal(median=0.4, sigma=3)}}
+    case = bm.load(folder).replace({"fleets.catch.data.numbers_at_age.sigma": sigma})
+    fit = bm.fit(case, method="marginal", seed=1, draws=10, progress=False)
+    expected = pd.read_csv(folder / "expected_ssb.csv").ssb
+    assert fit.converged
+    np.testing.assert_allclose(fit.estimate.ssb.to_numpy().ravel(), expected, rtol=0.02)

@@ -161,14 +161,17 @@ def _add_population(draft: Draft, configuration: Configuration) -> None:
 
 
 def _recruitment(draft: Draft, configuration: Configuration, sigma: Any) -> Keys:
-    """The first year's recruits are a parameter where they can be, so no simulation draws them."""
+    """The first year's recruits vary about a parameter of their own, where they can.
+
+    That leaves them as free as a wide deviation would, which a simulation would draw anew.
+    """
     code, years = configuration.number("stockRecruitmentModelCode", WALK), draft.years
     keys: Keys = {"kind": "mean", "unfished_recruitment": wide("recruitment_scale")}
-    later = {"sigma": sigma, "years": [years[1]]}
+    deviations = {"sigma": {"year": {years[0]: 1, years[1]: sigma}}}
     if code == WALK:
         draft.analysis["mean_recruitment"] = "geometric"
         draft.notices.append(WALK_NOTICE)
-        return keys | {"deviations": later | {"kind": "random_walk"}}
+        return keys | {"deviations": deviations | {"kind": "random_walk"}}
     if code == AUTOREGRESSIVE:
         phi = "recruitment_persistence"
         draft.parameters[phi] = {"prior": "uniform", "lower": -1, "upper": 1, "start": 0.3}
@@ -190,4 +193,4 @@ def _recruitment(draft: Draft, configuration: Configuration, sigma: Any) -> Keys
             f"is {code}, which is not supported. These are: 0, 1, 2, 3, 61, 62 and 66.",
         )
     first = {years[0]: {"prior": "normal", "mean": 0, "sigma": FREE}}
-    return keys | {"deviations": later, "fixed_deviations": first}
+    return keys | {"deviations": deviations, "fixed_deviations": first}

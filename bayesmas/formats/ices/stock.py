@@ -15,7 +15,9 @@ from bayesmas.formats.ices.tags import read_tags
 
 FLEET = "catch"
 _SHARES = (roles.MATURITY, roles.F_BEFORE_SPAWNING, roles.M_BEFORE_SPAWNING, roles.LANDED_FRACTION)
-_OF_CATCH = (roles.CATCH_WEIGHT, roles.LANDED_FRACTION, roles.LANDED_WEIGHT, roles.DISCARD_WEIGHT)
+_OF_LANDINGS = (roles.LANDED_FRACTION, roles.LANDED_WEIGHT, roles.DISCARD_WEIGHT)
+"""No fit depends on these."""
+_OF_CATCH = (roles.CATCH_WEIGHT, *_OF_LANDINGS)
 """These may have gaps, as where nothing was caught."""
 _MIDDLE_OF_CATCH = (0.2, 0.8)
 
@@ -28,7 +30,8 @@ class Stock:
         self._blocks: dict[Path, Block] = {}
         names = [f"{FLEET} {label}" for label in files.fleets] if len(files.fleets) > 1 else [FLEET]
         fleets = dict(zip(names, files.fleets.values(), strict=True))
-        self._read({*files.stock.values(), *(p for own in fleets.values() for p in own.values())})
+        needed = {p for own in fleets.values() for r, p in own.items() if r not in _OF_LANDINGS}
+        self._read({*files.stock.values(), *needed})
         surveys = self._read_surveys(files.surveys, names)
         refuse(self._problems)
 
@@ -38,11 +41,14 @@ class Stock:
         self.years = self._years(surveys, [self._blocks[p] for p in files.stock.values()], ages)
         refuse(self._outside(surveys))
         self.biology = {role: self._covering(role, path) for role, path in files.stock.items()}
+        fitted = roles.CATCH_WEIGHT, roles.F_BEFORE_SPAWNING
         self.fleets = {
-            name: {r: self._covering(r, path, name) for r, path in own.items() if r != roles.CATCH}
+            name: {role: self._covering(role, own[role], name) for role in fitted if role in own}
             for name, own in fleets.items()
         }
         refuse(dict.fromkeys(self._problems))
+        for name, own in fleets.items():
+            self.fleets[name] |= self._landings(name, own)
         self.surveys = [self._within(survey) for survey in surveys]
         self.tags = read_tags(files.tags, self.years, self.ages, self.notices)
 
@@ -54,6 +60,20 @@ class Stock:
                 self._problems += error.problems
             else:
                 self._note_surplus(block)
+
+    def _landings(self, fleet: str, paths: dict[Role, Path]) -> dict[Role, Any]:
+        """A fault in these files costs only the split of the catch."""
+        given = {role: paths[role] for role in _OF_LANDINGS if role in paths}
+        self._read({*given.values()})
+        found = {r: self._covering(r, p, fleet) for r, p in given.items() if p in self._blocks}
+        if not self._problems:
+            return found
+        self.notices.append(
+            f"{fleet} is not split into landings and discards, so its landings in any result are "
+            f"all of it. {self._problems[0]}"
+        )
+        self._problems.clear()
+        return {}
 
     def _note_surplus(self, block: Block) -> None:
         if block.surplus:
