@@ -148,5 +148,8 @@ def _first_year(stock: Stock, name: str) -> Any:
 
 
 def _unseen_ages(stock: Stock) -> range:
-    gears: list[Any] = [*stock.asap.fleets, *(index for index in stock.asap.indices if index.use == 1)]
+    gears: list[Any] = [
+        *stock.asap.fleets,
+        *(index for index in stock.asap.indices if index.use == 1),
+    ]
     return range(max(2, *(gear.last_age for gear in gears)) + 1, stock.asap.ages + 1)

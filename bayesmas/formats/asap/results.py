@@ -208,7 +208,10 @@ def _selectivity(selectivity: Selectivity, curve: Any) -> Iterator[tuple[int, fl
 
     if free.any():
         peak, top = curve.argmax() + 1.0, len(curve)
-        starts: list[Any] = [guesses, *([peak / 2, s, (peak + top) / 2, s] for s in (0.2, 0.5, 1, 2))]
+        starts: list[Any] = [
+            guesses,
+            *([peak / 2, s, (peak + top) / 2, s] for s in (0.2, 0.5, 1, 2)),
+        ]
         starts += [[peak, 1, peak, 1], [1, 1, 1, 1], [top, 1, top, 1]]
         inside = (np.clip(start[: len(lines)], 0.01, 0.99 * top)[free] for start in starts)
         with np.errstate(all="ignore"):
