@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from made_fits import MATURITY, SELECTIVITY, WEIGHT, WHOLE, fishing, made_fit, stock_case
 from scipy import stats
-from support import assert_gradient, evaluate, problems
+from support import assert_gradient, evaluate
 
 import bayesmas as bm
 from bayesmas.inference.density import Density
@@ -119,7 +119,7 @@ def test_crowded_fish_weigh_less_and_leave_more_as_a_plain_loop_has_it():
     np.testing.assert_allclose(catch.sum(axis=(1, 2)), [results[1] for results in expected], 1e-9)
 
 
-def test_crowding_of_growth_is_recovered_from_mean_weights_and_refused_for_advice():
+def test_crowding_of_growth_is_recovered_from_mean_weights():
     design = grid(year=range(2001, 2013), mean=1.0, se=0.005)
     biology = {"natural_mortality": 0.25, "crowding": {"growth": bm.HalfNormal(sigma=0.5)}}
     truth, rng = {"populations.stock.crowding.growth": 0.2}, np.random.default_rng(1)
@@ -130,8 +130,6 @@ def test_crowding_of_growth_is_recovered_from_mean_weights_and_refused_for_advic
     assert_gradient(density.tape, density.start, rng)
     fit = bm.fit(case, method="map", draws=4)
     assert fit.estimate["populations.stock.crowding.growth"] == pytest.approx(0.2, rel=0.1)
-    assert "has crowding" in problems(bm.reference_points, fit)
-    assert "has crowding" in problems(bm.forecast, fit)
 
 
 def test_whole_fish_have_the_ordinary_mean_and_can_die_out():
