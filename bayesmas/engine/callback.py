@@ -4,7 +4,7 @@ import ctypes
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -60,12 +60,12 @@ class _Callback:
         self.evaluate = internals.python_function(self.symbols, self.results)
         self.shapes: list[tuple[int, ...]] = []
         self.starts: list[int] = []
+        self._pull_backs: dict[tuple[bool, ...], Any] = {}
 
-    @cached_property
-    def pull_back(self) -> Any:
-        """Made when first needed, as a result that is only reported needs no gradient."""
+    def _pull_back(self, used: tuple[bool, ...]) -> Any:
+        """From the results that are `used`. One that is only reported needs no gradient."""
         seeds = [pt.tensor(dtype="float64", shape=result.type.shape) for result in self.results]
-        pairs = zip(self.results, seeds, strict=True)
+        pairs = compress(zip(self.results, seeds, strict=True), used)
         known = {result: seed.astype(result.dtype) for result, seed in pairs if _is_real(result)}
         reals = list(filter(_is_real, self.symbols))
         options = {"known_grads": known, "disconnected_inputs": "ignore"}
@@ -115,15 +115,16 @@ class _Callback:
 
     def adjoint(self, values: int, adjoints: int, _: int) -> None:
         v, g, n = self._views(values), self._views(adjoints), len(self.symbols)
-        if not any(seed.any() for seed in g[n:]):
+        if not any(used := tuple(bool(seed.any()) for seed in g[n:])):
             return
         try:
             with self.recorder.lock:
-                pull_back = self.pull_back
+                if used not in self._pull_backs:
+                    self._pull_backs[used] = self._pull_back(used)
         except Exception as error:
             self._fail(f"PyTensor has no gradient of {self.name}: {_first_line(error)}")
             return
-        slopes = self._attempt(pull_back, v[:n], g[n:])
+        slopes = self._attempt(self._pull_backs[used], v[:n], g[n:])
         for i, place in enumerate(g[:n]):
             place += slopes[i] if slopes else np.nan
 

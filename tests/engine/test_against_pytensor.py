@@ -13,6 +13,7 @@ from scipy import special
 
 from bayesmas import InputError
 from bayesmas.engine.tape import Tape
+from bayesmas.engine.tape_op import TapeOp
 
 PLAIN = pytensor.compile.Mode("py", None)
 SHAPE = (3, 4)
@@ -130,6 +131,7 @@ AWKWARD = {
     ),
     "gradient cut": lambda x: x * disconnected_grad(x) + grad_scale(x, 3.0),
     "gradient replaced": with_its_own_gradient,
+    "one of several results": lambda x: TapeOp([x], [pt.exp(x).sum()], gradient=True)(x)[0],
     "sorted": lambda x: pt.sort(x) * np.arange(4),
     "kink": lambda x: abs(x - 3.0) + (x - 3.0) ** np.array([1, 1, 0, 2]),
     "some whole powers": lambda x: (x - 1) ** np.array([0.5, 3, 2, 1.5]),

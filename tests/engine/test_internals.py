@@ -26,7 +26,7 @@ PUBLIC = re.compile(
     r"|numba(\.extending)?|nutpie|arviz|arviz_stats\.base|xarray"
 )
 HOMES = {
-    "pytensor": {"engine/internals.py", "engine/kernel.py", "engine/jit.py"},
+    "pytensor": {"engine/internals.py", "engine/kernel.py", "engine/jit.py", "engine/tape_op.py"},
     "pymc": {"model/pymc_internals.py"},
     "numba": {f"engine/{name}.py" for name in ("cache", "jit", "lanes", "spans", "views")},
     "nutpie": {"inference/chains.py"},
