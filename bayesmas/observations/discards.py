@@ -20,6 +20,11 @@ from bayesmas.observations.sampling import (
 )
 
 
+def _own_weight(available: AvailableFish) -> Tensor:
+    """Discards are weighed as the catch is, whatever weights samples are given."""
+    return available.at_age(available.gear_selectivity.weight(available.timing, available.part))
+
+
 class Discards(Pooled):
     """An amount over a season, or a fraction of the whole catch. A cv is of the observation."""
 
@@ -62,7 +67,7 @@ class Discards(Pooled):
         times = self.times(rows, stock.case)
 
         def caught(part: str) -> Tensor:
-            measure = AvailableFish.weighed if self.units == "weight" else AvailableFish.at_age
+            measure = _own_weight if self.units == "weight" else AvailableFish.at_age
             over_season = times.rows.assign(part=part, timing=-1.0)
             return in_all(sample(stock, source.gear, over_season, measure))
 
