@@ -1,4 +1,5 @@
 import numpy as np
+import pymc as pm
 import pytest
 
 import bayesmas as bm
@@ -11,7 +12,7 @@ from bayesmas.inference.density import Density
 def test_the_density_is_the_one_that_pymc_derives(name, method):
     model = bm.build(bm.load(name))
     density = Density(model, method)
-    theirs = Tape(density._example, [model.logp(jacobian=method == "nuts")])
+    theirs = Tape(density._example, [pm.Model.logp(model, jacobian=method == "nuts")])
     x = density.start + 0.1 * np.random.default_rng(0).normal(size=density.start.size)
     for found, expected in zip(density.tape.gradient(x), theirs.gradient(x), strict=True):
         np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-9)

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pymc as pm
 import pytest
@@ -49,7 +51,17 @@ def test_uncertainty_of_random_effects_includes_that_of_the_fixed(gaussian):
     recruits = fit.timeseries().query("quantity == 'recruitment'")
     np.testing.assert_allclose(recruits.estimate, 100 * np.exp(shrink * residual), rtol=1e-6)
     np.testing.assert_allclose(recruits.sd / recruits.estimate, sd, rtol=1e-4)
-    np.testing.assert_allclose(fit.posterior[DEVIATIONS].std(("chain", "draw")), sd, rtol=0.05)
+
+
+def test_the_draws_of_random_effects_have_the_spread_of_the_exact_posterior(gaussian):
+    fit, y = gaussian
+    n, total = y.size, np.linspace(0, 10, 5000) ** 2 + SE**2
+    weights = total ** (-(n - 1) / 2) * np.exp(-n * y.var() / (2 * total))
+    shrink, mean = 1 - SE**2 / total, partial(np.average, weights=weights)
+    variance = mean(shrink * SE**2 + shrink**2 * total / n)
+    variance += mean((shrink - mean(shrink)) ** 2) * y.var()
+    found = float(fit.posterior[DEVIATIONS].var(("chain", "draw")).mean())
+    assert found**0.5 == pytest.approx(variance**0.5, rel=0.05)
 
 
 @pytest.mark.parametrize("centred", [True, False])
