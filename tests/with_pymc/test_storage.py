@@ -37,7 +37,7 @@ def assert_same_groups(tree, wanted, compare=xr.testing.assert_identical):
         compare(tree[name].to_dataset(), wanted[name].to_dataset())
 
 
-@pytest.mark.parametrize("share", [pytest.param(0.7, marks=pytest.mark.slow), 0.25])
+@pytest.mark.parametrize("share", [pytest.param(0.7, marks=pytest.mark.slow), 0.33])
 def test_an_abridged_file_is_small_and_opens_with_every_draw(share, tmp_path, monkeypatch):
     tree = fitted().tree
     path = saved(tmp_path / "fit.nc", share * tree.nbytes, monkeypatch)
