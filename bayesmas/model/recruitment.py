@@ -33,6 +33,7 @@ from bayesmas.model.variables import safe
 
 TABLE_NODES = 1027
 """So many that unfished spawners, where some curves have a corner, are a node."""
+_DEPLETED = 0.2
 
 
 class Recruits:
@@ -148,6 +149,17 @@ class Recruits:
                 f"populations.{unit.population}.recruitment: curve(1) is {np.mean(at_one):g}, but "
                 "unfished spawners must give unfished recruits. Divide the curve by its value at 1."
             )
+        if self.case.compatibility.capped_survival:
+            spread = recruitment.deviations.sigma.max() if recruitment.deviations else 0.0
+            depleted = arrays.constant(_DEPLETED)
+            survival = (curve(depleted) / depleted).max() / spawners_per_recruit.min()
+            if self._parameters.variables.at_start(survival * pt.exp(2 * spread)) > 0.95:
+                raise InputError(
+                    f"populations.{unit.population}.recruitment: a survival curve (stock-recruit "
+                    "option 7) whose recruits can reach the spawning output is not supported, as "
+                    "Stock Synthesis caps them there. Count spawning output in young, or remove "
+                    "compatibility.capped_survival to have no cap."
+                )
         table = arrays.log(pt.maximum(curve(x), 1e-200) + 0 * x)
         return reshape(self._own(table, unit), -1, 1, TABLE_NODES)
 

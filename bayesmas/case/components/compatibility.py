@@ -58,6 +58,8 @@ class Compatibility(Spec):
     """Fish that are still to settle as the first year starts have no recruitment deviation."""
     unborn_spawners: bool = False
     """In equilibria and the first year, recruits of age 0 count among their own parents."""
+    capped_survival: bool = False
+    """The source keeps recruits below spawning output, so refuse a model that comes near that."""
     off_curve: OffCurve | None = None
     starts_from_mean: tuple[int, int] | None = None
     """In these years, the starts of recruitment deviations are from unfished recruitment."""

@@ -84,3 +84,10 @@ def test_mortality_before_spawning_follows_the_release(tmp_path, stamp, years):
     numbers = at(model, model.assessment.stock.numbers)[0, 0]
     expected = numbers @ biology(case).output().squeeze()[0] * np.exp(-0.3 * years)
     assert_allclose(at(model, model["ssb"])[0], expected)
+
+
+def test_a_survival_curve_is_refused_where_the_source_would_cap_it(tmp_path):
+    curve = {"curve": "7 0", "steepness": fixed(0.5, 1.2)} | deviations()
+    bm.build(imported(tmp_path, maturity=fixed(3, -2, 50, 0), **curve))
+    with pytest.raises(bm.InputError, match="option 7"):
+        bm.build(imported(tmp_path, **curve))

@@ -92,6 +92,8 @@ def habits(draft: Draft) -> Keys:
     """The keys of `compatibility`."""
     related = draft.control.recruitment.option != UNRELATED
     keys: Keys = {"added_spawners": ADDED_SPAWNERS} if related else {}
+    if draft.control.recruitment.option == SURVIVAL:
+        keys["capped_survival"] = True
     later, years = draft.files.forecast.base_recruitment, late_years(draft)
     if later and later.option == TIMES_UNFISHED and draft.control.recruitment.option != SURVIVAL:
         keys["off_curve"] = {"years": (years.start, NO_END)}
