@@ -11,8 +11,6 @@ import bayesmas as bm
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "parameters.md").read_text(encoding="utf-8")
 EXAMPLES = [text for text in re.findall(r"```toml\n(.*?)```", MANUAL, re.S) if "grid" not in text]
-# The first shows three ways to state one thing, a line for each.
-EXAMPLES[:1] = EXAMPLES[0].splitlines()
 
 
 @pytest.mark.parametrize("text", EXAMPLES, ids=lambda text: text.partition("\n")[0])

@@ -13,7 +13,7 @@ from bayesmas.formats.ss3.translate.traits import FIRST, any_varies, trait, trai
 
 CONSTANT, BREAKPOINTS, AT_AGE, INTERPOLATED, MATURING = 0, 1, 3, 4, 5
 LORENZEN = {2: "once", 6: "each_season"}
-FEW_SURVIVORS = 1e-3
+FEW_SURVIVORS = 1e-4
 OWN_TURN = 3
 """The link to maturity under which M has a midpoint and a slope of its own."""
 
