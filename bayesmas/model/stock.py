@@ -63,7 +63,7 @@ class Stock:
     """A stock that is carried beyond its fitted years has its own kinds of these."""
 
     def __init__(self, parameters: Parameters, at_mode: bool) -> None:
-        self.parameters, self.case = parameters, parameters.case
+        self.parameters, self.case, self._at_mode = parameters, parameters.case, at_mode
         case, labels = self.case, self.case.labels
         self.shape = tuple(len(labels[axis]) for axis in arrays.AXES[: AGE + 1])
         self._populations = {name: walk.population(parameters, name) for name in case.populations}
@@ -228,7 +228,7 @@ class Stock:
             fishery_index=self.fisheries.fishery_index,
             area_index=self.fisheries.area_index,
             edges=self._transfers.edges,
-            hybrid=self.fisheries.hybrid(),
+            hybrid=self.fisheries.hybrid() if self._at_mode else None,
             midseason=[case.harvest == "midseason"],
         )
 
