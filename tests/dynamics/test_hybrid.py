@@ -1,9 +1,11 @@
 import numpy as np
 import plain
 import pytest
-from support import assert_adjoint, evaluate
+from support import assert_adjoint, evaluate, small_case
 
+import bayesmas as bm
 from bayesmas.dynamics.project import History, project
+from bayesmas.inference.density import Density
 
 
 def with_hybrid(seed, steps, cap, above=0.0, heavier=300):
@@ -46,3 +48,13 @@ def test_adjoint_equals_finite_differences(seed):
         np.random.default_rng(seed),
         fixed=["spawning_time", "hybrid"],
     )
+
+
+def test_only_an_optimiser_s_model_has_the_cap():
+    case = small_case(compatibility__hybrid_f={"steps": 4, "largest": 0.5})
+    case = case.replace({"biology.recruitment.unfished_recruitment": 2000})
+    largest = {}
+    for method in ("map", "nuts"):
+        density = Density(bm.build(case, method=method), method)
+        largest[method] = density.watch(density.start)[1].max()
+    assert largest["map"] < 0.501 and largest["nuts"] > 1

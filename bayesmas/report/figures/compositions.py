@@ -171,9 +171,9 @@ def _grid(axes: Axes, group: Group, years: Any, counts: Floats) -> None:
     axes.add_collection(LineCollection(lines, color=BLUE, linewidth=1.1, label="Predicted"))
     ticks, names = values, group.bins
     if group.values is not None:
-        locator = MaxNLocator(3, integer=bool(span > 3))
-        ticks = np.asarray(locator.tick_values(values[0], values[-1]))
-        ticks = ticks[(ticks >= values[0]) & (ticks <= values[-1])]
+        locator = MaxNLocator(3, integer=bool(np.ptp(values) > 3))
+        low, high = float(values[0]), float(values[-1])
+        ticks = np.array([tick for tick in locator.tick_values(low, high) if low <= tick <= high])
         names = [f"{tick:g}" for tick in ticks]
     columns = np.arange(min(len(years), _GRID_COLUMNS))
     places = np.add.outer(columns, 0.04 + 0.88 * (ticks - values[0]) / span)
