@@ -137,6 +137,8 @@ def _with_rivals(
         f"and differs by up to {change:.1%} in spawning biomass, and most in "
         f"{listed(np.array(density.names)[differ], 3)}."
     )
+    if heights[0] < best.value - SAME_HEIGHT:
+        text += f" The case's own start led to one that is lower by {best.value - heights[0]:.3g}."
     if count == 1 or (best.value - rival.value < _RIVAL and change > _OTHER_SSB):
         advice = "Look for a higher one with jitter, or give those parameters tighter priors."
         return replace(best, warnings=[*best.warnings, f"{text} {advice}"])
