@@ -55,7 +55,7 @@ def fit(
     the same by random walks, for teaching. `map` finds the posterior mode on the natural scale,
     `mle` does without the priors, and `marginal` first integrates the random effects out by
     Laplace's method. `reml` estimates variances with the other parameters integrated out too.
-    Each then takes `draws` (1,000) from the normal approximation.
+    Each then takes `draws` (1,000) by short chains from the mode, and checks them.
 
     `start` is an earlier fit, or values by parameter name.
     Whatever is doubtful about the result is in its `warnings`, and is issued as a `FitWarning`.
