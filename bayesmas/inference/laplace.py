@@ -79,7 +79,7 @@ def approximate(density: Density, mode: Mode, marginal: Gradient | None = None) 
     if not gain < LEAST_GAIN:
         failures.append(
             f"the log density could still rise by about {gain:.2g}, mostly through "
-            f"{_leading(names, np.nan_to_num(slope * (root @ whitened), nan=1))}. Try other "
+            f"{leading(names, np.nan_to_num(slope * (root @ whitened), nan=1))}. Try other "
             "starting values, a later phase or a tighter prior for these."
         )
     if mode.unsettled:
@@ -93,7 +93,7 @@ def approximate(density: Density, mode: Mode, marginal: Gradient | None = None) 
             f"At a bound: {listed(names[owner[bound]])}. Standard errors treat these as fixed."
         )
     if harmless.any():
-        alike = _leading(names[owner[kept]], np.linalg.norm(vectors[:, harmless], axis=1))
+        alike = leading(names[owner[kept]], np.linalg.norm(vectors[:, harmless], axis=1))
         warnings.append(
             f"The data do not tell apart {alike}, as where a curve is a knife edge. The stock does "
             "not depend on that, but their own estimates and standard errors mean little."
@@ -139,16 +139,17 @@ def _leave_the_stock_alone(density: Density, x: Floats, directions: Floats) -> A
     return bounded
 
 
-def _leading(names: Any, weights: Floats) -> str:
+def leading(names: Any, weights: Floats, most: int = 5) -> str:
+    """The names with the largest weights, in order."""
     sizes = abs(weights)
-    return listed(names[np.argsort(-sizes)[: np.count_nonzero(sizes >= 0.3 * sizes.max())]])
+    return listed(names[np.argsort(-sizes)[: np.count_nonzero(sizes >= 0.3 * sizes.max())]], most)
 
 
 def _about_flat_directions(names: Any, directions: Floats) -> Iterator[str]:
     if directions.size:
         yield (
             "the Hessian is not positive definite, so the standard errors are not to be trusted. "
-            f"The data do not tell apart {_leading(names, np.linalg.norm(directions, axis=1))}. "
+            f"The data do not tell apart {leading(names, np.linalg.norm(directions, axis=1))}. "
             "Fix one of them, or give it a prior."
         )
 

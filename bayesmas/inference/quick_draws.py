@@ -25,7 +25,8 @@ LEAST_ESS = 100
 """With this effective size, a probability has a standard error of at most 0.05."""
 _HARDLY_MOVED = 25
 """Chains with a lower effective size have not spread out, so their intervals are too narrow."""
-_CHAINS, _STAGES, _LOOK = 6, (8, 16), 20
+_CHAINS = 6
+_SETTLING, _LEARNING, _LOOK = 8, 16, 20
 """Transitions in each stage of tuning, and between checks."""
 _WORK, _FEWEST_GRADIENTS, _MOST_GRADIENTS = 3e9, 3_000, 40_000
 _ADVICE = "Probabilities and intervals from them may be far off: use the method nuts for those."
@@ -108,15 +109,15 @@ def _normal(density: Density, gradient: Gradient, estimate: Estimate) -> tuple[F
 
 def _tuned(gradient: Gradient, centre: Floats, root: Floats, rng: np.random.Generator) -> Walkers:
     walkers = Walkers.about(gradient, centre, root, _CHAINS, rng)
-    for transitions in _STAGES:
-        points, slopes = [], []
-        for _ in range(transitions):
-            walkers.move(rng, tuning=True)
-            points.append(walkers.x)
-            slopes.append(walkers.slope)
-        if transitions == _STAGES[-1]:
-            walkers.root = balanced(np.vstack(points), np.vstack(slopes), walkers.root)
-    for _ in range(_STAGES[0] // 2):
+    for _ in range(_SETTLING):
+        walkers.move(rng, tuning=True)
+    points, slopes = [], []
+    for _ in range(_LEARNING):
+        walkers.move(rng, tuning=True)
+        points.append(walkers.x)
+        slopes.append(walkers.slope)
+    walkers.root = balanced(np.vstack(points), np.vstack(slopes), walkers.root)
+    for _ in range(_SETTLING // 2):
         walkers.move(rng, tuning=True)
     return walkers
 

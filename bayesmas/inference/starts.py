@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from bayesmas.engine.tape import Floats
-from bayesmas.errors import listed
 from bayesmas.inference.climbing import anchors, approach, climb, finish
 from bayesmas.inference.density import Density
-from bayesmas.inference.laplace import Estimate, approximate
+from bayesmas.inference.laplace import Estimate, approximate, leading
 from bayesmas.inference.mode import Mode, ascend, whitening
 from bayesmas.inference.stock_size import size_step
 
@@ -32,7 +31,7 @@ _SHARES_THE_POSTERIOR = 3.0
 def best_of_several(density: Density, start: Floats) -> Estimate:
     """The highest mode that the start, and as many others as are cheap, lead to."""
     began = density.work
-    best = approximate(density, finish(density, *approach(density, start)))
+    best = approximate(density, climb(density, start))
     each, found, heights = density.work - began, [best], [best.value]
     others, loosened = _unlike(density, start, best.point), -np.inf
     for tried in itertools.count(1):
@@ -129,13 +128,12 @@ def _with_rivals(
     with np.errstate(all="ignore"):
         change = np.nanmax(abs(ssb(rival.point)[0] / ssb(best.point)[0] - 1))
     moved = abs(rival.point - best.point) / density.scale * ~density.random
-    differ = np.argsort(-moved)[: np.count_nonzero(moved >= 0.3 * moved.max())]
     count = sum(abs(height - best.value) < SAME_HEIGHT for height in heights)
     text = (
         f"The starts found different modes. This is the highest, reached from {count} of "
         f"{len(heights)}. The next is lower by {best.value - rival.value:.3g} in log density, "
         f"and differs by up to {change:.1%} in spawning biomass, and most in "
-        f"{listed(np.array(density.names)[differ], 3)}."
+        f"{leading(np.array(density.names), moved, 3)}."
     )
     if heights[0] < best.value - SAME_HEIGHT:
         text += f" The case's own start led to one that is lower by {best.value - heights[0]:.3g}."
