@@ -63,6 +63,12 @@ def solving(s: Season, group: AreaGroup, f: int) -> bool:
 
 
 @inlined
+def classes_fished(s: Season, group: AreaGroup, f: int) -> int:
+    """All; or none if the catch is zero, as that of many fleets is in many seasons."""
+    return 0 if group.solved[f] and s.catch_or_f[f] == 0.0 else s.classes.size
+
+
+@inlined
 def ceiling(rate: float) -> float:
     return (rate * (1 / LARGEST_F)) ** 4
 
@@ -72,5 +78,6 @@ def over_fleets(group: AreaGroup, r: int, k: Any, by_fishery: Array, by_fleet_ar
     """The sum of their products in area r, for the span k: of F and selectivity, it is φ."""
     sums = zeros(WIDTH)
     for i in fleet_areas(group, r):
-        sums += by_fishery[group.fishery[i]] * at(by_fleet_area, i)[k]
+        if by_fishery[group.fishery[i]]:
+            sums += by_fishery[group.fishery[i]] * at(by_fleet_area, i)[k]
     return sums

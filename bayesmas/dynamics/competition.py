@@ -54,12 +54,15 @@ def _form(s: Season, group: AreaGroup) -> None:
         N, slope = at(s.numbers, r), mortality_in(s.mortality, r * K, K).slope
         for i in fleet_areas(group, r):
             f = group.fishery[i]
+            if not solving(s, group, f):
+                continue
             for k in spans(K):
                 s.classes[k] = at(s.landing, i)[k] * N[k] * slope[k]
             for j in fleet_areas(group, r):
                 g = group.fishery[j]
                 factor = _of_row(s, group, f) * _of_column(s, group, g)
-                slopes[f, g] += factor * dot(s.classes, at(s.selectivity, j))
+                if factor:
+                    slopes[f, g] += factor * dot(s.classes, at(s.selectivity, j))
 
 
 @loop
@@ -84,7 +87,8 @@ def _by_series(s: Season, group: AreaGroup, b: Array, transposed: bool, precisio
             for k in spans(K):
                 s.classes[k] = N[k] * slope[k] * over_fleets(group, r, k, pushed, first)
             for i in fleet_areas(group, r):
-                term[group.fishery[i]] += dot(s.classes, at(second, i))
+                if outward[group.fishery[i]]:
+                    term[group.fishery[i]] += dot(s.classes, at(second, i))
         before, size = size, 0.0
         for f in range(n):
             change = outward[f] * term[f]

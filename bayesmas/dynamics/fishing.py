@@ -22,6 +22,7 @@ from bayesmas.dynamics.area_groups import (
     AreaGroup,
     Season,
     ceiling,
+    classes_fished,
     fleet_areas,
     over_fleets,
     solving,
@@ -53,14 +54,14 @@ def _any_solving(s: Season, group: AreaGroup) -> bool:
 @inlined
 def _guess(s: Season, group: AreaGroup) -> None:
     """As if each catch were F U / (1 + Σ F b), with the sum over all fisheries."""
-    K, per_f, bend = s.classes.size, s.catch, s.vector
+    per_f, bend = s.catch, s.vector
     for f in range(s.rate.size):
         per_f[f], bend[f] = 1e-300, 0.0
     for r in group.areas:
         N, m_at_age = at(s.numbers, r), at(s.m_at_age, r)
         for i in fleet_areas(group, r):
             caught = bent = zeros(WIDTH)
-            for k in spans(K):
+            for k in spans(classes_fished(s, group, group.fishery[i])):
                 m = m_at_age[k]
                 exposed = at(s.landing, i)[k] * N[k] * (1.0 / (1.0 + m * (0.5 + m * (1 / 12))))
                 caught += exposed
@@ -88,7 +89,7 @@ def _count(s: Season, group: AreaGroup) -> None:
         N, mortality = at(s.numbers, r), mortality_in(s.mortality, r * K, K)
         for i in fleet_areas(group, r):
             f, caught = group.fishery[i], zeros(WIDTH)
-            for k in spans(K):
+            for k in spans(classes_fished(s, group, f)):
                 caught += at(s.landing, i)[k] * N[k] * mortality.baranov[k]
             s.catch[f] += s.rate[f] * total(caught)
 
@@ -210,7 +211,8 @@ def _worth(s: Season, d: Season, group: AreaGroup, r: int, k: Any) -> float:
     """The adjoint of N h, through the catches."""
     worth = zeros(WIDTH)
     for i in fleet_areas(group, r):
-        worth += d.catch[group.fishery[i]] * s.rate[group.fishery[i]] * at(s.landing, i)[k]
+        if s.rate[group.fishery[i]]:
+            worth += d.catch[group.fishery[i]] * s.rate[group.fishery[i]] * at(s.landing, i)[k]
     return worth
 
 
@@ -231,7 +233,8 @@ def _through_the_solution(s: Season, d: Season, group: AreaGroup) -> None:
             dphi[k] = set_mortality_adjoint(mortality, dmortality, k, dh, group.midseason)[1]
         for i in fleet_areas(group, r):
             f = group.fishery[i]
-            multiplier[f] += s.rate[f] * dot(dphi, at(s.selectivity, i)) if group.solved[f] else 0.0
+            if solving(s, group, f):
+                multiplier[f] += s.rate[f] * dot(dphi, at(s.selectivity, i))
     divide_by_slopes(s, group, multiplier, True, _TOLERANCE)
     for f in range(s.rate.size):
         if solving(s, group, f):
@@ -264,7 +267,7 @@ def fish_adjoint(s: Season, d: Season, group: AreaGroup) -> None:
         for i in fleet_areas(group, r):
             f, drate = group.fishery[i], zeros(WIDTH)
             F, dcatch = s.rate[f], d.catch[f]
-            for k in spans(K):
+            for k in spans(classes_fished(s, group, f)):
                 exposed = dcatch * N[k] * mortality.baranov[k]
                 drate += exposed * at(s.landing, i)[k] + dphi[k] * at(s.selectivity, i)[k]
                 at(d.landing, i)[k] += F * exposed

@@ -7,14 +7,21 @@ to T / U at that Z, bent towards the cap. At the cap, some of the catch is left 
 
 import math
 
-from bayesmas.dynamics.area_groups import AreaGroup, Season, fleet_areas, over_fleets, solving
+from bayesmas.dynamics.area_groups import (
+    AreaGroup,
+    Season,
+    classes_fished,
+    fleet_areas,
+    over_fleets,
+    solving,
+)
 from bayesmas.dynamics.mortality import continuous
 from bayesmas.engine.jit import inlined, loop
 from bayesmas.engine.kernel import Array
-from bayesmas.engine.lanes import total
+from bayesmas.engine.lanes import WIDTH, total, zeros
 from bayesmas.engine.spans import spans
 from bayesmas.engine.special import exp
-from bayesmas.engine.vectors import fill
+from bayesmas.engine.vectors import dot, fill
 from bayesmas.engine.views import at
 
 STEPS, CAP, DURATION, FROM_F = range(4)
@@ -46,14 +53,16 @@ def _per_f(s: Season, group: AreaGroup, F: Array, stretch: float, U: Array) -> N
         N, m = at(s.numbers, r), at(s.m_at_age, r)
         for k in spans(s.classes.size):
             h = _baranov(m[k], over_fleets(group, r, k, F, s.selectivity), stretch)[0]
-            for i in fleet_areas(group, r):
-                U[group.fishery[i]] += total(at(s.landing, i)[k] * N[k] * h)
+            s.classes[k] = N[k] * h
+        for i in fleet_areas(group, r):
+            if solving(s, group, group.fishery[i]):
+                U[group.fishery[i]] += dot(s.classes, at(s.landing, i))
 
 
 @loop
 def _per_f_adjoint(s: Season, d: Season, group: AreaGroup, stretch: float, dU: Array) -> float:
     """F is in `s.vector`, and its adjoint in `d.vector`. Returns that of the stretch."""
-    F, dF, dstretch = s.vector, d.vector, 0.0
+    F, dF, dstretch = s.vector, d.vector, zeros(WIDTH)
     for r in group.areas:
         N, m = at(s.numbers, r), at(s.m_at_age, r)
         for k in spans(s.classes.size):
@@ -65,13 +74,16 @@ def _per_f_adjoint(s: Season, d: Season, group: AreaGroup, stretch: float, dU: A
             dz = worth * N[k] * slope
             at(d.numbers, r)[k] += worth * h
             at(d.m_at_age, r)[k] += dz
-            dstretch += total(dz * phi)
-            for i in fleet_areas(group, r):
-                f = group.fishery[i]
-                at(d.landing, i)[k] += dU[f] * N[k] * h
-                at(d.selectivity, i)[k] += dz * (stretch * F[f])
-                dF[f] += stretch * total(dz * at(s.selectivity, i)[k])
-    return dstretch
+            dstretch += dz * phi
+            s.classes[k], d.classes[k] = N[k] * h, stretch * dz
+        for i in fleet_areas(group, r):
+            f, drate = group.fishery[i], zeros(WIDTH)
+            for k in spans(classes_fished(s, group, f)):
+                at(d.landing, i)[k] += dU[f] * s.classes[k]
+                at(d.selectivity, i)[k] += F[f] * d.classes[k]
+                drate += d.classes[k] * at(s.selectivity, i)[k]
+            dF[f] += total(drate)
+    return total(dstretch)
 
 
 @loop

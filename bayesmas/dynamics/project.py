@@ -9,7 +9,7 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from bayesmas.case.arrays import shape_of
+from bayesmas.case.arrays import is_fixed, shape_of
 from bayesmas.dynamics.area_groups import AreaGroup, Season, area_groups_of
 from bayesmas.dynamics.curve import recruitment, recruitment_adjoint
 from bayesmas.dynamics.fishing import fish, fish_adjoint
@@ -76,6 +76,8 @@ class Drivers(NamedTuple):
     """Added to the spawners that the curves see. No gradient."""
     hybrid: Annotated[Array, "S? 4"] = None
     """The settings of the module `hybrid`, or zeros for the exact F. No gradient."""
+    multiplier_varies: Annotated[Array, "1 <"] = None
+    """Whether `survival_multiplier` needs a gradient. It follows from that."""
     first_fleet_areas: Annotated[Array, "Q <"] = None
     """This and the rest follow from the fleet-areas: see `area_groups_of`."""
     area_groups: Annotated[Array, "H 2 <"] = None
@@ -114,7 +116,10 @@ def _completed(x: Drivers) -> Drivers:
         *fleet_areas, x.unit.shape[1], np.shape(x.solved)[2]
     )
     return x._replace(
-        first_fleet_areas=first_fleet_areas, area_groups=area_groups, fishery_in_group=fishery
+        multiplier_varies=[not is_fixed(x.survival_multiplier)],
+        first_fleet_areas=first_fleet_areas,
+        area_groups=area_groups,
+        fishery_in_group=fishery,
     )
 
 
@@ -282,9 +287,11 @@ def _project_adjoint(x: Drivers, out: History, dx: Drivers, dout: History) -> No
         )
         scratch = flat(dout.survivors[y])
         survivors, growth = flat(out.survivors[y]), at(x.growth, y)
-        grow_older(scratch, survivors, growth, A)
+        if x.multiplier_varies[0]:
+            grow_older(scratch, survivors, growth, A)
+            for k in spans(size):
+                dmultiplier[k] += dfollowing[k] * scratch[k]
         for k in spans(size):
-            dmultiplier[k] += dfollowing[k] * scratch[k]
             flat(dx.initial)[k] += REMNANT * dfollowing[k]
             dfollowing[k] *= survival_multiplier[k]
         grow_older_adjoint(dfollowing, survivors, growth, scratch, at(dx.growth, y), A)

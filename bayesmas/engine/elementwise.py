@@ -128,10 +128,11 @@ def products(v: Array, g: Array, out: int, runs: Array, varies: int, backward: b
             for k in spans(n):
                 y[k] = left[k] * right[k] if strided else left[k] * factor
         elif strided:
-            if varies & 1:
-                add_product(dleft, dy, right)
-            if varies & 2:
-                add_product(window(g, b, n), dy, left)
+            for k in spans(n):
+                if varies & 1:
+                    dleft[k] += special.times(dy[k], right[k])
+                if varies & 2:
+                    window(g, b, n)[k] += special.times(dy[k], left[k])
         else:
             sums = zeros(WIDTH)
             for k in spans(n):

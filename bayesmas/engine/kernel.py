@@ -29,6 +29,7 @@ from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
 from bayesmas.engine.jit import ROUTINE, entry_point
+from bayesmas.engine.spans import SPARE
 from bayesmas.engine.views import view
 
 Array = Any
@@ -56,6 +57,7 @@ class Kernel[Inputs: tuple[Any, ...], Outputs: tuple[Any, ...]]:
 
     `prepare` fills in any inputs that follow from the others. `simplest` gives sizes of axes and
     values of integer inputs. Calls that have them all get a version compiled for just those.
+    `rows` names a first axis whose rows are worked out apart, so that repeats can be left out.
     """
 
     def __init__(
@@ -64,8 +66,9 @@ class Kernel[Inputs: tuple[Any, ...], Outputs: tuple[Any, ...]]:
         adjoint: Any,
         prepare: Callable[[Inputs], Inputs] = lambda x: x,
         simplest: Mapping[str, Any] | None = None,
+        rows: str | None = None,
     ) -> None:
-        self.simplest = simplest or {}
+        self.simplest, self.rows = simplest or {}, rows
         self._functions, self._prepare = {"forward": forward, "adjoint": adjoint}, prepare
         self.name = forward.__name__
         self.module = forward.__module__
@@ -191,7 +194,7 @@ class KernelOp(Op):
 
     def perform(self, node: Apply, inputs: Sequence[Any], storage: list[list[Any]]) -> None:
         at, (given, wanted) = self._offsets, self._layout()
-        buffers = {name: np.zeros(at[-1]) for name in ("values", "adjoints")}
+        buffers = {name: np.zeros(at[-1] + SPARE) for name in ("values", "adjoints")}
         for (buffer, i), value in zip(given, inputs, strict=True):
             buffers[buffer][at[i] : at[i + 1]] = np.ravel(value)
         pointers = (*buffers.values(), self.arguments(at))
@@ -219,11 +222,11 @@ def _for_numba_backend(op: KernelOp, node: Apply, **_: Any) -> tuple[Callable[..
     symbol = f"bayesmas_{op}_{op.simplest}"
     binding.add_symbol(symbol, op.routine(op.backward).address)
     at, (given, wanted) = op._offsets, op._layout()
-    arguments = op.arguments(at)
+    arguments, size = op.arguments(at), at[-1] + SPARE
     results = [f"{b}[{at[i]}:{at[i + 1]}].reshape({op._shapes[i]})" for b, i in wanted]
     lines = [
         f"def kernel({', '.join(f'x{k}' for k in range(len(given)))}):",
-        f"values, adjoints = np.zeros({at[-1]}), np.zeros({at[-1] if op.backward else 1})",
+        f"values, adjoints = np.zeros({size}), np.zeros({size if op.backward else 1})",
         *(f"{b}[{at[i]}:{at[i + 1]}] = x{k}.ravel()" for k, (b, i) in enumerate(given)),
         "routine(values.ctypes, adjoints.ctypes, arguments.ctypes)",
         "keep(values, adjoints)",

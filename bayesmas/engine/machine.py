@@ -17,6 +17,7 @@ from bayesmas.engine.kernel import Array
 from bayesmas.engine.lanes import where
 from bayesmas.engine.matrices import matrix_product
 from bayesmas.engine.spans import spans
+from bayesmas.engine.special import sigmoid
 from bayesmas.engine.vectors import add_all, add_scaled, copy, fill, largest
 from bayesmas.engine.views import between, window
 
@@ -44,7 +45,9 @@ def _forward(program: Array, table: Array, v: Array, g: Array) -> None:
             v[uint64(out)] = left * right if code == Code.MULTIPLY else summed
             continue
         y = window(v, out, n)
-        if code < Code.ADD:
+        if n == 1 and code == Code.SIGMOID:  # Each bounded parameter has one.
+            y[0] = sigmoid(v[uint64(a)])
+        elif code < Code.ADD:
             unary(code, y, window(v, a, n), window(v, out + n, n))
         elif code < Code.SWITCH:
             binary(code, y, window(v, a, n), window(v, b, n))

@@ -5,7 +5,7 @@ from numba import uint64
 from bayesmas.engine.jit import loop
 from bayesmas.engine.kernel import Array
 from bayesmas.engine.lanes import WIDE, WIDTH, zeros
-from bayesmas.engine.spans import spans, wide_spans
+from bayesmas.engine.spans import load, spans, wide_spans
 from bayesmas.engine.vectors import dot, fill
 from bayesmas.engine.views import window
 
@@ -14,28 +14,32 @@ from bayesmas.engine.views import window
 def _combine(y: Array, a: Array, b: Array, m: int, k: int, n: int, flipped: bool) -> None:
     """y[m, n] += a[m, k] b[k, n], where a is stored by columns if `flipped`.
 
-    Four rows go together, as one sum would spend its time waiting on the term before.
+    Four rows go together, as one sum would spend its time waiting on the term before. Reads run
+    past the end of a row, into lanes that are not kept.
     """
     down, across = (1, m) if flipped else (k, 1)
     for i in range(0, m - 3, 4):
-        for c in spans(n):
+        for first in range(0, n, WIDTH):
             s0 = s1 = s2 = s3 = zeros(WIDTH)
             for j in range(k):
-                row, at = window(b, j * n, n)[c], i * down + j * across
+                row, at = load(window(b, j * n + first, 1), WIDTH), i * down + j * across
                 s0 += a[uint64(at)] * row
                 s1 += a[uint64(at + down)] * row
                 s2 += a[uint64(at + 2 * down)] * row
                 s3 += a[uint64(at + 3 * down)] * row
-            window(y, i * n, n)[c] += s0
-            window(y, (i + 1) * n, n)[c] += s1
-            window(y, (i + 2) * n, n)[c] += s2
-            window(y, (i + 3) * n, n)[c] += s3
+            size = min(WIDTH, n - first)
+            for c in spans(size):
+                window(y, i * n + first, size)[c] += s0
+                window(y, (i + 1) * n + first, size)[c] += s1
+                window(y, (i + 2) * n + first, size)[c] += s2
+                window(y, (i + 3) * n + first, size)[c] += s3
     for i in range(m - m % 4, m):
-        for wide in wide_spans(n):
-            sums = zeros(WIDE)
+        for first in range(0, n, WIDE):
+            sums, size = zeros(WIDE), min(WIDE, n - first)
             for j in range(k):
-                sums += a[uint64(i * down + j * across)] * window(b, j * n, n)[wide]
-            window(y, i * n, n)[wide] += sums
+                sums += a[uint64(i * down + j * across)] * load(window(b, j * n + first, 1), WIDE)
+            for wide in wide_spans(size):
+                window(y, i * n + first, size)[wide] += sums
 
 
 @loop

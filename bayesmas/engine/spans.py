@@ -3,8 +3,11 @@
     for k in spans(y.size):
         y[k] += 2.0 * x[k]
 
-The last span may be short. Its spare lanes read as zero, and are not written. `wide_spans` are
-twice as long, for formulas in which each step would otherwise wait on the one before.
+The last span may be short. Its spare lanes read as zero, and keep their values. `wide_spans`
+are twice as long, for formulas in which each step would otherwise wait on the one before.
+
+Without AVX-512 a masked write is slow, so the spare lanes are written back as they were. Memory
+that is written through spans must therefore belong to one thread, and end in `SPARE` more numbers.
 """
 
 import operator
@@ -19,6 +22,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 from bayesmas.engine.lanes import WIDE, WIDTH, Lanes, as_lanes, call_llvm
 
+SPARE = WIDE
 _INDEX = ir.IntType(64)
 _BOUNDS = ir.ArrayType(_INDEX, 2)
 _FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
@@ -113,8 +117,14 @@ def _write(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         with plain:
             builder.store(lanes, address, align=8)
         with masked:
-            given = lanes, address, cgutils.int32_t(8), mask
-            call_llvm(builder, f"masked.store.v{width}f64.p0", ir.VoidType(), *given)
+            if _MASKS_ARE_FREE:
+                given = lanes, address, cgutils.int32_t(8), mask
+                call_llvm(builder, f"masked.store.v{width}f64.p0", ir.VoidType(), *given)
+            else:  # The fence keeps LLVM from turning this into a masked store again.
+                kept = builder.load(address, align=8)
+                both = builder.select(mask, lanes, kept)
+                both = call_llvm(builder, f"arithmetic.fence.v{width}f64", both.type, both)
+                builder.store(both, address, align=8)
     return context.get_dummy_value()
 
 

@@ -85,19 +85,21 @@ def _smooth_part_of_erfc(t: Any) -> Any:
     return (1 + 2 * x) * erfcx(x)
 
 
-_ERFC_SERIES = np.polynomial.Chebyshev.interpolate(_smooth_part_of_erfc, 21).coef[::-1].copy()
+_ERFC_SERIES = np.polynomial.Chebyshev.interpolate(_smooth_part_of_erfc, 21).coef
+_ERFC_PAIRS = np.polynomial.chebyshev.cheb2poly(_ERFC_SERIES).reshape(-1, 2)[::-1].copy()
+"""The coefficients of the even and the odd powers, from the highest down."""
 
 
 @inlined
 def erfc(x: float) -> float:
-    """(1 + 2x) exp(x²) erfc(x) is a short Chebyshev series in (x - 4) / (x + 4), for x ≥ 0."""
+    """(1 + 2x) exp(x²) erfc(x) is a short polynomial in (x - 4) / (x + 4), for x ≥ 0."""
     size = where(x < 0.0, -x, x)
     size = where(size > 30.0, 30.0, size)
     t = (size - 4.0) / (size + 4.0)
-    last = before = 0.0 * t
-    for coefficient in _ERFC_SERIES:
-        last, before = 2.0 * t * last + (coefficient - before), last
-    tail = (last - t * before) * exp(-size * size) / (1.0 + 2.0 * size)
+    even = odd = 0.0 * t
+    for i in range(len(_ERFC_PAIRS)):
+        even, odd = even * (t * t) + _ERFC_PAIRS[i, 0], odd * (t * t) + _ERFC_PAIRS[i, 1]
+    tail = (even + t * odd) * exp(-size * size) / (1.0 + 2.0 * size)
     return where(x < 0.0, 2.0 - tail, tail)
 
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from bayesmas.engine.internals import Variable
 from bayesmas.engine.machine import runner
 from bayesmas.engine.recorder import LINE, Places, Recorder, span
+from bayesmas.engine.spans import SPARE
 from bayesmas.engine.translate import Translator
 from bayesmas.errors import InputError
 
@@ -21,7 +22,7 @@ _NONE = np.empty((0, 0))
 
 
 def _aligned(size: int) -> Floats:
-    memory = np.zeros(size + LINE)
+    memory = np.zeros(size + LINE + SPARE)
     return memory[-(memory.ctypes.data // memory.itemsize) % LINE :][:size]
 
 
@@ -50,8 +51,12 @@ class Tape:
             translator = Translator(recorder, self._example)
             for variable, meaning in (meanings or {}).items():
                 known[variable] = translator.graph([meaning], known)[0]
-            results = translator.graph(outputs, known)
+            results = translator.graph(outputs[:1], known)
+            length = len(recorder.program)
+            results += translator.graph(outputs[1:], known)
         self._assemble([recorder.places(result) for result in results])
+        self._for_first = self._program[:length]
+        """The instructions that the first output needs."""
 
     def _assemble(self, outputs: list[NDArray[np.int64]]) -> None:
         recorder = self._recorder
@@ -81,8 +86,9 @@ class Tape:
         if rows.ndim > 2:
             rows = rows.reshape(math.prod(rows.shape[:-1]), self.start.size)
         values = np.empty((len(rows), wanted.size))
-        slopes = np.empty(rows.shape) if gradient else _NONE
-        memory = self._program, self._table, self._values, self._adjoints
+        slopes = np.empty(rows.size + SPARE)[:-SPARE].reshape(rows.shape) if gradient else _NONE
+        program = self._for_first if gradient else self._program
+        memory = program, self._table, self._values, self._adjoints
         runner()(*memory, wanted, _NONE, _NONE, rows, values, slopes)
         if self._recorder.failures:
             raise InputError(self._recorder.failures.pop())
@@ -107,7 +113,7 @@ class Tape:
         """`gradient` of the log density in the coordinates of a `frame`, for one thread."""
         twin, run, size = self.copy(), runner(), self.start.size
         work, failures = np.empty((2, size)), self._recorder.failures
-        fixed = twin._program, twin._table, twin._values, twin._adjoints, twin._wanted[:1], frame
+        fixed = twin._for_first, twin._table, twin._values, twin._adjoints, twin._wanted[:1], frame
         point, value, slope = np.empty((1, size)), np.empty((1, 1)), np.empty((1, size))
 
         def gradient(z: Floats) -> tuple[float, Floats]:

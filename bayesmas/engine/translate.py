@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from bayesmas.engine.codes import Code
 from bayesmas.engine.internals import Apply, Variable, perform
 from bayesmas.engine.kernel import KernelOp
 from bayesmas.engine.products import record_product
-from bayesmas.engine.recorder import Places, Recorder, Value, rearrange
+from bayesmas.engine.recorder import Places, Recorder, Value, rearrange, span, without_repeats
 from bayesmas.engine.scalars import HALF, ZERO, Scalars
 from bayesmas.engine.whole_numbers import is_exact_in_floats
 from bayesmas.errors import InputError
@@ -96,11 +97,25 @@ class Translator:
         if isinstance(op, internals.REARRANGING) and not any(varies[1:]):
             return [Places(at) for at in perform(node, [inputs[0].at, *inputs[1:]])]
         if isinstance(op, KernelOp) and not op.backward:
-            routines = op.routine(False).address, op.routine(True).address
-            return self.recorder.call(routines, op.arguments, inputs, op.output_shapes)
+            return self._kernel(op, inputs)
         if is_exact_in_floats(node) and (result := self._single(node, inputs)) is not None:
             return [result]
         return self._left_to_pytensor(node, inputs)
+
+    def _kernel(self, op: KernelOp, inputs: list[Value]) -> Sequence[Places]:
+        kernel, which = op.kernel, slice(None)
+        if kernel.rows:
+            by_row = [own.axes[0] == kernel.rows for own in kernel.inputs if not own.integer]
+            distinct, restore = without_repeats(list(compress(inputs, by_row)), [0])
+            which = restore(span(0, distinct[0].shape[:1])).at
+            inputs = [distinct.pop(0) if own else x for own, x in zip(by_row, inputs, strict=True)]
+            op = KernelOp(kernel, [x.shape for x in inputs], op.integers)
+        routines = op.routine(False).address, op.routine(True).address
+        results = self.recorder.call(routines, op.arguments, inputs, op.output_shapes)
+        return [
+            Places(result.at[which]) if own.axes[0] == kernel.rows else result
+            for own, result in zip(kernel.outputs, results, strict=True)
+        ]
 
     def _left_to_pytensor(self, node: Apply, inputs: Sequence[Any]) -> Sequence[Any]:
         values = defer(node, inputs)

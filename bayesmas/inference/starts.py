@@ -20,6 +20,8 @@ _MOST_STARTS = 8
 _SPARE_WORK, _WORK_IN_DOUBT = 2e9, 1.5e10
 """What further starts may cost, in the units of `Density.work`: as a rule, and after a warning or
 a disagreement."""
+_TRIFLING_WORK = 6e8
+"""Until this is spent, starts go on although three of them agree."""
 _PLATEAU = 3.0
 """The standard error of a logit that the data leave free."""
 _RIVAL, _OTHER_SSB = 5.0, 0.05
@@ -41,7 +43,8 @@ def best_of_several(density: Density, start: Floats) -> Estimate:
         agreed = sum(abs(height - best.value) < SAME_HEIGHT for height in heights)
         inside = _with_lost_ones_inside(density, best) if best.value > loosened + 1 else None
         other = inside if inside is not None else next(others, None)
-        if other is None or (inside is None and best.converged and agreed >= 3):
+        enough = best.converged and agreed >= 3 and density.work - began > _TRIFLING_WORK
+        if other is None or (inside is None and enough):
             break
         x, value, basis, curvature = _nearly_up(density, other)
         if inside is not None:

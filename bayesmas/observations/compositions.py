@@ -18,7 +18,7 @@ from bayesmas.case.spec import default
 from bayesmas.errors import InputError, refuse
 from bayesmas.observations.ageing import Ageing, ageing_matrices, as_read, check_unnamed
 from bayesmas.observations.conversion import conversion_matrix
-from bayesmas.observations.counts import add_up
+from bayesmas.observations.counts import Multinomial, add_up, padded
 from bayesmas.observations.errors import Observation
 from bayesmas.observations.likelihoods import Likelihood, LogisticNormalLikelihood
 from bayesmas.observations.periods import Pooled
@@ -145,13 +145,13 @@ class _Composition(Pooled):
         cell = (samples.target + width * np.arange(count)[:, None, None]).ravel()[counted]
         fish = arrays.pick(arrays.reshape(self._over_periods(source, stock), -1), 0, counted)
         pooled = arrays.reshape(add_up(fish, cell, mask.size), count, width)
-
-        def padded(values: Tensor, constant: float) -> Tensor:
-            rescale = 1 / (1 + constant * mask.sum(axis=1, keepdims=True))
-            return values * (rescale / (total(values, 1) + 1e-300)) + mask * constant * rescale
-
-        shares, n = padded(pooled, self.constant + _FLOOR), context.sizes[:, None]
+        constant, n = self.constant + _FLOOR, context.sizes[:, None]
+        shares = padded(pooled, mask, constant)
+        shifted = self.likelihood.shift(shares, context)
+        expected = shifted * n
         error, arguments = self.likelihood.error(context)
+        if shifted is shares and isinstance(error, Multinomial):
+            error.made_of(expected, pooled, constant)
         bins = [label(name) for name in samples.bins]
         if width > len(bins):
             bins = [
@@ -159,8 +159,8 @@ class _Composition(Pooled):
             ]
         return Observation(
             samples.rows,
-            padded(samples.proportions, self.constant) * n,
-            self.likelihood.shift(shares, context) * n,
+            padded(samples.proportions, mask, self.constant) * n,
+            expected,
             error,
             (context.sizes, *arguments),
             tuple(bins),

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesmas.case.arrays import Tensor, exp, log, pt, shape_of
+from bayesmas.case.arrays import Tensor, exp, log, pt, shape_of, total
 from bayesmas.observations.errors import TINY, Error
 
 
@@ -17,6 +17,12 @@ def add_up(values: Tensor, groups: Any, count: int) -> Tensor:
     if np.array_equal(groups, np.arange(count)):
         return values
     return pt.zeros((count, *shape_of(values)[1:]))[np.asarray(groups, dtype=int)].inc(values)
+
+
+def padded(fish: Tensor, mask: Any, constant: float) -> Tensor:
+    """Each row's shares, with a constant added to the cells in the mask, and scaled to one."""
+    scale = 1 / (1 + constant * mask.sum(axis=1, keepdims=True))
+    return fish * (scale / (total(fish, 1) + 1e-300)) + mask * constant * scale
 
 
 class _Cells(Error):
@@ -41,12 +47,29 @@ class Multinomial(_Cells):
 
     SIGNATURE = "(k),()->(k)"
 
+    _source: tuple[Tensor, Tensor, float] | None = None
+
+    def made_of(self, expected: Tensor, fish: Tensor, constant: float) -> None:
+        """Say that these expected counts are the `padded` fish, which allows a quicker `logp`."""
+        self._source = expected, fish, constant
+
+    def _log_shares(self, counts: Tensor, fish: Tensor, constant: float) -> Tensor:
+        from bayesmas.observations.log_shares import Cells, log_shares
+
+        sizes = self.mask.sum(axis=1)
+        scale, runs = 1 / (1 + constant * sizes), np.c_[np.cumsum(sizes) - sizes, sizes]
+        return log_shares(Cells(self.cells(fish), counts, scale, constant * scale, runs)).value
+
     def orderings(self, counts: Tensor, n: Tensor) -> Tensor:
         return pt.gammaln(n + 1) - self.by_row(pt.gammaln(counts + 1))
 
     def logp(self, value: Tensor, expected: Tensor, *arguments: Tensor) -> Tensor:
         n, counts = arguments[0], self.cells(value)
-        chance = self.by_row(pt.special.xlogy(counts, self.cells(expected))) - n * log(n)
+        if self._source and expected is self._source[0] and isinstance(value, pt.TensorConstant):
+            chance = self._log_shares(counts, *self._source[1:])
+            chance += (self.by_row(counts) - n) * log(n)
+        else:
+            chance = self.by_row(pt.special.xlogy(counts, self.cells(expected))) - n * log(n)
         return self.orderings(counts, n) + chance
 
     def draw(self, rng: np.random.Generator, expected: Any, *arguments: Any) -> Any:

@@ -13,7 +13,6 @@ from bayesmas.case.arrays import (
     YEAR,
     Tensor,
     along,
-    join,
     log,
     pick,
     total,
@@ -88,15 +87,10 @@ class Spread(Growth):
         """The first and last bins take the tails."""
         if self.held(timing) != timing:
             return life.key(self.held(timing))
-        (mean, sd), inner = life.size(timing), along(LENGTH, life.case.lengths[1:])
+        (mean, sd), inner = life.size(timing), np.array(life.case.lengths[1:])
         if self.spread_is == "log_sd":
-            inner, mean = log(inner), log(mean) - sd**2 / 2
-        below = arrays.normal_cdf((inner - mean) / sd)
-        upper, lower = (
-            join([below, arrays.constant(1)], LENGTH),
-            join([arrays.constant(0), below], LENGTH),
-        )
-        return upper - lower
+            inner, mean = np.log(inner), log(mean) - sd**2 / 2
+        return arrays.normal_shares(inner, mean, sd)
 
 
 class LengthAtAge(Spread):
