@@ -10,8 +10,9 @@ import numpy as np
 from bayesmas.engine.tape import Floats
 from bayesmas.inference.climbing import anchors, approach, climb, finish
 from bayesmas.inference.density import Density
+from bayesmas.inference.hops import hops
 from bayesmas.inference.laplace import Estimate, approximate, leading
-from bayesmas.inference.mode import Mode, ascend, whitening
+from bayesmas.inference.mode import Mode, ascend, rough_curvature, whitening
 from bayesmas.inference.stock_size import size_step
 
 SAME_HEIGHT = 0.01
@@ -20,8 +21,6 @@ _MOST_STARTS = 8
 _SPARE_WORK, _WORK_IN_DOUBT = 2e9, 1.5e10
 """What further starts may cost, in the units of `Density.work`: as a rule, and after a warning or
 a disagreement."""
-_TRIFLING_WORK = 6e8
-"""Until this is spent, starts go on although three of them agree."""
 _PLATEAU = 3.0
 """The standard error of a logit that the data leave free."""
 _RIVAL, _OTHER_SSB = 5.0, 0.05
@@ -30,38 +29,74 @@ _SHARES_THE_POSTERIOR = 3.0
 """A mode this far below the highest holds a twentieth as much, if it is as wide."""
 
 
+class _Modes:
+    """The distinct modes that have been found, and the height that each start reached."""
+
+    def __init__(self, density: Density, first: Mode) -> None:
+        self.density, self.heights = density, [first.value]
+        self.found = [(approximate(density, first), first)]
+
+    @property
+    def best(self) -> Estimate:
+        return self.found[0][0]
+
+    def add(self, x: Floats, value: float, basis: Floats, curvature: Floats) -> None:
+        """Finish the climb from a point near a mode, unless that mode is known."""
+        if not any(known.converged for known in self._as_high_as(value)):
+            mode = finish(self.density, x, basis, curvature)
+            estimate, value = approximate(self.density, mode), mode.value
+            same = self._as_high_as(value)
+            worthy = estimate.converged or value > self.best.value + SAME_HEIGHT
+            if worthy and not any(known.converged for known in same):
+                kept = [pair for pair in self.found if not any(pair[0] is own for own in same)]
+                self.found = sorted([*kept, (estimate, mode)], key=lambda pair: -pair[0].value)
+        self.heights.append(value)
+
+    def _as_high_as(self, value: float) -> list[Estimate]:
+        return [known for known, _ in self.found if abs(value - known.value) < SAME_HEIGHT]
+
+
 def best_of_several(density: Density, start: Floats) -> Estimate:
-    """The highest mode that the start, and as many others as are cheap, lead to."""
+    """The highest mode that the start, and as many others and hops as are cheap, lead to."""
     began = density.work
-    best = approximate(density, climb(density, start))
-    each, found, heights = density.work - began, [best], [best.value]
-    others, loosened = _unlike(density, start, best.point), -np.inf
+    modes = _Modes(density, climb(density, start))
+    _try_other_starts(modes, start, density.work - began)
+    limit = density.work + _SPARE_WORK
+    while density.work < limit and _hop_higher(modes, limit):
+        limit += _SPARE_WORK / 2
+    return _with_rivals(density, [estimate for estimate, _ in modes.found], modes.heights)
+
+
+def _try_other_starts(modes: _Modes, start: Floats, each: float) -> None:
+    density, loosened = modes.density, -np.inf
+    others = _unlike(density, start, modes.best.point)
     for tried in itertools.count(1):
-        sure = best.converged and not best.warnings and len(found) == 1
+        best = modes.best
+        sure = best.converged and not best.warnings and len(modes.found) == 1
         if tried * each > (_SPARE_WORK if sure else _WORK_IN_DOUBT):
-            break
-        agreed = sum(abs(height - best.value) < SAME_HEIGHT for height in heights)
+            return
+        agreed = sum(abs(height - best.value) < SAME_HEIGHT for height in modes.heights)
         inside = _with_lost_ones_inside(density, best) if best.value > loosened + 1 else None
-        other = inside if inside is not None else next(others, None)
-        enough = best.converged and agreed >= 3 and density.work - began > _TRIFLING_WORK
-        if other is None or (inside is None and enough):
-            break
-        x, value, basis, curvature = _nearly_up(density, other)
         if inside is not None:
-            loosened = best.value
-            if value < best.value + SAME_HEIGHT:  # So near a start is no second opinion.
-                continue
-        if not any(known.converged and abs(value - known.value) < SAME_HEIGHT for known in found):
-            estimate = approximate(density, finish(density, x, basis, curvature))
-            value = estimate.value
-            if estimate.converged or value > best.value + SAME_HEIGHT:
-                same = [known for known in found if abs(value - known.value) < SAME_HEIGHT]
-                if not any(known.converged for known in same):
-                    found = [known for known in found if not any(known is s for s in same)]
-                    found.append(estimate)
-        heights.append(value)
-        best = max(found, key=lambda estimate: estimate.value)
-    return _with_rivals(density, best, found, heights)
+            loosened, near = best.value, _nearly_up(density, inside)
+            if near[1] > best.value + SAME_HEIGHT:  # So near a start is no second opinion.
+                modes.add(*near)
+        elif (best.converged and agreed >= 3) or (other := next(others, None)) is None:
+            return
+        else:
+            modes.add(*_nearly_up(density, other))
+
+
+def _hop_higher(modes: _Modes, limit: float) -> bool:
+    """Whether a hop from the best mode led to a better one, before the work reached its limit."""
+    density, mode = modes.density, modes.found[0][1]
+    for x, value in hops(density, mode):
+        if value > mode.value + SAME_HEIGHT:
+            modes.add(x, value, mode.basis, rough_curvature(density.gradient, x, mode.basis))
+            return modes.best.value > mode.value
+        if density.work > limit:
+            break
+    return False
 
 
 def _with_lost_ones_inside(density: Density, estimate: Estimate) -> Floats | None:
@@ -118,15 +153,13 @@ def _unlike(density: Density, start: Floats, first: Floats) -> Iterator[Floats]:
             yield x
 
 
-def _with_rivals(
-    density: Density, best: Estimate, found: list[Estimate], heights: list[float]
-) -> Estimate:
+def _with_rivals(density: Density, found: list[Estimate], heights: list[float]) -> Estimate:
     """Say that the starts disagreed, and in what. It is a warning if it could change the advice."""
-    rivals = [other for other in found if other is not best and other.converged]
-    best = replace(best, heights=[float(height) for height in heights])
+    rivals = [other for other in found[1:] if other.converged]
+    best = replace(found[0], heights=[float(height) for height in heights])
     if not rivals:
         return best
-    rival = max(rivals, key=lambda estimate: estimate.value)
+    rival = rivals[0]
     ssb = density.tape_of([density.model["ssb"].sum(axis=(1, 2))])
     with np.errstate(all="ignore"):
         change = np.nanmax(abs(ssb(rival.point)[0] / ssb(best.point)[0] - 1))
