@@ -116,7 +116,10 @@ class Chains:
         return self._waiting == self._chains and min(self._steps.values()) >= self._wanted
 
     def advance(self, draws: int, report: Callable[[int, int], None]) -> None:
-        """Wait until each chain has this many draws. `report` hears of steps done, and to do."""
+        """Wait until each chain has this many draws; or if negative, lacks so many of its tuning.
+
+        `report` hears of steps done, and to do.
+        """
         self._want(self._tune + draws)
         while True:
             with self._turn:
@@ -148,9 +151,11 @@ class Chains:
             warnings.filterwarnings("ignore", "Found chain dimension to be longer")
             return self._sampler.inspect()
 
-    def tuning_draws(self) -> Floats:
-        """The points by chain and draw, while the chains wait."""
-        return self._frame.points(self._trace()["warmup_posterior"]["z"].to_numpy())
+    def tuning_draws(self) -> tuple[Floats, Any]:
+        """The points by chain and draw while the chains wait, and whether each was cut short."""
+        trace = self._trace()
+        cut_short = trace["warmup_sample_stats"]["maxdepth_reached"].to_numpy().astype(bool)
+        return self._frame.points(trace["warmup_posterior"]["z"].to_numpy()), cut_short
 
     def draws(self, count: int) -> tuple[Floats, dict[str, Any]]:
         """The points and the sampler's statistics, by chain and draw, while the chains wait."""

@@ -51,10 +51,11 @@ def fit(
     """Fit a case, or a model from `build` to which you may have added.
 
     `nuts` samples the posterior with `chains` (4) chains until they have converged, or have
-    `max_draws` (10,000) draws each; `draws` fixes the number instead. `metropolis` and `gibbs` do
-    the same by random walks, for teaching. `map` finds the posterior mode on the natural scale,
-    `mle` does without the priors, and `marginal` first integrates the random effects out by
-    Laplace's method. `reml` estimates variances with the other parameters integrated out too.
+    `max_draws` (10,000) draws each; `draws` fixes the number instead. With neither given, a run
+    that would take hours is stopped early. `metropolis` and `gibbs` sample by random walks, for
+    teaching. `map` finds the posterior mode on the natural scale, `mle` does without the priors,
+    and `marginal` first integrates the random effects out by Laplace's method.
+    `reml` estimates variances with the other parameters integrated out too.
     Each then takes `draws` (1,000) by short chains from the mode, and checks them.
 
     `start` is an earlier fit, or values by parameter name.
@@ -79,7 +80,8 @@ def fit(
             check_additions(density, x)
             density.check_start(x)
         if method in SAMPLERS:
-            settings = nuts.Settings(draws=draws, **given)  # type: ignore[arg-type]
+            patient = max_draws is not None
+            settings = nuts.Settings(draws=draws, patient=patient, **given)  # type: ignore[arg-type]
             tree, run = _sampled(density, x, settings, rng, clock, report)
         else:
             report("Finding the mode", 0, None)

@@ -24,6 +24,11 @@ _TOLERABLE_DIVERGENT = 0.003
 _SCOUTING, _SCOUTING_ACCEPT = 0.6, 0.8
 """The share of the tuning draws from which a frame is learnt, and their rate of acceptance."""
 _FEWEST_SCOUTED = 100
+_SCOUTING_DEPTHS, _GLIMPSE, _OFTEN = (5, 5, 5, 6, 7), 24, 0.3
+"""The doublings of a trajectory in each attempt to explore; and the draws after which one is given
+up, if this share of them were cut short."""
+_MOST_WORK = 1.2e12
+"""In the units of `Density.work`: about half an hour on two cores."""
 _HOPELESS = 8
 """A run is given up if it would need this many times the draws that it is allowed."""
 
@@ -35,6 +40,12 @@ class Settings:
     draws: int | None = None
     max_draws: int = 10_000
     target_accept: float = 0.95
+    patient: bool = False
+    """Whether to go on to `max_draws`, however long that takes."""
+
+    @property
+    def most_work(self) -> float:
+        return np.inf if self.patient or self.draws else _MOST_WORK
 
 
 @dataclass(frozen=True)
@@ -50,6 +61,8 @@ class Sample:
     complete: bool = True
     modes: str | None = None
     """What differs between chains that are in different modes."""
+    too_slow: bool = False
+    """Whether it was given up for the work that converging would take."""
 
     @property
     def divergences(self) -> int:
@@ -86,6 +99,11 @@ class Sample:
                 f"(at least {LEAST_ESS}). The worst is {self.worst}. Allow more draws, or give "
                 "it a tighter prior."
             )
+            if self.too_slow:
+                yield (
+                    "Sampling was stopped early, as at this rate it would take hours. Give "
+                    "max_draws to let it go on."
+                )
         if self.divergences:
             verdict = "Not converged: " if self.divergent_share > MOST_DIVERGENT else ""
             yield (
@@ -143,15 +161,40 @@ def _looks(settings: Settings) -> list[int]:
 def _scouted(
     density: Density, frame: Frame, settings: Settings, rng: np.random.Generator, report: Report
 ) -> tuple[Frame, int]:
-    """The frame that the first of the tuning draws suggest, and the number of those to come."""
+    """The frame that the first of the tuning draws suggest, and the number of those to come.
+
+    In a poor frame a draw takes hundreds of steps. So trajectories are cut short here, and while
+    many of them are, a few draws improve the frame and the exploring starts again.
+    """
     count = int(_SCOUTING * settings.tune)
     if count * settings.chains < _FEWEST_SCOUTED:
         return frame, settings.tune
-    options = {"draws": 3, "seed": int(rng.integers(2**32)), "target_accept": _SCOUTING_ACCEPT}
-    with Chains(density.tape, frame, settings.chains, count, **options) as chains:
-        chains.advance(0, partial(report, "Exploring"))
-        points = chains.tuning_draws()[:, count // 6 :]
-    return from_draws(density, frame, points), settings.tune - count
+    for attempt, depth in enumerate(_SCOUTING_DEPTHS, start=1):
+        options = {"draws": 3, "seed": int(rng.integers(2**32)), "target_accept": _SCOUTING_ACCEPT}
+        with Chains(
+            density.tape, frame, settings.chains, count, maxdepth=depth, **options
+        ) as chains:
+            chains.advance(min(_GLIMPSE - count, 0), lambda *_: report("Exploring", 0, None))
+            points, cut_short = chains.tuning_draws()
+            suits = cut_short[:, points.shape[1] // 2 :].mean() < _OFTEN
+            if last := suits or attempt == len(_SCOUTING_DEPTHS):
+                chains.advance(0, partial(report, "Exploring"))
+                points = chains.tuning_draws()[0]
+        frame = from_draws(density, frame, points[:, points.shape[1] // 6 :])
+        if last:
+            break
+    return frame, settings.tune - count
+
+
+def _most_doublings(density: Density, settings: Settings) -> int:
+    """Of a trajectory: nutpie's ten, or fewer if the first look would use up the work allowed."""
+    draws = settings.chains * (settings.tune + FIRST_LOOK)
+    return int(np.clip(np.log2(settings.most_work / (2 * draws * density.cost)), 6, 10))
+
+
+def _work(density: Density, result: Sample, draws: float) -> float:
+    """Of this many draws in each chain, at the rate so far."""
+    return float(draws * result.statistics["n_steps"].mean(axis=1).sum() * density.cost)
 
 
 def _hopeless(result: Sample, settings: Settings) -> bool:
@@ -183,11 +226,13 @@ def sample(
     check, looks, accept = ConvergenceCheck(density), _looks(settings), settings.target_accept
     frame, tune = _scouted(density, frame, settings, rng, report)
     result: Any = None
+    allowed, depth = settings.most_work, _most_doublings(density, settings)
     for attempt in range(_MOST_RESTARTS + 1):
         options = {
             "draws": looks[-1] + 3,
             "seed": int(rng.integers(2**32)),
             "target_accept": accept,
+            "maxdepth": depth,
         }
         with Chains(density.tape, frame, settings.chains, tune, **options) as chains:
             try:
@@ -198,11 +243,17 @@ def sample(
                     diverging = result.divergent_share > _TOLERABLE_DIVERGENT and accept < 0.98
                     slow = result.min_ess_bulk < 0.1 * count * settings.chains
                     early = count <= 2 * FIRST_LOOK and count < looks[-1]
-                    if attempt < _MOST_RESTARTS and early and (diverging or slow):
+                    spent = _work(density, result, tune + count)
+                    again = attempt < _MOST_RESTARTS and 2 * spent < allowed
+                    if again and early and (diverging or slow):
+                        allowed -= spent
                         break
                     decided = result.mixed or _hopeless(result, settings)
                     if count == looks[-1] or (decided and not settings.draws):
                         return result
+                    needed = _work(density, result, result.draws_needed)
+                    if spent > allowed or needed > 2 * settings.most_work:
+                        return replace(result, too_slow=True)
                 frame = from_draws(density, frame, result.points)
             except KeyboardInterrupt:
                 count = chains.halt()

@@ -28,6 +28,9 @@ _RIVAL, _OTHER_SSB = 5.0, 0.05
 _SHARES_THE_POSTERIOR = 3.0
 """A mode this far below the highest holds a twentieth as much, if it is as wide."""
 
+type _Near = tuple[Floats, float, Floats, Floats]
+"""A point near enough to a mode to tell which it is, its log density, basis and curvature."""
+
 
 class _Modes:
     """The distinct modes that have been found, and the height that each start reached."""
@@ -62,7 +65,10 @@ def best_of_several(density: Density, start: Floats) -> Estimate:
     modes = _Modes(density, climb(density, start))
     _try_other_starts(modes, start, density.work - began)
     limit = density.work + _SPARE_WORK
-    while density.work < limit and _hop_higher(modes, limit):
+    while density.work < limit and (near := _higher_by_a_hop(density, modes.found[0][1], limit)):
+        modes.add(*near)
+        if modes.best.value < near[1] - SAME_HEIGHT / 2:  # It led to no new mode, and would again.
+            break
         limit += _SPARE_WORK / 2
     return _with_rivals(density, [estimate for estimate, _ in modes.found], modes.heights)
 
@@ -87,16 +93,14 @@ def _try_other_starts(modes: _Modes, start: Floats, each: float) -> None:
             modes.add(*_nearly_up(density, other))
 
 
-def _hop_higher(modes: _Modes, limit: float) -> bool:
-    """Whether a hop from the best mode led to a better one, before the work reached its limit."""
-    density, mode = modes.density, modes.found[0][1]
+def _higher_by_a_hop(density: Density, mode: Mode, limit: float) -> _Near | None:
+    """The first that a hop finds, before the work reaches its limit."""
     for x, value in hops(density, mode):
         if value > mode.value + SAME_HEIGHT:
-            modes.add(x, value, mode.basis, rough_curvature(density.gradient, x, mode.basis))
-            return modes.best.value > mode.value
+            return x, value, mode.basis, rough_curvature(density.gradient, x, mode.basis)
         if density.work > limit:
             break
-    return False
+    return None
 
 
 def _with_lost_ones_inside(density: Density, estimate: Estimate) -> Floats | None:
@@ -124,11 +128,13 @@ def modes_for_chains(density: Density, start: Floats, held: Any) -> list[Mode]:
             mode = finish(density, x, basis, curvature)
             agreed = 1 if mode.value > found[0].value else agreed
             found = sorted([*found, mode], key=lambda mode: -mode.value)
+    limit = density.work + _SPARE_WORK
+    while density.work < limit and (near := _higher_by_a_hop(density, found[0], limit)):
+        found.insert(0, finish(density, near[0], *near[2:]))
     return [mode for mode in found if mode.value > found[0].value - _SHARES_THE_POSTERIOR]
 
 
-def _nearly_up(density: Density, x: Floats, held: Any = False) -> tuple[Floats, Any, Floats, Any]:
-    """A point near enough to a mode to tell which it is, its log density, basis and curvature."""
+def _nearly_up(density: Density, x: Floats, held: Any = False) -> _Near:
     x, basis, curvature = approach(density, x, held)
     root, steps = basis @ whitening(curvature)[0], 100 + basis.shape[1]
     x, value, _, _ = ascend(density.gradient, x, root, steps, 0.02, density.reach)

@@ -23,7 +23,7 @@ def test_nutpie_keeps_each_chain_on_one_thread_and_shows_its_draws_while_it_wait
         running.advance(10, lambda *_: None)
         assert sorted(running._steps.values()) == [30] * 3, "nutpie's threads have changed"
         points, statistics = running.draws(10)
-        assert points.shape == (3, 10, 2) and running.tuning_draws().shape == (3, 20, 2)
+        assert points.shape == (3, 10, 2) and running.tuning_draws()[0].shape == (3, 20, 2)
     np.testing.assert_allclose(statistics["lp"], -(points**2).sum(axis=-1) / 2, atol=1e-9)
 
 
