@@ -17,26 +17,32 @@ from bayesmas.inference.mode import Mode, ascend
 _LOOSE, _LOST = 0.2, 1.0
 """Standard errors of a logit, under a ridge that keeps them below 1.4."""
 _PLACES = (0.0, -3.0, 3.0, -1.2, 1.2, -6.0, 6.0)
-_WHILE_HELD, _WHEN_FREE = 12, 30
+_STAGE, _MOST_STAGES = 8, 10
+"""A climb is judged after each stage of this many iterations."""
 _PROMISING = 5.0
-"""A climb that is unfinished goes on if it is within this much log density of the known mode."""
+"""A long climb goes on only if it is within this much log density of the known mode."""
 
 
 def hops(density: Density, mode: Mode) -> Iterator[tuple[Floats, float]]:
     """Where each hop ends, and the log density there. The likeliest come first."""
     root = mode.root(ridge=0.5)
-    for moved, place in _moves(density, mode.point, np.linalg.norm(root, axis=1)):
+    sd = np.linalg.norm(root, axis=1)
+    for moved, place in _moves(density, mode.point, sd):
         x = np.where(moved, place, mode.point)
         across = np.linalg.qr(root[moved].T)[0]
         held = root - root @ across @ across.T
-        x = ascend(density.gradient, x, held, _WHILE_HELD, 0.5, density.reach).point
-        climbed = ascend(density.gradient, x, root, _WHEN_FREE, 0.1, density.reach)
-        if not climbed.arrived and climbed.value > mode.value - _PROMISING:
-            steps = 2 * _WHEN_FREE
-            climbed = ascend(
-                density.gradient, climbed.point, climbed.root, steps, 0.1, density.reach
+        x = ascend(density.gradient, x, held, _STAGE, 0.5, density.reach).point
+        learnt = root
+        for stage in range(1, _MOST_STAGES + 1):
+            x, value, arrived, learnt = ascend(
+                density.gradient, x, learnt, _STAGE, 0.1, density.reach
             )
-        yield climbed.point, climbed.value
+            is_back = (abs(x - mode.point) < np.minimum(sd, 0.3))[
+                moved
+            ].all() and value < mode.value
+            if arrived or is_back or (stage >= 3 and value < mode.value - _PROMISING):
+                break
+        yield x, value
 
 
 def _moves(density: Density, x: Floats, sd: Floats) -> Iterator[tuple[Any, float]]:

@@ -21,6 +21,8 @@ _MOST_STARTS = 8
 _SPARE_WORK, _WORK_IN_DOUBT = 2e9, 1.5e10
 """What further starts may cost, in the units of `Density.work`: as a rule, and after a warning or
 a disagreement."""
+_WORK_OF_HOPS = 5e8
+"""From each mode."""
 _PLATEAU = 3.0
 """The standard error of a logit that the data leave free."""
 _RIVAL, _OTHER_SSB = 5.0, 0.05
@@ -64,12 +66,12 @@ def best_of_several(density: Density, start: Floats) -> Estimate:
     began = density.work
     modes = _Modes(density, climb(density, start))
     _try_other_starts(modes, start, density.work - began)
-    limit = density.work + _SPARE_WORK
-    while density.work < limit and (near := _higher_by_a_hop(density, modes.found[0][1], limit)):
+    for _ in range(_MOST_STARTS):
+        if not (near := _higher_by_a_hop(density, modes.found[0][1])):
+            break
         modes.add(*near)
         if modes.best.value < near[1] - SAME_HEIGHT / 2:  # It led to no new mode, and would again.
             break
-        limit += _SPARE_WORK / 2
     return _with_rivals(density, [estimate for estimate, _ in modes.found], modes.heights)
 
 
@@ -93,8 +95,8 @@ def _try_other_starts(modes: _Modes, start: Floats, each: float) -> None:
             modes.add(*_nearly_up(density, other))
 
 
-def _higher_by_a_hop(density: Density, mode: Mode, limit: float) -> _Near | None:
-    """The first that a hop finds, before the work reaches its limit."""
+def _higher_by_a_hop(density: Density, mode: Mode) -> _Near | None:
+    limit = density.work + _WORK_OF_HOPS
     for x, value in hops(density, mode):
         if value > mode.value + SAME_HEIGHT:
             return x, value, mode.basis, rough_curvature(density.gradient, x, mode.basis)
@@ -128,8 +130,9 @@ def modes_for_chains(density: Density, start: Floats, held: Any) -> list[Mode]:
             mode = finish(density, x, basis, curvature)
             agreed = 1 if mode.value > found[0].value else agreed
             found = sorted([*found, mode], key=lambda mode: -mode.value)
-    limit = density.work + _SPARE_WORK
-    while density.work < limit and (near := _higher_by_a_hop(density, found[0], limit)):
+    for _ in range(_MOST_STARTS):
+        if not (near := _higher_by_a_hop(density, found[0])):
+            break
         found.insert(0, finish(density, near[0], *near[2:]))
     return [mode for mode in found if mode.value > found[0].value - _SHARES_THE_POSTERIOR]
 
