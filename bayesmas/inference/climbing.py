@@ -33,6 +33,7 @@ _NEAR = 0.1
 """In standard deviations from the tethered mode: where a phase ends."""
 _INSIDE = 3.0
 """A logit is tethered no further out than this, which is 5% of the range from a bound."""
+_STRONG_TETHERS = (1000.0, 100.0, 10.0)
 _LADDER = np.array([-12, -9, -7, -5, -3.5, -2, -1, 0, 1, 2, 3.5, 5, 7, 9, 12])
 _WEAK = 0.3
 """The curvature below which a logit or a log may be on a plateau."""
@@ -64,8 +65,14 @@ def tethered(gradient: Gradient, anchor: Floats, strength: Floats) -> Gradient:
     return pulled
 
 
-def approach(density: Density, x: Floats, held: Any = False) -> tuple[Floats, Floats, Floats]:
-    """A point near a mode, the directions that are free, and the curvature along them."""
+def approach(
+    density: Density, x: Floats, held: Any = False, *, in_phases: bool = True
+) -> tuple[Floats, Floats, Floats]:
+    """A point near a mode, the directions that are free, and the curvature along them.
+
+    A parameter of an early phase may go astray to make up for one that is still held. So the other
+    way frees all at once, on a strong tether that is let out by steps.
+    """
     phases = density.each(lambda unknown: unknown.phase)
     held, sums = np.broadcast_to(held, x.shape), density.method in JOINT_MODES
     for name, mask in density.model.assessment.stock.recruitment.zero_sums if sums else ():
@@ -74,12 +81,13 @@ def approach(density: Density, x: Floats, held: Any = False) -> tuple[Floats, Fl
         members[mask.ravel()] -= members[mask.ravel()].mean()
     x = sized(density, x, held)
     # A sampler's density has the Jacobian, which is tether enough.
-    strength = 1.0 * (density.transformed & (density.method not in SAMPLERS))
-    gradient = tethered(density.gradient, anchors(density, x), strength)
-    stages = np.unique(phases[~held]) if not held.all() else [phases.max()]
-    for phase in stages:
+    least, anchor = float(density.method not in SAMPLERS), anchors(density, x)
+    stages = [(phase, least) for phase in np.unique(phases[~held])[:-1]]
+    stages = stages if in_phases else [(np.inf, strength) for strength in _STRONG_TETHERS]
+    for i, (phase, strength) in enumerate([*stages, (np.inf, least)]):
+        gradient = tethered(density.gradient, anchor, strength * density.transformed)
         basis = free_basis(density, held | (phases > phase), zero_sums=sums)
-        x, curvature = settle(gradient, x, basis, density.reach, phase == stages[-1])
+        x, curvature = settle(gradient, x, basis, density.reach, i == len(stages))
     return x, basis, curvature
 
 

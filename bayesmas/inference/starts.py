@@ -92,7 +92,7 @@ def _try_other_starts(modes: _Modes, start: Floats, each: float) -> None:
         elif (best.converged and agreed >= 3) or (other := next(others, None)) is None:
             return
         else:
-            modes.add(*_nearly_up(density, other))
+            modes.add(*_nearly_up(density, *other))
 
 
 def _higher_by_a_hop(density: Density, mode: Mode) -> _Near | None:
@@ -120,10 +120,12 @@ def modes_for_chains(density: Density, start: Floats, held: Any) -> list[Mode]:
     began = density.work
     found = [climb(density, start, held)]
     each, agreed = density.work - began, 1
-    for tried, other in enumerate(_unlike(density, start, found[0].point), start=1):
+    for tried, (other, in_phases) in enumerate(_unlike(density, start, found[0].point), start=1):
         if agreed == 3 or tried * each > (_SPARE_WORK if len(found) == 1 else _WORK_IN_DOUBT):
             break
-        x, value, basis, curvature = _nearly_up(density, np.where(held, start, other), held)
+        x, value, basis, curvature = _nearly_up(
+            density, np.where(held, start, other), in_phases, held
+        )
         if abs(value - found[0].value) < 10 * SAME_HEIGHT:
             agreed += 1
         elif value > found[0].value - 2 * _SHARES_THE_POSTERIOR:
@@ -137,17 +139,18 @@ def modes_for_chains(density: Density, start: Floats, held: Any) -> list[Mode]:
     return [mode for mode in found if mode.value > found[0].value - _SHARES_THE_POSTERIOR]
 
 
-def _nearly_up(density: Density, x: Floats, held: Any = False) -> _Near:
-    x, basis, curvature = approach(density, x, held)
+def _nearly_up(density: Density, x: Floats, in_phases: bool = True, held: Any = False) -> _Near:
+    x, basis, curvature = approach(density, x, held, in_phases=in_phases)
     root, steps = basis @ whitening(curvature)[0], 100 + basis.shape[1]
     x, value, _, _ = ascend(density.gradient, x, root, steps, 0.02, density.reach)
     return x, value, basis, curvature
 
 
-def _unlike(density: Density, start: Floats, first: Floats) -> Iterator[Floats]:
+def _unlike(density: Density, start: Floats, first: Floats) -> Iterator[tuple[Floats, bool]]:
     """By turns about the start, mid-way between the bounds, and about the first mode.
 
-    They are the same in every run, so that an estimate does not depend on the seed.
+    With each comes whether to climb in phases, as every second one does. They are the same
+    in every run, so that an estimate does not depend on the seed.
     """
     rng, fixed = np.random.default_rng(0), ~density.random
     larger = size_step(density, start, np.zeros(start.size, bool), "recruits")
@@ -159,7 +162,7 @@ def _unlike(density: Density, start: Floats, first: Floats) -> Iterator[Floats]:
         noise = rng.standard_normal(start.size) * density.scale * (fixed & (larger == 0))
         x = (inside + larger + 0.3 * noise, middle + 0.1 * noise, calm + 0.5 * noise)[i % 3]
         if np.isfinite(density.tape.gradient(x)[1]).all():
-            yield x
+            yield x, i % 2 == 1
 
 
 def _with_rivals(density: Density, found: list[Estimate], heights: list[float]) -> Estimate:
