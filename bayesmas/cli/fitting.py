@@ -25,6 +25,9 @@ def fit(
     start: Annotated[
         Path | None, typer.Option(metavar="FIT", help="Start from this fit, such as last year's.")
     ] = None,
+    other_starts: Annotated[
+        bool, typer.Option(help="Look for a higher mode than the one that the start leads to.")
+    ] = True,
     draws: Annotated[
         int | None, typer.Option(help="Take exactly this many, in each chain.")
     ] = None,
@@ -41,7 +44,8 @@ def fit(
     loaded, imported = bm.load(case, data=data, par=par), case_file_of(Path(case[0])) is None
     out = out or Path("results") / file_name(loaded.name)
     earlier = bm.open_fit(start) if start else None
-    sampler = {
+    options = {
+        "other_starts": other_starts,
         "max_draws": max_draws,
         "chains": chains,
         "tune": tune,
@@ -51,7 +55,7 @@ def fit(
     def run() -> Any:
         from bayesmas.diagnostics.bridge import with_bridge
 
-        fitted = bm.fit(loaded, method=method, seed=seed, draws=draws, start=earlier, **sampler)
+        fitted = bm.fit(loaded, method=method, seed=seed, draws=draws, start=earlier, **options)
         return with_bridge(fitted, case[0]) if len(case) == 1 and imported else fitted
 
     deliver(run, out, overwrite)

@@ -40,7 +40,7 @@ def unary(code: int, y: Array, x: Array, following: Array) -> None:
         return
     for k in wide_spans(y.size):
         if code == Code.EXP:
-            y[k] = special.exp(x[k])
+            y[k] = special.exp_to_the_limits(x[k])
         elif code == Code.LOG:
             y[k] = special.log(x[k])
         elif code == Code.SIGMOID:

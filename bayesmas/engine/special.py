@@ -33,6 +33,14 @@ def exp(x: float) -> float:
 
 
 @inlined
+def exp_to_the_limits(x: float) -> float:
+    """As `exp`, and right for the smallest and largest numbers too."""
+    low, high = x < -700.0, x > 700.0
+    factor = where(low, math.exp(-64.0), where(high, math.exp(64.0), 1.0))
+    return exp(x + where(low, 64.0, where(high, -64.0, 0.0))) * factor
+
+
+@inlined
 def _log_of_normal(x: float) -> float:
     """n log 2 + 2 artanh((m - 1) / (m + 1)), where x = 2ⁿ m and m is within √2 of one."""
     exponent = (bits(x) - _BITS_OF_ROOT_HALF) >> 52

@@ -19,6 +19,7 @@ from bayesmas.formats import case_file
 from bayesmas.formats.writing import Staging, write_csv
 from bayesmas.inference import storage
 from bayesmas.inference.added import added_terms
+from bayesmas.inference.arviz_internals import let_loo_pit_take_compositions
 from bayesmas.inference.evaluation import dataset
 from bayesmas.inference.migrations import with_lists_by_label
 from bayesmas.inference.summaries import tidy
@@ -45,6 +46,16 @@ class Fit:
     def __init__(self, tree: xr.DataTree) -> None:
         self.tree = tree
         self._data: dict[Any, Any] = {}
+
+    @property
+    def tree(self) -> xr.DataTree:
+        """The draws, the data and the results, in ArviZ's groups."""
+        let_loo_pit_take_compositions()
+        return vars(self)["tree"]
+
+    @tree.setter
+    def tree(self, tree: xr.DataTree) -> None:
+        vars(self)["tree"] = tree
 
     @classmethod
     def of(cls, groups: Mapping[str, xr.Dataset], run: dict[str, Any], model: Any) -> Self:
@@ -124,7 +135,7 @@ class Fit:
         return self.tree["parameters"].to_dataset().to_dataframe().reset_index()
 
     def for_arviz(self) -> xr.DataTree:
-        """The tree with one number for each observation, as `az.loo_pit` and its plots need.
+        """The tree with one number for each observation, as most plots of predictions need.
 
         A composition has one log-likelihood, so it becomes its mean bin, counted from zero. Only
         the draws that have predictions are kept.

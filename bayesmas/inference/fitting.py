@@ -22,7 +22,7 @@ from bayesmas.inference.density import SAMPLERS, Density
 from bayesmas.inference.evaluation import dataset, matched
 from bayesmas.inference.fit import Fit
 from bayesmas.inference.groups import DRAWS, Groups
-from bayesmas.inference.optimise import search
+from bayesmas.inference.optimise import optimise, search
 from bayesmas.inference.prior_pull import about_priors
 from bayesmas.inference.quick_draws import quick_draws
 from bayesmas.inference.stock_size import sized
@@ -46,6 +46,7 @@ def fit(
     tune: int | None = None,
     target_accept: float | None = None,
     start: Fit | Mapping[str, Any] | None = None,
+    other_starts: bool = True,
     progress: bool = True,
 ) -> Fit:
     """Fit a case, or a model from `build` to which you may have added.
@@ -58,7 +59,8 @@ def fit(
     `reml` estimates variances with the other parameters integrated out too.
     Each then takes `draws` (1,000) by short chains from the mode, and checks them.
 
-    `start` is an earlier fit, or values by parameter name.
+    `start` is an earlier fit, or values by parameter name. `map`, `mle` and the samplers look for a
+    higher mode from `other_starts` too; without them, the fit stays where its own start leads.
     Whatever is doubtful about the result is in its `warnings`, and is issued as a `FitWarning`.
     """
     options = {
@@ -82,11 +84,11 @@ def fit(
         if method in SAMPLERS:
             patient = max_draws is not None
             settings = nuts.Settings(draws=draws, patient=patient, **given)  # type: ignore[arg-type]
-            tree, run = _sampled(density, x, settings, rng, clock, report)
+            tree, run = _sampled(density, x, other_starts, settings, rng, clock, report)
         else:
             report("Finding the mode", 0, None)
             with clock("optimise"):
-                estimate = search(density, x)
+                estimate = (search if other_starts else optimise)(density, x)
             report("Working out the results", 0, None)
             tree, run = optimised(density, estimate, draws or APPROXIMATE_DRAWS, rng)
             run["warnings"] += laplace.joint_mode_warnings(density)
@@ -207,6 +209,7 @@ def _tree(
 def _sampled(
     density: Density,
     x: Floats,
+    other_starts: bool,
     settings: nuts.Settings,
     rng: np.random.Generator,
     clock: _Clock,
@@ -214,7 +217,7 @@ def _sampled(
 ) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
     report("Finding the mode", 0, None)
     with clock("optimise"):
-        frame = whitening.from_mode(density, x, rng, search=True)
+        frame = whitening.from_mode(density, x, rng, search=other_starts)
     with clock("sample"):
         sample = nuts.sample if density.method == "nuts" else metropolis.sample
         result = sample(density, frame, settings, rng, report)

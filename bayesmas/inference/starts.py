@@ -184,7 +184,10 @@ def _with_rivals(density: Density, found: list[Estimate], heights: list[float]) 
         f"{leading(np.array(density.names), moved, 3)}."
     )
     if heights[0] < best.value - SAME_HEIGHT:
-        text += f" The case's own start led to one that is lower by {best.value - heights[0]:.3g}."
+        text += (
+            f" The case's own start led to one that is lower by {best.value - heights[0]:.3g}, "
+            "which a fit with other_starts=False, or --no-other-starts, gives."
+        )
     if count == 1 or (best.value - rival.value < _RIVAL and change > _OTHER_SSB):
         advice = "Look for a higher one with jitter, or give those parameters tighter priors."
         return replace(best, warnings=[*best.warnings, f"{text} {advice}"])

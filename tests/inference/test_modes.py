@@ -98,6 +98,26 @@ def test_other_starts_find_a_higher_mode_and_the_fit_says_that_they_disagreed():
     assert "different modes" in said and "lower by 4 " in said and "most in x" in said
 
 
+def narrow_and_hidden():
+    """A peak that only a start within a few hundredths of it would climb."""
+    x = pm.Uniform("x", 0, 1, initval=0.7)
+    peaks = [-0.5 * ((x - 0.7) / 0.15) ** 2, 5 - 0.5 * ((x - 0.04) / 0.005) ** 2]
+    pm.Potential("peaks", pm.math.logaddexp(*peaks))
+
+
+def test_a_hop_finds_a_higher_mode_that_the_other_starts_miss():
+    found, x = estimate_of(with_terms(narrow_and_hidden), "x", search)
+    assert found.converged and x == pytest.approx(0.04, abs=1e-4)
+    assert np.ptp(found.heights[:-1]) < 0.01 and "--no-other-starts" in found.warnings[0]
+
+
+@pytest.mark.filterwarnings("ignore::bayesmas.FitWarning")
+def test_without_other_starts_a_fit_stays_where_its_own_start_leads():
+    model = with_terms(narrow_and_hidden).model
+    fit = bm.fit(model, method="map", other_starts=False, draws=20, seed=1)
+    assert fit.estimate["x"] == pytest.approx(0.7, abs=1e-4) and len(fit.run["starts"]) == 1
+
+
 @pytest.fixture(scope="module")
 def stock():
     density = Density(bm.build(small_case(), method="map"), "map")

@@ -108,6 +108,33 @@ def test_a_chain_that_explores_another_mode_is_not_lost_when_the_frame_changes(s
     assert (result.points[..., 1] > 150).any() and (result.points[..., 1] < 150).any()
 
 
+@pytest.mark.filterwarnings("ignore::bayesmas.FitWarning")
+@pytest.mark.parametrize("max_draws", [None, 500])
+def test_a_run_that_would_take_too_long_stops_unless_told_to_go_on(monkeypatch, max_draws):
+    monkeypatch.setattr(nuts, "_MOST_WORK", 1e6)
+    monkeypatch.setattr(nuts, "LEAST_ESS", 5000)
+    fit = bm.fit(conjugate_case(), seed=1, max_draws=max_draws)
+    assert not fit.converged and "The worst is" in fit.warnings[0]
+    assert fit.posterior.sizes["draw"] == (max_draws or nuts.FIRST_LOOK)
+    assert any("stopped early" in warning for warning in fit.warnings) == (max_draws is None)
+
+
+def test_exploring_mends_a_frame_that_is_far_too_wide_in_few_gradients(monkeypatch):
+    with bm.build(conjugate_case()) as model:
+        pm.Potential("ridge", -0.5 * (pm.Normal("x", shape=6).sum() / 0.003) ** 2)
+    density, counted, framed = Density(model, "nuts"), [], Frame.gradient_of
+
+    def counting(frame, tape):
+        gradient = framed(frame, tape)
+        return lambda z: counted.append(1) or gradient(z)
+
+    monkeypatch.setattr(Frame, "gradient_of", counting)
+    frame = Frame(density.start, np.eye(7), Bends.none(7), np.zeros((4, 7)))
+    result = nuts.sample(density, frame, nuts.Settings(draws=250), np.random.default_rng(1), print)
+    assert result.points[..., 1:].sum(axis=-1).std() == pytest.approx(0.003, rel=0.15)
+    assert result.min_ess_bulk > 300 and len(counted) < 40_000
+
+
 def skewed_density():
     """The log of a gamma of shape 0.3 has a long tail to the left and a wall to the right."""
     with bm.build(conjugate_case()) as model:

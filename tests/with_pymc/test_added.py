@@ -140,8 +140,6 @@ def test_an_added_distribution_has_pymcs_density_and_slope_at_extremes_too(name)
     check_additions(density, density.start)
     tape = density.tape_of([added.log_densities(model, jacobian=True)["y"].sum()])
     for a in (0.4, -0.7, 40.0, -40.0):
-        if (name, a) == ("Truncated", -40.0):
-            pytest.xfail("Its mass is 1e-311, and the tape's exp is zero below 1e-308.")
         with np.errstate(all="ignore"):
             wanted, wanted_slope = theirs(a)
         found, slopes = tape.gradient(np.r_[density.start[:-1], a])

@@ -77,3 +77,15 @@ def test_arviz_takes_a_reopened_fit_and_finds_the_pit_of_compositions(tmp_path, 
     pit = az.loo_pit(tree)[AGES]
     assert pit.shape == (20,)
     assert 0.3 < pit.mean() < 0.7
+
+
+def test_arviz_gives_a_leave_one_out_quantile_for_each_bin_of_a_composition():
+    fit = fitted()
+    pit, groups = az.loo_pit(fit.tree)[AGES], fit.tree
+    weights = np.exp(-groups["log_likelihood"][AGES])
+    drawn, seen = groups["posterior_predictive"][AGES], groups["observed_data"][AGES]
+    below, at_most = (
+        own.weighted(weights).mean(("chain", "draw")) for own in (drawn < seen, drawn <= seen)
+    )
+    assert pit.shape == (20, 6)
+    assert np.maximum(below - pit, pit - at_most).quantile(0.9) < 0.03
