@@ -7,6 +7,7 @@ tried again. `--only 17 42` runs just those, and prints what went wrong.
 """
 
 import argparse
+import gc
 import json
 import sys
 import time
@@ -24,6 +25,7 @@ def check(folder: Path, number: int) -> dict[str, str]:
     from invariants import failures
     from random_cases import numbered
 
+    gc.set_threshold(200_000)  # Graphs are many small objects, which the collector keeps walking.
     began, keys = time.process_time(), numbered(number)
     found: dict[str, str] = failures(keys, number)
     record = {"failures": found, "seconds": time.process_time() - began, "case": keys}

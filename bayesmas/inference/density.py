@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -113,6 +113,21 @@ class Density:
         """The log density and its gradient, at one point or at each row."""
         self.work += (x.size // self.start.size) * self.cost
         return self.tape.gradient(x)
+
+    def gradient_with(self, term: Any) -> Callable[[Floats], tuple[Any, Floats]]:
+        """As `gradient`, of the log density plus a term."""
+        tape = self.tape_of([term])
+
+        def gradient(x: Floats) -> tuple[Any, Floats]:
+            (value, slope), (more, change) = self.gradient(x), tape.gradient(x)
+            return value + more, slope + change
+
+        return gradient
+
+    @cached_property
+    def yearly_ssb(self) -> Tape:
+        """Of all populations and areas together."""
+        return self.tape_of([self.model["ssb"].sum(axis=(1, 2))])
 
     @cached_property
     def cost(self) -> int:

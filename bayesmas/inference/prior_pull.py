@@ -42,7 +42,7 @@ def about_priors(density: Density, tree: Any) -> Iterator[str]:
 def _spawning_biomass(model: pm.Model, method: str, start: Floats) -> Floats | None:
     density = Density(model, method)
     estimate = optimise(density, start)
-    ssb = density.tape_of([model["ssb"].sum(axis=(1, 2))])(estimate.point)[0]
+    ssb = density.yearly_ssb(estimate.point)[0]
     return ssb if estimate.converged else None
 
 

@@ -47,7 +47,7 @@ def quick_draws(
     if count < LEAST_DRAWS or not estimate.converged:
         doubt = f"These {count} draws are from a normal approximation, unchecked. {_ADVICE}"
         return QuickDraws(_normal_draws(estimate, count, rng), None, doubt)
-    gradient = _posterior(density)
+    gradient = density.gradient_with(density.to_posterior())
     with np.errstate(all="ignore"):
         walkers = _tuned(gradient, *_normal(density, gradient, estimate), rng)
         allowed = np.clip(_WORK / density.cost, _FEWEST_GRADIENTS, _MOST_GRADIENTS)

@@ -97,14 +97,8 @@ def _integrating(density: Density, integrated: Any) -> Density:
             variable = unknown.variable
             transform, value = model.rvs_to_transforms[variable], model.rvs_to_values[variable]
             jacobian += transform.log_jac_det(value, *variable.owner.inputs).sum()
-    tape = density.tape_of([jacobian])
-
-    def gradient(x: Floats) -> tuple[Any, Floats]:
-        (value, slope), (more, change) = density.gradient(x), tape.gradient(x)
-        return value + more, slope + change
-
     restricted = copy.copy(density)
-    vars(restricted).update(random=integrated, gradient=gradient)
+    vars(restricted).update(random=integrated, gradient=density.gradient_with(jacobian))
     return restricted
 
 

@@ -172,7 +172,7 @@ def _with_rivals(density: Density, found: list[Estimate], heights: list[float]) 
     if not rivals:
         return best
     rival = rivals[0]
-    ssb = density.tape_of([density.model["ssb"].sum(axis=(1, 2))])
+    ssb = density.yearly_ssb
     with np.errstate(all="ignore"):
         change = np.nanmax(abs(ssb(rival.point)[0] / ssb(best.point)[0] - 1))
     moved = abs(rival.point - best.point) / density.scale * ~density.random
