@@ -15,7 +15,7 @@ from numba.core.codegen import JITCPUCodegen
 from support import problems
 
 import bayesmas as bm
-from bayesmas.engine import cache, folders, jit
+from bayesmas.engine import aside, cache, folders, jit
 from bayesmas.executors import run_tasks
 from bayesmas.formats import writing
 from bayesmas.formats.tables import read_table
@@ -120,6 +120,21 @@ def test_a_cache_that_cannot_be_written_is_done_without(compiled, tmp_path, caps
     (tmp_path / "cache").write_text("A file blocks the folder, even for an administrator.")
     assert (compiled(), compiled()) == (False, False)
     assert capsys.readouterr().err.count("cannot be written") == 1
+
+
+def test_code_that_another_process_compiles_arrives_by_the_cache(tmp_path, monkeypatch):
+    for module in (cache, aside):
+        monkeypatch.setattr(module, "folders", lambda: [tmp_path])
+    monkeypatch.setattr(aside.os, "cpu_count", lambda: 2)
+    source = "def entry(x):\n    return 3 * x"
+    job = (
+        "import numba, pathlib; from bayesmas.engine import cache, jit; "
+        f"cache.folders = lambda: [pathlib.Path({str(tmp_path)!r})]; "
+        f"jit.entry_point({source!r}, {{}}, (numba.float64,))"
+    )
+    aside.start(job, "raise SystemExit(1)")
+    function = jit.entry_point(source, {}, (numba.float64,), lambda: aside.wait_for(job))
+    assert function(2.0) == 6 and function.stats.cache_hits
 
 
 def test_another_processor_does_not_load_this_ones_code(compiled, tmp_path, monkeypatch):

@@ -333,5 +333,7 @@ _ONE_OF_EACH |= {
 }
 """One stock and one fleet, as many cases have. Knowing that saves a third of the time."""
 
-project: Kernel[Drivers, History] = Kernel(_project, _project_adjoint, _completed, _ONE_OF_EACH)
+project: Kernel[Drivers, History] = Kernel(
+    _project, _project_adjoint, _completed, _ONE_OF_EACH, large=True
+)
 """With a lag of zero, the first age must have no fecundity."""

@@ -11,6 +11,7 @@ import os
 import pickle
 import sys
 import uuid
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -37,10 +38,13 @@ def _checksum(name: str, code: bytes) -> bytes:
 
 
 class Cache(NullCache):
-    """Stands in for the cache of one numba function. `key` is a hash of its source."""
+    """Stands in for the cache of one numba function. `key` is a hash of its source.
 
-    def __init__(self, key: str) -> None:
-        self._key = key
+    If the code is missing, it calls `when_missing` and looks again.
+    """
+
+    def __init__(self, key: str, when_missing: Callable[[], None] | None = None) -> None:
+        self._key, self._when_missing = key, when_missing
 
     def _name(self, codegen: Any) -> str:
         versions = numba.__version__, llvmlite.__version__, sys.implementation.cache_tag
@@ -48,6 +52,13 @@ class Cache(NullCache):
         return f"bayesmas-{hashlib.sha256(identity.encode()).hexdigest()[:32]}.nbc"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        found = self._load(context)
+        if found is None and self._when_missing:
+            self._when_missing()
+            return self._load(context)
+        return found
+
+    def _load(self, context: Any) -> Any:
         context.refresh()
         name = self._name(context.codegen())
         for folder in folders():

@@ -86,11 +86,13 @@ def _source_files(thing: Any, found: dict[Any, Path]) -> set[Path]:
     return set(found.values())
 
 
-def entry_point(source: str, names: dict[str, Any], signature: Any) -> Any:
+def entry_point(
+    source: str, names: dict[str, Any], signature: Any, when_missing: Any = None
+) -> Any:
     """Compile `source`, which defines `entry`: as a C routine, or else for Python to call.
 
     Numba's own cache misses a change in a function that another file calls, so the key covers
-    every file that the code comes from.
+    every file that the code comes from. `when_missing` is as for `Cache`.
     """
     files = {f for thing in names.values() for f in _source_files(thing, {})}
     files |= {Path(__file__).with_name(f"{name}.py") for name in _BUILDING_BLOCKS}
@@ -101,11 +103,11 @@ def entry_point(source: str, names: dict[str, Any], signature: Any) -> Any:
         if signature is ROUTINE:
             options = {name: value for name, value in _OPTIONS.items() if name != "pipeline_class"}
             routine = CFunc(function, (ROUTINE.args, numba.void), {}, options, _ForShortLoops)
-            routine._cache = Cache(key)
+            routine._cache = Cache(key, when_missing)
             routine.compile()
             return routine
         dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
-        dispatcher._cache = Cache(key)
+        dispatcher._cache = Cache(key, when_missing)
         dispatcher.compile(signature)
         dispatcher.disable_compile()
         return dispatcher

@@ -28,6 +28,7 @@ from pytensor.graph import Apply, Op
 from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
+from bayesmas.engine import aside
 from bayesmas.engine.jit import ROUTINE, entry_point
 from bayesmas.engine.spans import SPARE
 from bayesmas.engine.views import view
@@ -58,6 +59,7 @@ class Kernel[Inputs: tuple[Any, ...], Outputs: tuple[Any, ...]]:
     `prepare` fills in any inputs that follow from the others. `simplest` gives sizes of axes and
     values of integer inputs. Calls that have them all get a version compiled for just those.
     `rows` names a first axis whose rows are worked out apart, so that repeats can be left out.
+    A `large` kernel is compiled on several cores.
     """
 
     def __init__(
@@ -66,9 +68,11 @@ class Kernel[Inputs: tuple[Any, ...], Outputs: tuple[Any, ...]]:
         adjoint: Any,
         prepare: Callable[[Inputs], Inputs] = lambda x: x,
         simplest: Mapping[str, Any] | None = None,
+        *,
         rows: str | None = None,
+        large: bool = False,
     ) -> None:
-        self.simplest, self.rows = simplest or {}, rows
+        self.simplest, self.rows, self._large = simplest or {}, rows, large
         self._functions, self._prepare = {"forward": forward, "adjoint": adjoint}, prepare
         self.name = forward.__name__
         self.module = forward.__module__
@@ -123,7 +127,16 @@ class Kernel[Inputs: tuple[Any, ...], Outputs: tuple[Any, ...]]:
         source = f"def entry(values, adjoints, n):\n    {call}({', '.join(arguments)})  # {known}"
         names = {"Inputs": self._types[0], "Outputs": self._types[1], call: self._functions[name]}
         names |= {"view": view} | {key: np.array(value) for key, value in known.items()}
-        return entry_point(source, names, ROUTINE)
+        return entry_point(source, names, ROUTINE, lambda: self._share_the_work(name, simplest))
+
+    def _share_the_work(self, name: str, simplest: bool) -> None:
+        """A large kernel's adjoint and the interpreter each take as long to compile as it."""
+        found = f"_find_kernel({self.module!r}, {self.name!r})"
+        adjoint = f"from {__name__} import _find_kernel; {found}.routine('adjoint', {simplest})"
+        if name == "adjoint":
+            aside.wait_for(adjoint)
+        elif self._large:
+            aside.start(adjoint, aside.INTERPRETER)
 
 
 _KERNELS: dict[str, Kernel] = {}

@@ -8,7 +8,7 @@ from llvmlite import ir
 from numba import uint64
 from numba.extending import intrinsic
 
-from bayesmas.engine import views
+from bayesmas.engine import aside, views
 from bayesmas.engine.codes import Code
 from bayesmas.engine.elementwise import binary, binary_adjoint, products, unary, unary_adjoint
 from bayesmas.engine.frame import enter, enter_adjoint
@@ -208,4 +208,5 @@ def runner() -> Any:
     source = f"def entry({arguments}):\n    run({arguments})"
     ints, reals = numba.int64, numba.float64
     memory = ints[:, ::1], ints[::1], reals[::1], reals[::1], ints[::1]
-    return entry_point(source, {"run": _run}, numba.void(*memory, *[reals[:, ::1]] * 5))
+    signature = numba.void(*memory, *[reals[:, ::1]] * 5)
+    return entry_point(source, {"run": _run}, signature, lambda: aside.wait_for(aside.INTERPRETER))
