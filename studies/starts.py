@@ -101,6 +101,7 @@ if __name__ == "__main__":
     parser.add_argument("--data", type=Path)
     parser.add_argument("--starts", type=int, default=20)
     parser.add_argument("--seconds", type=float, default=60)
+    parser.add_argument("--method", help="By default `marginal` or `map`, as suits the model.")
     options = parser.parse_intermixed_args()
     sources = {name: name for name in LIBRARY} | (assessments(options.data) if options.data else {})
     done = set(pd.read_csv(options.results).model) if options.results.exists() else set()
@@ -111,7 +112,7 @@ if __name__ == "__main__":
         except bm.InputError as error:
             print(f"{name} is refused: {error.problems[0]}", flush=True)
             continue
-        method = optimiser_for(case)
+        method = options.method or optimiser_for(case)
         density = Density(bm.build(case, method=method), method)
         rows = study(name, density, options.starts, options.seconds)
         rows.to_csv(options.results, mode="a", header=not options.results.exists(), index=False)
