@@ -14,7 +14,9 @@ from bayesmas.case.data.table import label
 from bayesmas.case.evaluation.evaluate import SCALES
 from bayesmas.case.parameters.parameter import By, Deviations, Prior, Varying
 from bayesmas.case.spec import Kind, Spec
+from bayesmas.errors import listed
 
+_MOST_GAPS = 4
 _SCALE_NOTES = {
     "recruitment_scale": "ten times the mean yearly catch in numbers, shared among populations",
     "catchability_scale": "the mean index over three times that many fish, or their weight",
@@ -162,31 +164,37 @@ def priors(case: CaseLike) -> Iterator[tuple[str, str]]:
 
 
 def _gaps_in_catch(case: CaseLike) -> Iterator[str]:
-    """Years without a catch mean something, so they are pointed out."""
+    """Years without a catch mean something, so they are pointed out; in one notice, if many."""
+    gaps: dict[str, list[tuple[str, str]]] = {}
     for name, fleet in case.fleets.items():
-        source = case.outline.catches.get(name)
+        source, solved = case.outline.catches.get(name), fleet.fishing.SOLVED
+        own = gaps.setdefault(
+            "it does not fish" if solved else "its catch is unknown, not zero", []
+        )
         missing = np.setdiff1d(case.labels["year"], [] if source is None else source.prepared.year)
-        if missing.size and (fleet.fishing.SOLVED or source is not None):
-            meaning = (
-                "it does not fish" if fleet.fishing.SOLVED else "its catch is unknown, not zero"
-            )
-            years = f"{missing.size} years from {missing[0]} to {missing[-1]}"
-            when = missing[0] if missing.size == 1 else years
-            yield f'The fleet "{name}" has no catch row in {when}, so there {meaning}.'
-        if source is not None and fleet.fishing.SOLVED:
-            yield from _gaps_within_years(name, source.prepared)
+        if missing.size and (solved or source is not None):
+            own.append((name, _in_years(missing)))
+        if source is not None and solved:
+            own += [(name, when) for when in _gaps_within_years(source.prepared)]
+    for meaning, own in gaps.items():
+        if len(own) > _MOST_GAPS:
+            places = listed((f'"{name}" {when}' for name, when in own), _MOST_GAPS)
+            yield f"Where a fleet has no catch row, {meaning}. That is so of {places}."
+        else:
+            for name, when in own:
+                yield f'The fleet "{name}" has no catch row {when}, so there {meaning}.'
 
 
-def _gaps_within_years(fleet: str, rows: Any) -> Iterator[str]:
+def _gaps_within_years(rows: Any) -> Iterator[str]:
     keys = [key for key in ("season", "area") if rows[key].nunique() > 1]
     for place, own in rows.groupby(keys) if keys else ():
         if missing := sorted({*rows.year} - {*own.year}):
-            first, last = label(missing[0]), label(missing[-1])
-            when = first if first == last else f"{len(missing)} years from {first} to {last}"
-            yield (
-                f'The fleet "{fleet}" has no catch row for "{", ".join(place)}" in {when}, '
-                "so there it does not fish."
-            )
+            yield f'for "{", ".join(place)}" {_in_years(missing)}'
+
+
+def _in_years(years: Any) -> str:
+    first, last = label(years[0]), label(years[-1])
+    return f"in {first}" if first == last else f"in {len(years)} years from {first} to {last}"
 
 
 def notices(case: CaseLike) -> Iterator[str]:

@@ -25,7 +25,7 @@ _HIGH, _LOW = 8.0, 80.0
 _APART = 8.0
 """How many times the stated error, and the scatter of the other rows, that must also be."""
 _OTHER_UNIT = 2.0
-_LEAST_OVERLAP = 0.4
+_LEAST_OVERLAP = 0.25
 _OF_SCALARS = ("index", "mean_size", "discards")
 
 
@@ -85,7 +85,8 @@ def _about_values(own: Observation, kind: str, expected: Floats, error: Floats) 
             f"data give about {expected[worst]:.3g}. Is it a slip of the decimal point, another "
             "unit, or a code for a missing value?"
         )
-    if typical > _TOO_NARROW:
+    # Analysts write a tiny number for "none", which no fit meets. So three quarters must miss.
+    if np.quantile(residuals, 0.25) / 0.3186 > _TOO_NARROW:
         return (
             f"the fit typically misses it by {typical:.0f} standard errors. Check that its errors "
             "are not variances, and that all of its years are in one unit."

@@ -93,6 +93,12 @@ def test_a_season_without_its_catch_is_pointed_out(table):
     assert 'no catch row for "summer" in 2002, so there it does not fish' in told(case)
 
 
+def test_many_gaps_in_the_catch_make_one_notice(table):
+    catch = table("fleet,2001,2002,2003\n" + "".join(f"{name},1,NA,1\n" for name in "abcdef"))
+    text = told(case_of(fleets={name: {} for name in "abcdef"}, tables={"catch": catch}))
+    assert text.count("no catch row") == 1 and '"d" in 2002 and 2 more' in text
+
+
 def test_an_age_that_is_not_used_does_not_become_a_count_of_zero(table):
     text = "year,age,count,use\n2001,1,5,1\n2001,2,5,1\n2002,1,9,0\n2002,2,5,{}\n"
     assert "row 4: use = 0" in problems(with_ages, table(text.format(1)))

@@ -47,6 +47,14 @@ def test_a_slip_that_passes_the_checks_is_noticed_by_the_fit(name, change, chang
         assert message in "\n".join(fit_mode(case).warnings)
 
 
+def test_a_few_rows_that_no_fit_could_meet_are_not_called_a_slip_of_the_whole_series():
+    def exact_in_some_years(table):
+        return table.assign(se=np.where(np.arange(len(table)) % 5 < 3, 0.001, table.se))
+
+    case = altered("index", exact_in_some_years, **{"biology.recruitment.deviations": "none"})
+    assert "variances" not in "\n".join(fit_mode(case).warnings)
+
+
 def test_sound_data_raise_no_doubt_at_the_mode_or_over_draws():
     fit = fit_mode(assessed())
     free = [variable.name for variable in fit.model.free_RVs]
