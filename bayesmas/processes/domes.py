@@ -53,6 +53,11 @@ def _joiner(distance: Tensor) -> Tensor:
     return sigmoid(20 * distance / (1 + abs(distance)))
 
 
+def _not_negative(curve: Tensor) -> Tensor:
+    """Negative numbers of fish would give a density with poles, which a search then climbs."""
+    return where(curve < 0, 0.0, curve)
+
+
 class DoubleNormal(Curve):
     """Two half bells, exp(-distance² / width), smoothly joined to a plateau from `peak`.
 
@@ -93,7 +98,9 @@ class DoubleNormal(Curve):
             shoulder = self.peak + width + (0.99 * last - self.peak - width) * self.plateau
             falling = limb(shoulder, self.falling_width, last, self.final)
             beyond = self.top + (falling - self.top) * _joiner(x - shoulder)
-        return (rising + (beyond - rising) * _joiner(x - self.peak)) * taper
+        curve = (rising + (beyond - rising) * _joiner(x - self.peak)) * taper
+        # A stretched limb plunges if its peak is near its end, and the joiners let some through.
+        return curve if self.initial is None and self.final is None else _not_negative(curve)
 
 
 class Plateau(Curve):
@@ -135,7 +142,7 @@ class Plateau(Curve):
         pieces = (self.peak, 1.0), (shoulder, 1 + (self.final - 1) * falling), (last, self.final)
         for start, piece in pieces:
             result = result + (piece - result) * sigmoid(self.sharpness * (x - start))
-        return result
+        return _not_negative(result)
 
 
 class PowerPlateau(Curve):
