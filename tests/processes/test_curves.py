@@ -126,7 +126,7 @@ def test_a_reference_range_without_any_age_is_refused_with_the_case():
         gear({"kind": "steps", "steps": 0.1, "reference": [12, 14]})
 
 
-@pytest.mark.parametrize("peak", [0.8, 1.2, 8.7, 9.5])
+@pytest.mark.parametrize("peak", [0.998, 1.002, 8.998])
 def test_a_double_normal_whose_peak_is_near_an_end_is_never_negative(peak):
     keys = {"peak": peak, "rising_width": 50, "falling_width": 50, "initial": 0.01, "final": 0.01}
     found = at(*gear({"kind": "double_normal"} | keys))
