@@ -104,7 +104,8 @@ def _tested(name: str, p: pd.Series, advice: str, worst: str = FAIL) -> Check:
         return Check(name, SKIPPED, "There are too few values to test.")
     small = p[p * len(p) < CAUTION_LEVEL]
     shown = small if len(small) else p[:1]
-    finding = listed((f"{label} (p = {value:.2g})" for label, value in shown.items()), 3)
+    words = shown.map(lambda value: f"= {value:.2g}" if value > 1e-12 else "< 1e-12")
+    finding = listed((f"{label} (p {own})" for label, own in words.items()), 3)
     verdict = _unless(small.empty, worst if p.iloc[0] * len(p) < FAIL_LEVEL else CAUTION)
     return Check(name, verdict, finding if len(small) else f"least: {finding}", advice)
 

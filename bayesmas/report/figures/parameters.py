@@ -88,26 +88,30 @@ def _smoothed(draws: Any, covering: Any) -> tuple[Any, Any]:
     low, high = min(low, least), max(high, most)
     counts, edges = np.histogram(draws, 80, (low, high))
     bandwidth = (third - first) * draws.size**-0.2 / (edges[1] - edges[0])
-    return (edges[1:] + edges[:-1]) / 2, gaussian_filter1d(counts * 1.0, max(bandwidth, 0.5))
+    height = gaussian_filter1d(counts * 1.0, max(bandwidth, 0.5))
+    return np.r_[low, (edges[1:] + edges[:-1]) / 2, high], np.pad(height, 1, mode="edge")
 
 
 def _densities(axes: Axes, prior: Any, posterior: Any, name: str) -> None:
     ends = np.concatenate([np.quantile(x, [0.005, 0.995]) for x in (prior, posterior) if x.size])
     positive = min(prior.min(initial=1), posterior.min(initial=1)) > 0
     logged = positive and ends.max() > 100 * ends.min()
+    scaled = np.log(ends) if logged else ends
+    window = np.array([scaled.min(), scaled.max()])
+    if prior.size and (width := _WIDEST * (scaled[-1] - scaled[-2])) > 0:
+        window = np.clip([scaled[-2] - width, scaled[-1] + width], *window)
+        axes.set_xlim(*(np.exp(window) if logged else window))
+    log_axis = logged and np.ptp(window) > np.log(100)  # Any less might have only one tick.
     for draws, colour, label in ((prior, GREY, "Prior"), (posterior, BLUE, name)):
         if draws.size and np.ptp(draws := np.log(draws) if logged else draws) > 0:
             grid, height = _smoothed(draws, np.log(posterior) if logged else posterior)
-            x = np.exp(grid) if logged else grid
-            axes.fill_between(
-                x, height / height.max(), color=colour, alpha=0.55, lw=0.8, label=label
-            )
-    axes.set_yticks([])
-    scaled = np.log(ends) if logged else ends
-    if prior.size and (width := _WIDEST * (scaled[-1] - scaled[-2])) > 0:
-        window = max(scaled.min(), scaled[-2] - width), min(scaled.max(), scaled[-1] + width)
-        axes.set_xlim(*(np.exp(window) if logged else window))
-    if logged and np.ptp(np.log10(axes.get_xlim())) > 1.5:
+            x, top = np.exp(grid) if logged else grid, height.max()
+            if logged and not log_axis:  # A density is by the unit of its axis.
+                height = height / x
+                top = np.interp(np.linspace(*window, 200), grid, height).max() or height.max()
+            axes.fill_between(x, height / top, color=colour, alpha=0.55, lw=0.8, label=label)
+    axes.set(yticks=[], ylim=(0, 1.05))
+    if log_axis:
         axes.set_xscale("log")
         axes.xaxis.set(major_locator=LogLocator(numticks=4), minor_locator=NullLocator())
         axes.xaxis.set_major_formatter(

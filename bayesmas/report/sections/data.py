@@ -217,5 +217,6 @@ def residual_checks(page: Page, fit: Fit) -> None:
         8,
         "A filled bubble is more fish than expected and an open one is fewer, in proportion to its "
         "area, up to a residual of 8. A band along one bin points to selectivity, growth or "
-        "mortality, a band along one year to its sampling, and a diagonal to a year class.",
+        "mortality, a band along one year to its sampling, and a diagonal to a year class. Where "
+        "almost no fish are expected, a small part of one makes a large bubble.",
     )

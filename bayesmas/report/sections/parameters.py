@@ -50,7 +50,8 @@ def parameters(page: Page, fit: Fit) -> None:
     names = [n for n in flat_names(fit.posterior, with_priors(fit), 2) if n in in_table]
     caption = (
         "Each density is scaled to a height of one. Where blue is as wide as grey, the data said "
-        "little and the prior decides. Where blue lies in a tail of grey, the two disagree."
+        "little and the prior decides. Where blue lies in a tail of grey, the two disagree. On "
+        "a log axis the densities are of the log, so a uniform prior rises."
     )
     if len(names) > _MOST_PRIORS:
         caption += f" The first {_MOST_PRIORS} of {len(names)} parameters are shown."
