@@ -65,4 +65,4 @@ if __name__ == "__main__":
         row = pd.DataFrame([{"model": name} | posterior(sources[name], options.seconds)])
         new = not options.results.exists()
         row.reindex(columns=COLUMNS).to_csv(options.results, mode="a", header=new, index=False)
-    print(pd.read_csv(options.results).round(2).fillna("").to_string(index=False, max_colwidth=60))
+    print(pd.read_csv(options.results).round(2).to_string(index=False, max_colwidth=60, na_rep=""))
