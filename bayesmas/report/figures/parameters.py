@@ -108,7 +108,8 @@ def _densities(axes: Axes, prior: Any, posterior: Any, name: str) -> None:
             x, top = np.exp(grid) if logged else grid, height.max()
             if logged and not log_axis:  # A density is by the unit of its axis.
                 height = height / x
-                top = np.interp(np.linspace(*window, 200), grid, height).max() or height.max()
+                shown = np.interp(np.linspace(window[0], window[1], 200), grid, height)
+                top = shown.max() or height.max()
             axes.fill_between(x, height / top, color=colour, alpha=0.55, lw=0.8, label=label)
     axes.set(yticks=[], ylim=(0, 1.05))
     if log_axis:
