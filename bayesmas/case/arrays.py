@@ -124,13 +124,10 @@ def normal_cdf(x: Tensor) -> Tensor:
 def normal_shares(edges: Any, mean: Tensor, sd: Tensor) -> Tensor:
     """Along LENGTH, the shares between these edges. The first and last bins take the tails."""
     if is_fixed(mean, sd):
-        return np.diff(
-            normal_cdf((along(LENGTH, np.r_[-np.inf, edges, np.inf]) - mean) / sd), axis=LENGTH
-        )
-    kernel, shape = (
-        _Lazy("bayesmas.engine.normal_bins"),
-        np.broadcast_shapes(shape_of(mean), shape_of(sd)),
-    )
+        below = normal_cdf((along(LENGTH, np.r_[-np.inf, edges, np.inf]) - mean) / sd)
+        return np.diff(below, axis=LENGTH)
+    kernel = _Lazy("bayesmas.engine.normal_bins")
+    shape = np.broadcast_shapes(shape_of(mean), shape_of(sd))
     flat = (reshape(broadcast(array, shape), -1) for array in (mean, sd))
     shares = kernel.normal_bins(kernel.Normals(*flat, np.r_[edges, np.inf])).shares
     return reshape(shares, *shape[:LENGTH], -1, 1)

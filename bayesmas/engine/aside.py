@@ -30,10 +30,8 @@ def start(*statements: str) -> None:
         folders()[0].mkdir(parents=True, exist_ok=True)
         for statement in statements if os.access(folders()[0], os.W_OK) else ():
             if statement not in _running:
-                command, quiet = (
-                    [sys.executable, "-c", f"{prelude}; {statement}"],
-                    subprocess.DEVNULL,
-                )
+                command = [sys.executable, "-c", f"{prelude}; {statement}"]
+                quiet = subprocess.DEVNULL
                 _running[statement] = subprocess.Popen(
                     command, stdin=quiet, stdout=quiet, stderr=quiet
                 )

@@ -37,9 +37,8 @@ def hops(density: Density, mode: Mode) -> Iterator[tuple[Floats, float]]:
             x, value, arrived, learnt = ascend(
                 density.gradient, x, learnt, _STAGE, 0.1, density.reach
             )
-            is_back = (abs(x - mode.point) < np.minimum(sd, 0.3))[
-                moved
-            ].all() and value < mode.value
+            near = abs(x - mode.point) < np.minimum(sd, 0.3)
+            is_back = near[moved].all() and value < mode.value
             if arrived or is_back or (stage >= 3 and value < mode.value - _PROMISING):
                 break
         yield x, value

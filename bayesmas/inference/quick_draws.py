@@ -6,7 +6,6 @@ until they agree on the stock's present state, or have had their share of the wo
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -80,16 +79,6 @@ def quick_draws(
 def _normal_draws(estimate: Estimate, count: int, rng: np.random.Generator) -> Floats:
     root = estimate.root_for_draws
     return estimate.point + rng.standard_normal((count, root.shape[1])) @ root.T
-
-
-def _posterior(density: Density) -> Gradient:
-    difference = density.tape_of([density.to_posterior()])
-
-    def gradient(x: Floats) -> tuple[Any, Floats]:
-        (value, slope), (more, change) = density.gradient(x), difference.gradient(x)
-        return value + more, slope + change
-
-    return gradient
 
 
 def _normal(density: Density, gradient: Gradient, estimate: Estimate) -> tuple[Floats, Floats]:
