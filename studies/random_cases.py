@@ -2,8 +2,8 @@
 
     python studies/random_cases.py FOLDER [--cases 2000] [--workers N]
 
-Each case's result is kept in FOLDER, from which a stopped run goes on. Cases that failed are
-tried again. `--only 17 42` runs just those, and prints what went wrong.
+Each case's result is kept in FOLDER, from which a stopped run goes on. Cases that failed, or
+that the generator now makes otherwise, are tried again. `--only 17 42` runs just those, and prints what went wrong.
 """
 
 import argparse
@@ -15,19 +15,24 @@ from collections import Counter
 from functools import partial
 from pathlib import Path
 
+import pandas as pd
+
 from bayesmas.executors import run_tasks
 
-TESTS = Path(__file__).parents[1] / "tests"
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))  # Workers inherit the path.
+from random_cases import numbered
 
 
 def check(folder: Path, number: int) -> dict[str, str]:
-    sys.path[:0] = [] if str(TESTS) in sys.path else [str(TESTS)]
     from invariants import failures
-    from random_cases import numbered
 
-    gc.set_threshold(200_000)  # Graphs are many small objects, which the collector keeps walking.
+    if gc.isenabled():  # Graphs are many small objects, which the collector would keep walking.
+        gc.freeze()
+        gc.disable()
+        pd.set_option("mode.string_storage", "python")  # Arrow is slower on tables this small.
     began, keys = time.process_time(), numbered(number)
     found: dict[str, str] = failures(keys, number)
+    gc.collect()
     record = {"failures": found, "seconds": time.process_time() - began, "case": keys}
     (unfinished := folder / f"{number}.part").write_text(json.dumps(record), encoding="utf-8")
     unfinished.replace(folder / f"{number}.json")
@@ -46,7 +51,11 @@ def main() -> None:
     parser.add_argument("--only", type=int, nargs="+", help="The numbers of some cases.")
     options = parser.parse_args()
     options.folder.mkdir(parents=True, exist_ok=True)
-    passed = {number for number, own in stored(options.folder).items() if not own["failures"]}
+    passed = {
+        number
+        for number, own in stored(options.folder).items()
+        if not own["failures"] and own["case"] == json.loads(json.dumps(numbered(number)))
+    }
     numbers = options.only or [number for number in range(options.cases) if number not in passed]
     executor = "serial" if options.workers == 1 else options.workers
     run_tasks(partial(check, options.folder), numbers, executor=executor, description="Checking")

@@ -11,7 +11,7 @@ from unittest import mock
 import numpy as np
 import pytensor.tensor as pt
 from numpy.testing import assert_allclose
-from random_cases import LAST
+from random_cases import LAST, about
 
 import bayesmas as bm
 from bayesmas.advice.forecasts import Forecaster
@@ -43,11 +43,16 @@ class Subject:
         self.keys, self.seed, self.case = keys, seed, bm.Case(**keys)
         self.rng = np.random.default_rng(seed)
         self.model = model = bm.build(self.case, method=method)
-        self.stock, self.values = model.assessment.stock, {}
-        if model.free_RVs:
-            self.density = density = Density(model, "map")
-            self.point = density.start + 0.1 * self.rng.standard_normal(density.start.size)
-            self.values = density.natural(self.point)
+        if not model.free_RVs:  # Every fit has some parameter.
+            name = next(iter(self.case.populations))
+            self.keys = keys = copy.deepcopy(keys)
+            keys["populations"][name]["recruitment"]["unfished_recruitment"] = about(1000)
+            self.case = bm.Case(**keys)
+            self.model = model = bm.build(self.case, method=method)
+        self.stock, self.density = model.assessment.stock, Density(model, "map")
+        start = self.density.start
+        self.point = start + 0.1 * self.rng.standard_normal(start.size)
+        self.values = self.density.natural(self.point)
         self.results = self.evaluate({v.name: v for v in model.deterministics})
         mode = dataset(model, self.values | self.results, ())
         groups = {"mode": mode, "posterior": mode.expand_dims(chain=[0], draw=[0])}
@@ -59,8 +64,12 @@ class Subject:
 
     @cached_property
     def unramped(self):
-        """A bias ramp moves with the last year, and so is another in a longer or shorter case."""
+        """A bias ramp moves with the last year, and so is another in a longer or shorter case.
+
+        F that is tuned in a few steps only nearly takes its catch. Samplers have neither.
+        """
         ramped = any(own.recruitment.bias_ramp for own in self.case.populations.values())
+        ramped |= self.case.compatibility.hybrid_f is not None
         return Subject(self.keys, self.seed, "nuts") if ramped else self
 
     @cached_property
@@ -108,6 +117,7 @@ def numbers_are_conserved_and_catches_add_up(subject):
             taken = by_fleet[..., own].sum()
             assert_allclose(taken, found["by_fishery"][..., fisheries].sum())
             exact = not source.series.se and source.series.reporting == 1
+            exact &= case.compatibility.hybrid_f is None
             if case.fleets[fleet].fishing.SOLVED and exact:
                 assert_allclose(taken, source.rows.catch.sum(), rtol=1e-6)
     ahead = subject.forecaster.run({}).draws
@@ -192,9 +202,10 @@ _OF_DEVIATIONS = ("bias_ramp", "bias_correction", "initial_sigma")
 def fishing_at_a_point_for_ever_reaches_it(subject):
     steady = Subject(plain(without_unused(_lasting(subject.keys))), subject.seed)
     basis = {"selectivity_years": (LAST, LAST)}
-    names = [str(subject.rng.choice(["msy", "b80", "f0.1"])), POINT]
+    names = [str(subject.rng.choice(["msy", "b80", "f0.1"])), POINT, "spr40"]
     points = bm.reference_points(steady.fit, names, **basis).at_overall.estimate
-    name = next(own for own in names if 0 < points.f.sel(point=own, **WHOLE) < 1.5 or own == POINT)
+    f = {own: float(points.f.sel(point=own, **WHOLE)) for own in names}
+    name = next(own for own in names if 0 < f[own] < (1.5 if own == names[0] else np.inf))
     ahead = bm.forecast(steady.fit, 120, f=name, point=name, stochastic=False, **basis)
     last, point = ahead.estimate.isel(year=-1), points.sel(point=name)
     assert_allclose(last.ssb, point.ssb.transpose(*last.ssb.dims), 1e-4, 1e-6, err_msg=name)
@@ -264,7 +275,9 @@ def _numbers(value, path=()):
 def _altered(value):
     if isinstance(value, bool | int):
         return not value if isinstance(value, bool) else value + 1
-    return [0.93 * item for item in value] if isinstance(value, list) else 0.93 * value or 0.1
+    if isinstance(value, list):  # Some lists are relative, so each number changes by its own share.
+        return [item * (0.93 - 0.01 * i) for i, item in enumerate(value)]
+    return 0.93 * value or 0.1
 
 
 def _advice(subject):
@@ -279,24 +292,27 @@ def every_key_matters_or_is_refused(subject, keys=3):
         changed = holder = json.loads(json.dumps(subject.keys))
         for key in paths[i][:-1]:
             holder = holder[key if isinstance(holder, list) else str(key)]
+        if paths[i][-1] == "hold" and holder["years"][-1] == LAST:
+            continue  # It speaks only of years to come, which other invariants add.
         holder[str(paths[i][-1])] = _altered(holder[str(paths[i][-1])])
         try:
             case = bm.Case(**changed)
             model = bm.build(case, method="map")
         except bm.InputError:
             continue
-        if case.outline.idle_keys.keys() - subject.case.outline.idle_keys.keys():
+        idle, key = subject.case.outline.idle_keys.keys(), ".".join(map(str, paths[i]))
+        if case.outline.idle_keys.keys() - idle or key in idle:
             continue  # The case says so.
         if paths[i][0] == "analysis":
             same = _advice(subject).equals(_advice(Subject(changed, subject.seed)))
-            assert not same, f"{'.'.join(map(str, paths[i]))} changes no advice"
+            assert not same, f"{key} changes no advice"
             continue
         density = Density(model, "map")
         if density.names != subject.density.names or density.tape(subject.point)[0] != before:
             continue
         results = Evaluation(model, {v.name: v for v in model.deterministics})(subject.values)
         same = all(np.array_equal(own, subject.results.get(name)) for name, own in results.items())
-        assert not same, f"{'.'.join(map(str, paths[i]))} changes nothing"
+        assert not same, f"{key} changes nothing"
 
 
 def a_case_reads_back_as_it_was_written(subject):

@@ -5,6 +5,7 @@ last three, and time blocks begin before them, so that a peel of two years loses
 """
 
 import itertools
+from functools import partial
 
 import numpy as np
 from hypothesis import strategies as st
@@ -56,6 +57,10 @@ class Maker:
     def some(self, **options):
         """Each of these keys, sometimes."""
         return {key: self.one(value) for key, value in options.items() if self.sometimes()}
+
+    def rarely(self, **options):
+        """Each of these keys, in one case of twelve."""
+        return {key: self.one(value) for key, value in options.items() if self._choose(12) == 11}
 
     def add(self, table, new):
         self.tables.setdefault(table, []).extend(new)
@@ -117,9 +122,14 @@ class Maker:
         keys |= self.some(multiplier=lambda: self.positive(1.0))
         keys |= self.some(morphs={"to": [0.3, 0.7]}) if self.named else {}
         keys |= self.some(fixed_deviations={2003: 0.2, LAST: 0.1})
+        keys |= self.rarely(virgin_recruitment=900.0)
+        if len(self.seasons) > 1 and self.ages[0] > 0 and self.sizes != "transition":
+            keys |= self.rarely(seasons={"to": [0.7, 0.3]})
         if len(self.areas) > 1:
             shares = {"to": [0.4, 0.6]}, {"prior": "dirichlet", "concentration": 5}
             keys |= self.one(*({"distribution": own} for own in shares), {"curves": "area"})
+        if len(self.populations) > 1 and "curves" not in keys:
+            keys |= self.rarely(exchange={"to": [0.6, 0.4]})
         if self.sometimes():
             return keys | {"deviations": "none"}
         deviations = self.deviations()
@@ -156,9 +166,16 @@ class Maker:
         keys |= {"age_young": 0.5, "spread_young": 0.2}
         if self.named:
             keys["length_old"] = {"morph": {"quick": keys["length_old"], "slow": 45.0}}
+        keys |= self.rarely(spread_old=0.1, length_at_birth=8.0)
+        keys |= self.rarely(cohort_multiplier={"base": 1.0, "deviations": {"sigma": 0.05}})
+        keys |= self.rarely(seasonal_rate={"season": [1.4, 0.7]}) if self.seasons.get("late") else {}
+        keys |= self.one(*[{}] * 7, {"kind": "schnute", "shape": 0.8})
         return keys | self.some(plus_group="equilibrium", spread_is="log_sd")
 
     def mortality(self):
+        if self.sizes == "growth" and self.rarely(maturing=True):
+            young = {"juvenile_rate": 0.4, "reference_length": 30.0}
+            return {"kind": "maturing", "mature_rate": 0.3, "midpoint": 30.0, "scale": 5.0, **young}
         if self.sizes and self.sometimes():
             return {"length": [0.5, 0.4, 0.3, 0.25, 0.2]}
         rate = self.positive(0.3)
@@ -182,6 +199,12 @@ class Maker:
                     name, [{"year": year} | {a: k * (i + 1) / 2 for i, a in enumerate(self.ages)}]
                 )
             keys["weight"] = {"table": name}
+        if self.sizes and self.rarely(at_length=True):
+            del keys["maturity"]
+            keys["maturity_at_length"] = {"kind": "logistic", "midpoint": 30.0, "scale": 4.0}
+        of_size = {"kind": "power", "scale": 2e-5, "exponent": 3.1}
+        keys |= self.rarely(fecundity=of_size if self.sizes else [0.1, 0.8, 1.6, 2.5])
+        keys |= {} if self.crowded else self.rarely(initial_recruitment=0.8)
         correlated = {"by": "age", "age_correlation": 0.5}
         by_age = {"by": "age"}, correlated, correlated | {"across_ages": "equal"}
         by_age += ({"by": "age", "age_groups": self.ages[::2]},)
@@ -194,7 +217,7 @@ class Maker:
             keys |= self.one({}, {}, {}, {"spawners": "both"}, {"male_share": 0.3})
         if self.changes_sex:
             keys |= {"sex_change": [0.05, 0.1, 0.2, 0.2]} | self.some(first_sex="male")
-        if self.sizes != "transition":
+        if self.sizes != "transition" and "seasons" not in keys["recruitment"]:
             times = [0.5, 1.2, {"quick": 0.5, "slow": 0.9}] if self.named else [0.5, 1.2]
             keys |= self.some(settlement_time=lambda: self.one(*times))
         keys |= {"movement": self.movement()} if len(self.areas) > 1 else {}
@@ -203,7 +226,7 @@ class Maker:
             keys["crowding"] = {"growth": 0.2} | ({"movement": 0.5} if moves else {})
         return keys
 
-    def selectivity(self):
+    def selectivity(self, name):
         def logistic(midpoint, scale):
             return {"kind": "logistic", "midpoint": self.positive(midpoint), "scale": scale}
 
@@ -213,7 +236,14 @@ class Maker:
         ]
         if self.sizes:
             options.append(lambda: {"selectivity_at_length": logistic(25.0, 5.0)})
-        return self.one(*options)
+        widths = {"rising_width": 2.0, "falling_width": 4.0}
+        rarer = (
+            lambda: {"kind": "double_normal", "peak": self.positive(self.ages[1] + 0.2), **widths},
+            {"kind": "spline", "knots": [self.ages[i] for i in (0, 1, 3)], "values": [-1.5, -0.4, 0.1]},
+            lambda: logistic(self.ages[1], 0.6) | {"normalise": True},
+            *[{"kind": "mirror", "fleet": "trawl"}] * (name != "trawl"),
+        )
+        return self.some(selectivity=lambda: self.one(*rarer)) or self.one(*options)
 
     def fishing(self, name, areas):
         """The keys that say how a fleet's F is found, and the options of its catch."""
@@ -253,7 +283,7 @@ class Maker:
         keys = self.some(likelihood=lambda: self.one(*likelihoods), size_multiplier=0.5)
         if "age" in cells and "likelihood" not in keys:
             keys |= self.some(combine_top=1, constant=0.001)
-        return keys
+        return keys | self.rarely(weight=0.5)
 
     def samples(self, gear):
         """Options by kind of data, for those that this gear takes. Each gets its rows."""
@@ -269,13 +299,17 @@ class Maker:
         def of_ages():
             if self.sometimes() and "ageing_error" not in self.tables:
                 self.add("ageing_error", rows(true_age=self.ages, sd=0.4))
-            return self.composition(gear, "age_compositions", sex=sex, age=self.ages)
+            cells = {"sex": sex, "age": self.ages}
+            if self.sizes and self.sometimes():
+                cells |= {"length_from": 20.0, "length_to": 40.0}
+            return self.composition(gear, "age_compositions", **cells)
+
+        def at_age():
+            options = self.some(correlation=0.4, power=0.9, catchability=lambda: self.positive(0.1))
+            return table("numbers_at_age", options, age=self.ages[1:], numbers=5.0)
 
         data = self.one({}, lambda: {"age_compositions": of_ages()})
-        data |= self.some(
-            numbers_at_age=lambda: table("numbers_at_age", age=self.ages[1:], numbers=5.0),
-            mean_size=mean_size,
-        )
+        data |= self.some(numbers_at_age=at_age, mean_size=mean_size)
         if self.sizes:
             data |= self.some(
                 length_compositions=lambda: self.composition(
@@ -315,13 +349,19 @@ class Maker:
     def fleet(self, name):
         areas = self.one(self.areas, self.areas[-1:]) if name != "trawl" else self.areas
         keys, catch = self.fishing(name, areas)
-        keys |= {"areas": areas} | self.selectivity()
+        keys |= {"areas": areas} | self.selectivity(name) | self.rarely(timing=0.3)
         keys |= {} if self.crowded else self.some(initial_f=0.05, weight=[0.5, 1.0, 1.4, 1.8])
         gear = {"fleet": name, "season": [*self.seasons][-1], "area": self.one(None, areas)}
         data = {"catch": catch} | self.samples(gear)
+        if self.sometimes():
+            self.add("index", rows(**gear, year=self.years(), index=2.0, se=0.2))
+            data["index"] = {"units": self.one("biomass", "f")} | self.some(analytic=True)
         if self.one(False, False, True):
             keys |= {"retention": [0.3, 0.7, 0.9, 0.9]} | self.some(discard_mortality=0.5)
             keys |= {} if self.crowded else self.some(discard_weight=[0.3, 0.7, 1.0, 1.2])
+            if self.sizes and "discard_weight" not in keys and self.sometimes():
+                del keys["retention"]
+                keys["retention_at_length"] = {"kind": "logistic", "midpoint": 22.0, "scale": 4.0}
             data["discards"] = self.some(error="normal", fraction=True, units="numbers")
             error = self.one({"se": 0.1}, {"cv": 0.3})
             self.add("discards", rows(**gear, year=self.years(), discards=0.2, **error))
@@ -330,14 +370,14 @@ class Maker:
     def survey(self):
         gear = {"fleet": "research", "season": self.one(*self.seasons)}
         gear["area"] = self.one(None, self.areas)
-        units = self.one("biomass", "biomass", "numbers", "ssb", "recruitment")
+        units = self.one("biomass", "biomass", "numbers", "ssb", "recruitment", "depletion")
         index = {"units": units, "error": self.one("lognormal", "lognormal", "normal", "student_t")}
         index |= self.one({}, {"analytic": True}, lambda: {"catchability": self.positive(0.01)})
         index |= self.some(power=0.8, extra_se=about(0.1))
         self.add("index", rows(**gear, year=self.years(), index=20.0, se=0.2))
         data = {"index": index} | self.samples(gear)
         selects = units in ("biomass", "numbers")
-        keys = self.selectivity() | self.some(timing=0.25) if selects else {}
+        keys = self.selectivity("research") | self.some(timing=0.25) if selects else {}
         return keys | {"data": data}
 
     def tags(self):
@@ -352,6 +392,7 @@ class Maker:
             self.add("tag_recoveries", rows(**cohort, **later, recovered=5))
         keys = {"likelihood": self.one("multinomial", "poisson", "negative_binomial")}
         keys |= {"length_groups": LENGTHS[::2]} if by_size else {}
+        keys |= self.rarely(timing=0.3)
         return keys | self.some(reporting_rate=0.7, shedding=0.1, initial_mortality=0.1, longest=2)
 
     def kin(self):
@@ -374,6 +415,24 @@ class Maker:
         keys = {"correlation": 0} if self.sizes == "transition" else self.some(correlation=0.8)
         return keys | self.some(measurement_cv=0.03, df=5.0)
 
+    def other_data(self):
+        """Those that belong to no gear, and need no more than a few rows."""
+
+        def table(name, **cells):
+            self.add(name, rows(year=self.years(), **cells))
+            return {}
+
+        fish = {"population": self.populations[0], "age": self.ages[1:3]}
+        fish["sex"] = "female" if self.sexes == 2 else None
+        data = self.rarely(fishing_mortality=lambda: table("fishing_mortality", f=0.1, se=0.3))
+        if self.named or self.sizes == "transition":
+            return data
+        fish_of_age = partial(table, "maturity_study", **fish)
+        data |= self.rarely(maturity_study=lambda: fish_of_age(sampled=20, mature=9))
+        if self.sizes:
+            data |= self.rarely(growth_study=lambda: table("growth_study", **fish, length=33.0))
+        return data
+
     def penalties(self):
         population = {"population": self.populations[0]}
         return {
@@ -385,7 +444,8 @@ class Maker:
         }
 
     def compatibility(self):
-        habits = [{"added_spawners": 0.1}]
+        habits = [{"added_spawners": 0.1}, {"hybrid_f": {"steps": 4, "largest": 3.0}}]
+        habits += [{"mortality_before_spawning": 0.3}]
         habits += [{"recruits_next_year": True}] if self.ages[0] == 0 else []
         habits += [{"ageing_first": True}] if self.sizes != "transition" else []
         return self.one(*habits)
@@ -414,11 +474,17 @@ class Maker:
         keys["surveys"] = {"research": self.survey()}
         if not self.changes_sex:
             keys["data"] = self.some(tag_recoveries=self.tags)
-            keys["data"] |= self.some(close_kin=self.kin) if self.sizes != "transition" else {}
+            exchange = any("exchange" in own["recruitment"] for own in keys["populations"].values())
+            if self.sizes != "transition" and not exchange:
+                keys["data"] |= self.some(close_kin=self.kin)
         spreads = {own.get("growth", {}).get("spread_is") for own in keys["populations"].values()}
         if self.sizes and not self.named and len(spreads) == 1:
             keys["data"] = keys.get("data", {}) | self.some(tag_growth=self.tag_growth)
+        keys["data"] = keys.get("data", {}) | self.other_data()
         keys |= self.some(penalties=self.penalties, compatibility=self.compatibility)
+        if "mortality_before_spawning" in keys.get("compatibility", {}):
+            for population in keys["populations"].values():
+                population["spawning_time"] = 0.4
         keys["analysis"] = self.analysis(keys["fleets"])
         return keys | self.keys | {"tables": self.tables}
 

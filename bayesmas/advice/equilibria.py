@@ -83,6 +83,7 @@ class Equilibria:
         x = stock.steady_drivers
         means = {name: biology(getattr(x, name)) for name in BY_YEAR if name not in _NOT_BIOLOGY}
         means["weight"] = biology(start_weight(stock))
+        means["settlers"] = biology(stock.settlers)
         means["selectivity"] = fleets(x.selectivity)
         counted = self.assumptions.allocation.counted[0][:, None]
         means["landing"] = _landing(stock, self.assumptions.yields, biology, fleets) * counted
@@ -99,25 +100,24 @@ class Equilibria:
     def _drivers(self, given: dict[str, Tensor]) -> Drivers:
         return by_fleet_area(self.assumptions.stock.steady_drivers, given)
 
-    def _in_places(self, x: Drivers, state: PerRecruit, weight: Tensor) -> dict[str, Tensor]:
+    def _in_places(self, x: Drivers, state: PerRecruit, given: Any) -> dict[str, Tensor]:
         """`STATE` for one recruit of each unit: [unit, population, area]."""
+        weight = given["weight"]
         by_area = {
             "ssb": state.ssb.sum(axis=1),
             "yield": state.catch().sum(axis=1),
             "biomass": settled(self.assumptions.member.case, state.numbers)[:, 0] * weight[0],
-            "recruitment": x.settlement[0].sum(axis=0),
         }
         populations = x.unit.shape[2]
         found = {name: by_population(v, populations).swapaxes(1, 2) for name, v in by_area.items()}
         found["yield"] = found["yield"] @ (self.assumptions.fleet_areas.in_area * 1.0)
-        entering = found["recruitment"]
-        return found | {"recruitment": entering / entering.sum(axis=(1, 2), keepdims=True)}
+        return found | {"recruitment": given["settlers"][0].swapaxes(1, 2)}
 
     def _per_recruit(self, given: dict[str, Tensor]) -> dict[str, Tensor]:
         """Where it can be, yield is for each unit of F, which keeps small ones exact."""
         x, f = self._drivers(given), given["f"] + 1e-100
         state = PerRecruit(x, f * given["pattern"][0] + given["bycatch"][0])
-        found = self._in_places(x, state, given["weight"])
+        found = self._in_places(x, state, given)
         found["yield"] = found["yield"] / (f if self._yield_per_f else 1.0)
         return found | {"spawners": state.spawners}
 
@@ -130,7 +130,7 @@ class Equilibria:
         state, fixed = PerRecruit(x, rates), given["fixed"][0]
         recruits = state.recruits() if self.level.on_curve else fixed
         recruits = pt.where(recruits > _EXTINCT * fixed, recruits, 0.0)
-        per_recruit = self._in_places(x, state, arrays["weight"])
+        per_recruit = self._in_places(x, state, arrays)
         found = {name: scaled(values, recruits) for name, values in per_recruit.items()}
         if effects:
             numbers = scaled(state.numbers[:, 0], recruits)

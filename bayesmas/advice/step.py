@@ -207,10 +207,8 @@ class _Year:
             case "ssb":
                 return history.spawning_biomass[0].sum(axis=0).T
             case "recruitment":
-                shares = x.settlement[0].sum(axis=0)
-                shares = shares / shares.sum(axis=(1, 2), keepdims=True)
-                entering = (history.recruits[0, :, None, None] * shares).sum(axis=0)
-                return by_population(entering, populations).T
+                entering = history.recruits[0, :, None, None] * self._arrays["entering"][0]
+                return entering.sum(axis=0).T
             # What follows are the chances that single fish meet.
             case "z":
                 return history.mortality[0, :, Z]

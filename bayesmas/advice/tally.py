@@ -57,7 +57,7 @@ def tally_arrays(stock: Stock) -> dict[str, Tensor]:
     """What a `Tally` needs beside the drivers. Catches are of one fish at an F of one."""
     distinct = [name for name in CATCHES if same_catch(stock.case, name) == name]
     catches = {name: stock.by_fleet_area(*CATCHES[name]) for name in distinct}
-    return catches | {"weight": start_weight(stock)}
+    return catches | {"weight": start_weight(stock), "entering": stock.entering}
 
 
 def by_population(values: Tensor, populations: int) -> Tensor:

@@ -53,8 +53,10 @@ def constant(value: float) -> Tensor:
 
 
 def reshape(array: Tensor, *shape: int) -> Tensor:
-    shape = np.broadcast_to(0, shape_of(array)).reshape(shape).shape
-    return array if shape == shape_of(array) else array.reshape(shape)
+    shape = np.empty(shape_of(array), dtype=[]).reshape(shape).shape
+    if shape == shape_of(array):
+        return array
+    return array.reshape(np.array(shape, dtype=int))  # A tuple would make a node for each size.
 
 
 def broadcast(array: Tensor, shape: Sequence[int]) -> Tensor:

@@ -197,6 +197,10 @@ class Case(Spec):
             "fleet": tuple(self.gears),
         }
 
+    def mortality_before_spawning(self, population: Population) -> float:
+        """The share of its season's mortality that comes before a population spawns."""
+        return self.compatibility.mortality_before_spawning or population.spawning_time
+
     @cached_property
     def outline(self) -> Outline:
         """What follows from the case without a model: its rows, unknowns and structure."""

@@ -6,6 +6,7 @@ cost nothing until an instruction needs its operand side by side.
 """
 
 import math
+import operator
 import threading
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -104,8 +105,8 @@ class Recorder:
         if not isinstance(value, Places):
             return self._constant(value)
         flat = value.at.ravel()
-        steps = np.diff(flat)
-        if np.all(steps == 1):
+        steps = _steps(flat)
+        if (steps == 1).all():
             return int(flat[0]) if flat.size else 0
         key = ("gathered", flat.tobytes())
         if key not in self._known:
@@ -116,13 +117,13 @@ class Recorder:
         firsts = np.flatnonzero(_starts_a_run(steps))
         if firsts.size * _SHORTEST_USEFUL_RUN > flat.size:
             return self.emit(Code.GATHER, flat.shape, self.tabulate(flat))
-        strides = np.r_[steps, 1][firsts] != 0
-        runs = np.column_stack([flat[firsts], np.diff(np.r_[firsts, flat.size]), strides])
+        strides = np.append(steps, 1)[firsts] != 0
+        runs = np.column_stack([flat[firsts], _steps(np.append(firsts, flat.size)), strides])
         return self.emit(Code.RUNS, flat.shape, self.tabulate(runs), firsts.size)
 
     def elementwise(self, code: Code, *operands: Value) -> Places:
         shape = np.broadcast_shapes(*(operand.shape for operand in operands))
-        whole = [rearrange(operand, np.broadcast_to, shape) for operand in operands]
+        whole = [x if x.shape == shape else rearrange(x, np.broadcast_to, shape) for x in operands]
         distinct, restore = without_repeats(whole, range(len(shape)))
         if code == Code.MULTIPLY and (product := self._products(*distinct)):
             return restore(product)
@@ -136,25 +137,26 @@ class Recorder:
         if math.prod(a.shape) < 4 * _SHORTEST_USEFUL_RUN:
             return None
         flats = [x.at.ravel() if isinstance(x, Places) else np.arange(x.size) for x in (a, b)]
-        if all(np.all(np.diff(flat) == 1) for flat in flats):
+        steps = [_steps(flat) for flat in flats]
+        breaks = [own != 1 for own in steps]
+        if not any(own.any() for own in breaks):
             return None
         for i, j in ((0, 1), (1, 0)):
-            steps = np.diff(flats[j])
-            firsts = np.flatnonzero(_starts_a_run(steps) | np.r_[True, np.diff(flats[i]) != 1])
+            if np.count_nonzero(breaks[i]) * _SHORTEST_USEFUL_RUN > flats[i].size:
+                continue
+            firsts = np.flatnonzero(_starts_a_run(steps[j]) | np.append(True, breaks[i]))
             if firsts.size * _SHORTEST_USEFUL_RUN <= flats[i].size:
                 left, right = (a, b)[i], (a, b)[j]
                 places = [
                     flat[firsts] + (0 if isinstance(x, Places) else self.start(x))
                     for x, flat in ((left, flats[i]), (right, flats[j]))
                 ]
-                lengths, strides = (
-                    np.diff(np.r_[firsts, flats[i].size]),
-                    np.r_[steps, 1][firsts] != 0,
-                )
+                lengths = _steps(np.append(firsts, flats[i].size))
+                strides = np.append(steps[j], 1)[firsts] != 0
                 runs = np.column_stack([lengths, firsts, *places, strides])
                 # A processor waits when it reads beside what it has just written, so no run
                 # follows its neighbour.
-                listed = self.tabulate(np.r_[runs[::2], runs[1::2]])
+                listed = self.tabulate(np.concatenate([runs[::2], runs[1::2]]))
                 varies = isinstance(left, Places) + 2 * isinstance(right, Places)
                 return self.emit(Code.PRODUCTS, a.shape, listed, firsts.size, varies)
         return None
@@ -207,14 +209,21 @@ class Recorder:
         return tuple(span(at, shape) for at, shape in zip(outputs, shapes, strict=True))
 
 
+def _steps(flat: NDArray[np.int64]) -> NDArray[np.int64]:
+    """As `np.diff`, which takes ten times as long on the short arrays that most are."""
+    return flat[1:] - flat[:-1]
+
+
 def _starts_a_run(steps: NDArray[np.int64]) -> NDArray[np.bool_]:
     """Within a run, every step from one place to the next is 0, or every step is 1."""
     joined = (steps == 0) | (steps == 1)
-    changed = np.r_[False, joined[1:] & joined[:-1] & (steps[1:] != steps[:-1])][: steps.size]
+    changed = np.append(False, joined[1:] & joined[:-1] & (steps[1:] != steps[:-1]))[: steps.size]
+    if not changed.any():
+        return np.append(True, ~joined)
     # A change of step starts a run, whose own first step may then be either.
     position = np.arange(steps.size)
     in_a_row = position - np.maximum.accumulate(np.where(changed, 0, position))
-    return np.r_[True, ~joined | (in_a_row % 2 == 1)]
+    return np.append(True, ~joined | (in_a_row % 2 == 1))
 
 
 def span(start: int, shape: tuple[int, ...]) -> Places:
@@ -232,14 +241,18 @@ def without_repeats(values: list[Any], axes: Iterable[int]) -> tuple[list[Any], 
         arrays = [value.at if isinstance(value, Places) else value for value in values]
         if size < 2 or not arrays[0].size:
             continue
-        if all(array.strides[axis] == 0 for array in arrays):
-            kept, inverse = np.zeros(1, dtype=int), np.zeros(size, dtype=int)
-        else:
-            kept, inverse = distinct_rows(
-                [np.moveaxis(a, axis, 0).reshape(size, -1) for a in arrays]
-            )
+        varying = [array for array in arrays if array.strides[axis]]
+        line = (-1,) * axis + (slice(None),) + (-1,) * (arrays[0].ndim - axis - 1)
+        # One line of elements tells most slices apart at little cost.
+        if any(len(set(array[line].tolist())) > _WORTH_DROPPING * size for array in varying):
+            continue
+        kept, inverse = np.zeros(1, dtype=int), np.zeros(size, dtype=int)
+        if varying:
+            tables = [_unstretched(array).swapaxes(0, axis).reshape(size, -1) for array in varying]
+            kept, inverse = distinct_rows(tables)
         if kept.size <= _WORTH_DROPPING * size:
-            values = [rearrange(value, np.take, kept, axis) for value in values]
+            chosen = (slice(None),) * axis + (kept if kept.size > 1 else slice(1),)
+            values = [rearrange(value, operator.getitem, chosen) for value in values]
             inverses[axis] = inverse
 
     def restore(result: Places) -> Places:
@@ -254,14 +267,15 @@ def without_repeats(values: list[Any], axes: Iterable[int]) -> tuple[list[Any], 
     return values, restore
 
 
+def _unstretched(array: NDArray[Any]) -> NDArray[Any]:
+    """With one element along each axis over which it was broadcast."""
+    return array[tuple(slice(None if stride else 1) for stride in array.strides)]
+
+
 def distinct_rows(tables: list[NDArray[Any]]) -> tuple[NDArray[Any], NDArray[Any]]:
     """The first of each set of rows that are equal in all tables, and each row's set."""
-    count = len(tables[0])
-    for table in tables:  # A sample of each row tells most rows apart at little cost.
-        if table.dtype.kind == "i" and np.all(np.diff(table[:, -1]) > 0):
-            return np.arange(count), np.arange(count)
-    rows = np.concatenate(tables, axis=1, dtype=np.float64)
-    keys = np.ascontiguousarray(rows).view(f"V{8 * rows.shape[1]}").ravel()
-    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
-    order = np.argsort(first)
-    return first[order], np.argsort(order)[inverse]
+    rows = np.ascontiguousarray(np.concatenate(tables, axis=1, dtype=np.float64))
+    keys, seen = rows.view(f"V{8 * rows.shape[1]}").ravel().tolist(), dict[bytes, int]()
+    firsts = [seen.setdefault(key, i) for i, key in enumerate(keys)]
+    kept = np.array([*seen.values()], dtype=int)
+    return kept, kept.searchsorted(firsts)

@@ -160,7 +160,6 @@ def _observe(variables: Variables, name: str, observation: Observation, weight: 
         random=draw,
         signature=error.SIGNATURE,
         class_name=type(error).__name__.removesuffix("Error"),
-        shape=shape,
     )
     variables.model.register_rv(
         clone_get_equiv([], [blank], copy_orphans=False, memo=stand_ins)[blank],

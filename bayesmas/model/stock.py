@@ -183,9 +183,7 @@ class Stock:
         seasons, habit = case.labels["season"], case.compatibility
         time = [
             [
-                (habit.mortality_before_spawning or p.spawning_time)
-                if s in p.spawning_seasons(seasons)
-                else -1
+                case.mortality_before_spawning(p) if s in p.spawning_seasons(seasons) else -1
                 for p in case.populations.values()
             ]
             for s in seasons
@@ -249,9 +247,20 @@ class Stock:
         return self.steady(self.drivers._replace(**curves))
 
     @cached_property
-    def settlement(self) -> Tensor:
-        """As the driver of that name, but of those that live to settle, so it sums to one."""
-        return self.recruitment.settlement()
+    def settlers(self) -> Tensor:
+        """[year or 1, unit, area, population]: where a unit's recruits go, in shares of one.
+
+        The driver `settlement` is more than this by the fish that die before they settle.
+        """
+        shares = pt.as_tensor(self.recruitment.settlement())
+        return reshape(shares, *shape_of(shares)[:4], self.shape[POPULATION], -1).sum(axis=(1, -1))
+
+    @cached_property
+    def entering(self) -> Tensor:
+        """As `settlers`, by the year in which they enter."""
+        if not self.case.compatibility.recruits_next_year:
+            return self.settlers
+        return pick(self.settlers, 0, np.maximum(np.arange(self.shape[0]) - 1, 0))
 
     def _penalise_initial_recruitment(self) -> None:
         for p, (name, spec) in enumerate(self._populations.items()):
@@ -345,11 +354,8 @@ class Stock:
     @cached_property
     def recruits(self) -> Tensor:
         """Those that enter each area and population."""
-        settlement = pt.as_tensor(self.settlement)
-        shares = reshape(settlement, *shape_of(settlement)[:4], self.shape[POPULATION], -1).sum(
-            axis=-1
-        )
-        return self._by_area((shares * self.history.recruits[:, None, :, None, None]).sum(axis=2))
+        entering = self.entering * self.history.recruits[:, :, None, None]
+        return self._by_area(entering)
 
     @cached_property
     def biomass(self) -> Tensor:

@@ -12,6 +12,7 @@ from bayesmas.observations.catch import Catch
 def while_fishing(rows: Frame, value: str, reader: Reader, tables: Any, gear: str) -> Frame:
     """Leave out a value above zero where F is zero, as no size of stock could explain it."""
     idle = _closed(rows, tables, gear) & (rows[value] > 0).to_numpy()
+    idle &= rows.year.to_numpy() <= tables.last_catch_year
     if idle.any():
         reader.notices.append(
             f'"{gear}" has no catch, and so no F, in {rows.year[idle].iloc[0]:g}. Row '

@@ -43,7 +43,8 @@ def arrange(
     keys = [name for name in cells if name not in (*_NOT_OF_THE_SAMPLE, column, "sex")]
     sexed = cells.sex.isin(("female", "male"))
     cells = cells.assign(sex=cells.sex.where(sexed, ""), sexed=sexed)
-    groups = cells.groupby([*keys, "sexed" if options.joint_sexes else "sex"], dropna=False)
+    telling = [key for key in keys if cells[key].nunique(dropna=False) > 1]
+    groups = cells.groupby([*telling, "sexed" if options.joint_sexes else "sex"], dropna=False)
     which = groups.ngroup().to_numpy()
     rows = cells.iloc[np.unique(which, return_index=True)[1]].reset_index(drop=True)
     joint = (groups.sex.nunique().to_numpy() > 1) | (column is None)

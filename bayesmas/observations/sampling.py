@@ -175,19 +175,18 @@ def sample(
     places = Places.of(rows, case)
     timings = rows.timing.fillna(-1 if spec.timing in (None, "mean") else spec.timing)
     parts = rows.get("part", pd.Series("", rows.index)).replace("", "retained")
-    where = pd.DataFrame(
-        [
-            (i, places.year[i], places.season[i], case.areas.index(area), timing, part)
-            for i, (cell, timing, part) in enumerate(zip(rows.area, timings, parts, strict=True))
-            for area in areas_of(cell, spec.areas or case.areas)
-        ],
-        columns=["row", "year", "season", "area", "timing", "part"],
-    )
-    per_effort |= (relative and len(where) == len(rows)) or gear in case.surveys
-    hauls = [
-        AvailableFish(stock, gear, None if timing == -1 else float(timing), part, group, per_effort)
-        for (timing, part), group in where.groupby(["timing", "part"])
-    ]
+    groups: dict[tuple[float, str], list[tuple[int, ...]]] = {}
+    for i, (cell, timing, part) in enumerate(zip(rows.area, timings, parts, strict=True)):
+        for area in areas_of(cell, spec.areas or case.areas):
+            place = i, places.year[i], places.season[i], case.areas.index(area)
+            groups.setdefault((timing, part), []).append(place)
+    in_one_area = sum(map(len, groups.values())) == len(rows)
+    per_effort |= (relative and in_one_area) or gear in case.surveys
+    hauls = []
+    for (timing, part), own in sorted(groups.items()):
+        where = pd.DataFrame(np.array(own), columns=["row", "year", "season", "area"])
+        moment = None if timing == -1 else float(timing)
+        hauls.append(AvailableFish(stock, gear, moment, part, where, per_effort))
     measured = [arrays.stretch(measure(available), YEAR, len(available.row)) for available in hauls]
     return add_up(arrays.join(measured, YEAR), np.concatenate([h.row for h in hauls]), len(rows))
 
@@ -205,16 +204,17 @@ def of_sex(array: Tensor, rows: Frame, case: Any) -> Tensor:
 
 def check_parts(rows: Frame, reader: Reader, gear: Any) -> None:
     if gear.retains_all:
-        reader.complain(rows[rows.part == "discarded"], '"{fleet}" has no retention to discard by.')
+        message = '"{fleet}" has no retention to discard by.'
+        reader.complain_where(rows, rows.part.to_numpy() == "discarded", message)
 
 
 def standard_error(rows: Frame, reader: Reader, value: str, *, logged: bool, required: bool) -> Any:
     """From a column of se or of cv. On the log scale, se = √log(1 + cv²)."""
-    reader.complain(rows[rows.se.notna() & rows.cv.notna()], "give se or cv, not both.")
+    reader.complain_where(rows, rows.se.notna() & rows.cv.notna(), "give se or cv, not both.")
     from_cv = np.sqrt(np.log1p(rows.cv**2)) if logged else rows.cv * abs(rows[value])
     errors = rows.se.fillna(from_cv)
     if required:
-        reader.complain(rows[~(errors > 0)], "give an se or a cv that is above zero.")
+        reader.complain_where(rows, ~(errors > 0), "give an se or a cv that is above zero.")
     return errors
 
 

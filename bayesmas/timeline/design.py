@@ -57,7 +57,9 @@ class Design:
         """A reader of the longer case, with these in place of its own tables."""
         case = self._timeline.case
         new = {name: Table.of(rows, f"sampling.{name}") for name, rows in frames.items()}
-        return Tables(case.model_copy(update={"tables": case.tables | new}), problems)
+        tables = Tables(case.model_copy(update={"tables": case.tables | new}), problems)
+        tables.last_catch_year = self._timeline.fitted.case.years[1]
+        return tables
 
     def _checked(self, name: str, rows: Any, choices: list[str]) -> pd.DataFrame:
         if name not in choices:

@@ -6,7 +6,7 @@ A stored case must still open, so these are notices. `Case.replace` refuses to s
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from bayesmas.case.components import Growth, Population, Recruitment, Survey
+from bayesmas.case.components import Compatibility, Growth, Population, Recruitment, Survey
 from bayesmas.case.evaluation.walk import Source
 from bayesmas.case.parameters.parameter import By, Deviations
 from bayesmas.case.spec import Spec, plain
@@ -66,11 +66,19 @@ def _of_survey(survey: Survey, case: Any, sources: list[Source]) -> Reasons:
             yield _SELECTING, f'for an index of "{own[0].units}", which counts all such fish'
 
 
+def _of_compatibility(case: Any) -> Reasons:
+    populations = case.populations.values()
+    if all(own.movement == "stay" and own.sex_change is None for own in populations):
+        yield "ageing_first", "without movement or sex change"
+
+
 def _reasons(part: Any, case: Any, sources: list[Source]) -> Reasons:
     if isinstance(part, Growth):
         yield from _of_growth(part, case)
     elif isinstance(part, Recruitment):
         yield from _of_recruitment(part, case)
+    elif isinstance(part, Compatibility):
+        yield from _of_compatibility(case)
     elif isinstance(part, Survey):
         yield from _of_survey(part, case, sources)
     elif isinstance(part, Deviations) and part.years is None:

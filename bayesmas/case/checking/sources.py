@@ -10,7 +10,7 @@ import numpy as np
 from bayesmas.case.arrays import AXES, YEAR, Tensor
 from bayesmas.case.axes import Scope
 from bayesmas.case.data import headers
-from bayesmas.case.data.rows import ALIASES, KEY, Column, Frame, Layout, Reader
+from bayesmas.case.data.rows import ALIASES, KEY, Column, Frame, Layout, Reader, repeats
 from bayesmas.case.data.series import Series, areas_of
 from bayesmas.case.data.table import header, label
 from bayesmas.case.evaluation.walk import Source, path_of
@@ -28,6 +28,8 @@ class Tables:
 
     def __init__(self, case: Any, problems: list[str]) -> None:
         self.case, self.problems = case, problems
+        self.last_catch_year: int = case.years[1]
+        """In any later year of a timeline, a fleet may be fishing though it has no catch yet."""
         self.used: set[str] = set()
         self.unread: dict[str, list[str]] = {}
         """By table of fixed values: the columns that nothing has asked for."""
@@ -93,7 +95,7 @@ class Tables:
         options = {gear: (key, series) for gear, key, series in claims}
         sources = []
         for gear in {**groups, **options}:
-            own = groups.get(gear, rows[:0])
+            own = groups[gear] if gear in groups else rows[:0]
             if gear not in options and table != kind.model_fields["kind"].default:
                 reader.complain(own, f'no series of "{{fleet}}" reads the table "{table}".')
                 continue
@@ -102,7 +104,8 @@ class Tables:
             reader.check_plus_groups(own, partial(_takes_the_rest, series))
             if keys := kind.LAYOUT.keys_of(own):
                 message = "an earlier row is the same, once blank fleets and seasons are filled in."
-                reader.complain_where(own, own.duplicated(keys), message)
+                repeated = repeats([own[key].to_numpy() for key in keys], len(own))
+                reader.complain_where(own, repeated, message)
             try:
                 prepared = series.prepare(own, reader, self, gear)
             except InputError as error:
@@ -119,12 +122,13 @@ class Tables:
     def _by_gear(self, rows: Frame, reader: Reader, kind: Any, claimants: list[str]) -> Any:
         possible = self.case.fleets if kind.OWNER == "fleet" else self.case.gears
         candidates = claimants or list(possible)
-        if len(candidates) == 1 and rows.fleet.isin(["", *candidates]).all():
-            rows = rows.assign(fleet=rows.fleet.replace("", candidates[0]))
-        reader.complain_where(rows, rows.fleet == "", "say which fleet or survey this is for.")
-        wrong = (rows.fleet != "") & ~rows.fleet.isin(list(possible))
+        if len(candidates) == 1 and {*rows.fleet} <= {"", *candidates}:
+            rows = _filled(rows, "fleet", candidates[0])
+        names = rows.fleet.to_numpy()
+        reader.complain_where(rows, names == "", "say which fleet or survey this is for.")
+        wrong = ~np.isin(names, ["", *possible])
         reader.complain_where(rows, wrong, '"{fleet}" is a survey, and these data are of a fleet.')
-        return {name: rows[rows.fleet == name] for name in possible if (rows.fleet == name).any()}
+        return {name: _only(rows, names == name) for name in possible if name in names}
 
     def _placed(self, rows: Frame, reader: Reader, name: str | None) -> Frame:
         """Fill in the seasons of a gear's rows, and check their areas."""
@@ -132,13 +136,14 @@ class Tables:
             return rows.reset_index(drop=True)
         gear, seasons = self.case.gears[name], self.case.labels["season"]
         default = gear.season or (seasons[0] if len(seasons) == 1 else "")
-        rows = rows.assign(season=rows.season.replace("", default))
+        rows = _filled(rows, "season", default)
+        timeless = rows.season.to_numpy() == ""
         message = 'give a season, in a column or as the season of "{fleet}".'
-        reader.complain_where(rows, rows.season == "", message)
+        reader.complain_where(rows, timeless, message)
         allowed = gear.areas or self.case.areas
         outside = np.array([not {*areas_of(a, ())} <= {*allowed} for a in rows.area], dtype=bool)
         reader.complain_where(rows, outside, 'this area is not among those of "{fleet}".')
-        return rows[~outside & (rows.season != "")].reset_index(drop=True)
+        return _only(rows, ~outside & ~timeless).reset_index(drop=True)
 
     def _value_columns(self, table: str, column: str | None, path: str) -> list[str]:
         """Those that are neither keys, row names, nor the ages or years of a wide table."""
@@ -163,6 +168,11 @@ class Tables:
 
     def values(self, table: str, column: str | None, path: str, wide: str = "age") -> Frame:
         """The rows of a table of fixed values, with only the key columns that it has."""
+        if (asked := (table, column, path, wide)) not in self._cache:
+            self._cache[asked] = self._values(*asked)
+        return self._cache[asked]
+
+    def _values(self, table: str, column: str | None, path: str, wide: str) -> Frame:
         self.reader(table, path)
         given = list(self.case.tables[table].columns)
         names = self._value_columns(table, column, path)
@@ -181,13 +191,28 @@ class Tables:
         layout = Layout(_KEYS | {value: Column(domain=Domain())}, value, wide, others=True)
         rows = self.read(table, layout, path)
         self.reader(table).check_plus_groups(rows, lambda column, last: True)
-        keys = [key for key in _KEYS if (rows[key].notna() & (rows[key] != "")).any()]
+        blanks = {key: _blank(rows[key].to_numpy()) for key in _KEYS}
+        keys = [key for key, blank in blanks.items() if not blank.all()]
         for key in keys:
-            blank = rows[key].isna() | (rows[key] == "")
-            self.reader(table).complain_where(rows, blank, f"{key} is blank.")
+            self.reader(table).complain_where(rows, blanks[key], f"{key} is blank.")
         rows = rows[["row", *keys, value]].rename(columns={value: "value"})
         self.looked_up[table, value] = rows
         return rows
+
+
+def _only(rows: Frame, chosen: Any) -> Frame:
+    return rows if chosen.all() else rows[chosen]
+
+
+def _blank(cells: Any) -> Any:
+    return cells == "" if cells.dtype == object else np.isnan(cells)
+
+
+def _filled(rows: Frame, column: str, default: str) -> Frame:
+    """With `default` in the blank cells of a column of labels."""
+    if "" not in rows[column].to_numpy():
+        return rows
+    return rows.assign(**{column: rows[column].replace("", default)})
 
 
 def _takes_the_rest(series: Series, column: str, last: float) -> bool:
@@ -197,9 +222,11 @@ def _takes_the_rest(series: Series, column: str, last: float) -> bool:
 def _in_use(rows: Frame, reader: Reader, kind: Any) -> Frame:
     if "use" not in rows:
         return rows
-    reader.complain_where(rows, rows.use > 1, "use is {use}, but must be 0 or 1.")
+    reader.complain_where(rows, rows.use.to_numpy() > 1, "use is {use}, but must be 0 or 1.")
+    if 0 not in rows.use.to_numpy():
+        return rows
     left_out = rows.use == 0
-    if hasattr(kind, "BINS") and left_out.any():
+    if hasattr(kind, "BINS"):
         columns, within = kind.LAYOUT.columns, kind.BINS or "sex"
         sample = [rows[name] for name, column in columns.items() if column.key and name != within]
         whole = left_out.groupby(sample, dropna=False).transform("all")

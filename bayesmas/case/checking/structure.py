@@ -98,6 +98,8 @@ def _population(case: Any, path: str, population: Any) -> Iterator[str]:
         yield from _sums_to_one(f"{path}.spawning", population.spawning.values())
     if case.sexes == 1 and (population.female_fraction, population.spawners) != (0.5, "females"):
         yield f"{path}: female_fraction and spawners apply only with sexes = 2."
+    if case.compatibility.mortality_before_spawning and not population.spawning_time:
+        yield f"{path}: compatibility.mortality_before_spawning needs a spawning_time above 0."
     if len(case.morphs) > 1 and not case.named_morphs and population.growth is None:
         yield f"{path}: morphs need growth."
     recruitment, deviations = population.recruitment, population.recruitment.deviations

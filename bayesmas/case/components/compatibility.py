@@ -47,7 +47,7 @@ class Compatibility(Spec):
     """For `map` and `mle`. The other methods solve F exactly."""
     added_spawners: float = Field(0.0, ge=0)
     """Added to spawning biomass in the stock-recruit curve, but not in equilibria."""
-    mortality_before_spawning: float | None = Field(None, ge=0)
+    mortality_before_spawning: float | None = Field(None, gt=0)
     """How many times the season's mortality precedes spawning, in place of `spawning_time`."""
     ageing_first: bool = False
     """Except in equilibria, fish move by the age at which they will start the next season. They

@@ -1,8 +1,8 @@
 """Reading a table's cells as checked, tidy rows."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -78,6 +78,46 @@ def _how_to_write(name: str, cell: str) -> str:
     return ""
 
 
+def repeats(columns: Sequence[Any], count: int) -> Any:
+    """Whether each of `count` rows is the same as an earlier one, in all of these columns."""
+    if not columns:
+        return np.zeros(count, dtype=bool)
+    cells = (np.where(own == own, own, None).tolist() for own in columns)
+    first: dict[Any, int] = {}
+    rows = enumerate(zip(*cells, strict=True))
+    return np.array([first.setdefault(row, i) != i for i, row in rows], dtype=bool)
+
+
+@dataclass(frozen=True)
+class _Cells:
+    """Columns as arrays, which cost far less than a frame's. Indexing gives a frame of some rows."""
+
+    columns: dict[str, Any]
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any], names: Sequence[str]) -> Self:
+        blank = [np.nan] * len(given["row"])
+        return cls({name: np.array(given.get(name, blank), dtype=object) for name in names})
+
+    def __len__(self) -> int:
+        return len(self.columns["row"])
+
+    def only(self, chosen: Any) -> "_Cells":
+        return _Cells({name: cells[chosen] for name, cells in self.columns.items()})
+
+    def __getitem__(self, chosen: Any) -> Frame:
+        import pandas as pd
+
+        index, kept = pd.RangeIndex(np.count_nonzero(chosen)), self.only(chosen).columns
+        return pd.DataFrame(
+            {
+                name: pd.Series(cells, index, object, copy=False) if cells.dtype == object else cells
+                for name, cells in kept.items()
+            },
+            index,
+        )
+
+
 class Reader:
     """Reads one table, adding to `problems` a line for each cell that cannot be used."""
 
@@ -108,31 +148,29 @@ class Reader:
         shape = Shape(self._name, self._table, layout, self._labels)
         self._problems += [f"{self.source}: {problem}" for problem in shape.problems]
         self.notices += shape.notices
-        rows = pd.DataFrame(shape.columns, dtype=object)
+        cells = _Cells.of(shape.columns, ["row", *layout.columns])
         for name, column in layout.columns.items():
-            if column.required and name not in rows and len(rows):
+            if column.required and name not in shape.columns and len(cells):
                 self._problems.append(f'{self.source}: there is no column "{name}".')
-        if len(self._problems) > known:
-            rows = rows[:0]
-        rows = rows.reindex(columns=["row", *layout.columns]).astype(object)
-        rows = rows[rows[layout.value].notna()]
-        sound, columns = np.ones(len(rows), dtype=bool), {"row": rows.row.to_numpy(dtype=int)}
+        cells = cells.only(~pd.isna(cells.columns[layout.value]) & (len(self._problems) == known))
+        sound, columns = np.ones(len(cells), dtype=bool), {"row": cells.columns["row"].astype(int)}
         for name, column in layout.columns.items():
             if column.required:
-                blank = pd.isna(rows[name].to_numpy())
-                self.complain_where(rows, blank, f"{name} is blank.")
+                blank = pd.isna(cells.columns[name])
+                self.complain_where(cells, blank, f"{name} is blank.")
                 sound &= ~blank
             read = self._names if name in LABEL_COLUMNS else self._numbers
-            columns[name], good = read(rows, name, column)
+            columns[name], good = read(cells, name, column)
             sound &= good
-        rows = pd.DataFrame(columns, index=rows.index)[sound]
+        rows = _Cells(columns)[sound]
         keys = layout.keys_of(rows)
-        repeated = rows.duplicated(keys) if keys else np.zeros(len(rows), dtype=bool)
-        if repeated.any():
-            used = [key for key in keys if rows[key].notna().any() and (rows[key] != "").any()]
-            message = f"an earlier row has the same {', '.join(used)}."
-            lacking = f"nothing tells this row from an earlier one. Add a column of {layout.wide}."
-            self.complain(rows[repeated], message if used else lacking)
+        repeated = repeats([columns[key][sound] for key in keys], len(rows))
+        if not repeated.any():
+            return rows
+        used = [key for key in keys if rows[key].notna().any() and (rows[key] != "").any()]
+        message = f"an earlier row has the same {', '.join(used)}."
+        lacking = f"nothing tells this row from an earlier one. Add a column of {layout.wide}."
+        self.complain(rows[repeated], message if used else lacking)
         return rows[~repeated].reset_index(drop=True)
 
     def check_plus_groups(self, rows: Frame, pooled: Callable[[str, float], bool]) -> None:
@@ -150,26 +188,26 @@ class Reader:
                         "age, set plus_age; for compositions, tails = true.",
                     )
 
-    def _binned(self, rows: Frame, name: str) -> Any:
+    def _binned(self, rows: _Cells, name: str) -> Any:
         """The cells, with numbers for bins that are written as 10+ or X10."""
-        cells = rows[name].to_numpy(copy=True)
+        cells, numbers = rows.columns[name].copy(), rows.columns["row"]
         for i in (i for i, cell in enumerate(cells) if isinstance(cell, str)):
             own = headers.bin_of(cells[i]) if "," not in cells[i] else None
             if own and not own.sex and name.endswith(own.dimension):
                 cells[i] = own.number
                 if own.plus:
-                    self._plus_groups.setdefault(name, set()).add((rows.row.iat[i], own.number))
+                    self._plus_groups.setdefault(name, set()).add((numbers[i], own.number))
         return cells
 
-    def _numbers(self, rows: Frame, name: str, column: Column) -> tuple[Any, Any]:
-        cells = (
-            self._binned(rows, name) if column.key and name in _BINNED else rows[name].to_numpy()
-        )
+    def _numbers(self, rows: _Cells, name: str, column: Column) -> tuple[Any, Any]:
+        cells = self._binned(rows, name) if column.key and name in _BINNED else rows.columns[name]
         text = np.fromiter((isinstance(cell, str) for cell in cells), bool, len(cells))
         for cell in list(dict.fromkeys(cells[text]))[:20]:
             message = f'{name} "{{{name}}}" is not a number. {_how_to_write(name, cell)}'
             self.complain(rows[cells == cell], message.strip())
         values = np.array(np.where(text, None, cells), dtype=float)
+        if np.isnan(values).all():
+            return values, ~text
         outside = column.domain.excludes(values)
         message, coded = (
             f"{name} is {{{name}}}, but must be {column.domain}.",
@@ -186,14 +224,13 @@ class Reader:
             outside |= beyond
         return values, ~(text | outside | broken)
 
-    def _names(self, rows: Frame, name: str, column: Column) -> tuple[Any, Any]:
+    def _names(self, rows: _Cells, name: str, column: Column) -> tuple[Any, Any]:
         import pandas as pd
 
-        cells = rows[name].to_numpy()
-        cells = np.where(pd.isna(cells), "", cells)
+        cells = np.where(pd.isna(rows.columns[name]), "", rows.columns[name])
         choices = self._labels.get(name)
         if choices is None:
-            return pd.Series(cells, rows.index, object), np.ones(len(rows), dtype=bool)
+            return cells, np.ones(len(rows), dtype=bool)
         spelling = {label(choice).casefold(): choice for choice in choices}
         spelling |= {choice: choice for choice in choices} | {"": ""}
         if name == "sex":
@@ -218,7 +255,7 @@ class Reader:
                 self.complain(rows[cells == cell], message)
             else:
                 meaning[cell] = JOINER.join(c for c in choices if c in found)
-        names = pd.Series([meaning.get(cell, "") for cell in cells], rows.index, object)
+        names = np.array([meaning.get(cell, "") for cell in cells], dtype=object)
         return names, np.array([cell in meaning for cell in cells], dtype=bool)
 
 

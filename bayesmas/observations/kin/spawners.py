@@ -27,7 +27,7 @@ class Spawners:
             (p.spawning_seasons(seasons)[0] for p in case.populations.values()), seasons
         )
         in_season = along(SEASON, range(len(seasons))) == along(POPULATION, self._season)
-        time = along(POPULATION, [p.spawning_time for p in case.populations.values()])
+        time = along(POPULATION, [*map(case.mortality_before_spawning, case.populations.values())])
         self._alive = arrays.exp(-time * stock.z_at_age) * in_season
         """The chance to live from the start of the season until spawning."""
         output = biology.each(lambda life: life.output()) * in_season * stock.counted_as_spawners
@@ -86,9 +86,10 @@ class Spawners:
     ) -> Tensor:
         """[birth, birth]: either fish may be the older, or both may be of one cohort.
 
-        A pair that was born before the first year is moved on to it.
+        A pair that was born before the first year is moved on to it. Once all its possible parents
+        are in the plus group, the chance falls by the same share with each further year apart.
         """
-        stock, (Y, _, _, P, X, _, _) = self._stock, self._stock.shape
+        stock, (Y, _, _, P, X, _, A) = self._stock, self._stock.shape
         home = stock.case.labels["population"].index(population)
         older, birth = np.triu_indices(Y, 1)
         apart = self._shared_parent(np.full(birth.size, home), birth, older)
@@ -98,9 +99,12 @@ class Spawners:
         chances = (pt.concatenate([together * same_cohort_factor, apart]) * sexes).sum(axis=1)
         place = np.diag(np.arange(Y))
         place[older, birth] = Y + np.arange(birth.size)
-        first = np.maximum(np.minimum.outer(births, births) - stock.case.years[0], 0)
-        gap = abs(births - births[:, None])
-        return chances[place[first, np.minimum(first + gap, Y - 1)]]
+        years, aged = births - stock.case.years[0], min(A, Y - 1)
+        first, gap = np.maximum(np.minimum.outer(years, years), 0), abs(years - years[:, None])
+        second = np.minimum(first + gap, np.maximum(np.maximum.outer(years, years), aged))
+        fall = chances[place[0, aged]] / (chances[place[0, aged - 1]] + 1e-300) if aged > 1 else 1.0
+        further = (first + gap - second).astype(float)
+        return chances[place[first, second]] * pt.clip(fall, 1e-300, 1.0) ** further
 
     def _shared_parent(self, population: Any, birth: Any, older: Any) -> Tensor:
         """[pair, parent's sex]: the older fish marks its parent, and the younger recaptures it."""
