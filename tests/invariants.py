@@ -27,6 +27,7 @@ from bayesmas.formats import case_file
 from bayesmas.inference.density import Density
 from bayesmas.inference.evaluation import Evaluation, dataset, matched
 from bayesmas.model.build import assemble
+from bayesmas.simulation.data import draw_series
 from bayesmas.simulation.observing import SimulatedData
 from bayesmas.timeline.model import Timeline
 from bayesmas.timeline.past import peel
@@ -216,7 +217,8 @@ def data_without_error_are_what_the_likelihood_expects(subject):
     subject = subject.unramped
 
     def exactly(source, observation, given, rng):
-        return given[0]
+        with mock.patch.object(type(observation.error), "draw", return_value=given[0]):
+            return draw_series(source, observation, given, rng)
 
     spy = {"autospec": True, "side_effect": SimulatedData.update}
     update = mock.patch.object(SimulatedData, "update", **spy)
@@ -294,6 +296,8 @@ def every_key_matters_or_is_refused(subject, keys=3):
             holder = holder[key if isinstance(holder, list) else str(key)]
         if paths[i][-1] == "hold" and holder["years"][-1] == LAST:
             continue  # It speaks only of years to come, which other invariants add.
+        if "hybrid_f" in paths[i]:
+            continue  # These matter only where F is far higher than it is here.
         holder[str(paths[i][-1])] = _altered(holder[str(paths[i][-1])])
         try:
             case = bm.Case(**changed)

@@ -470,11 +470,14 @@ class Maker:
         keys |= {"morphs": self.morphs} if self.morphs else {}
         keys |= self.some(time_step=0.5)
         keys["populations"] = {name: self.population() for name in self.populations}
+        recruitments = [own["recruitment"] for own in keys["populations"].values()]
+        for own in recruitments if any("curves" in own for own in recruitments) else ():
+            own.pop("exchange", None)
         keys["fleets"] = {name: self.fleet(name) for name in self.one(["trawl"], ["trawl", "line"])}
         keys["surveys"] = {"research": self.survey()}
         if not self.changes_sex:
             keys["data"] = self.some(tag_recoveries=self.tags)
-            exchange = any("exchange" in own["recruitment"] for own in keys["populations"].values())
+            exchange = any("exchange" in own for own in recruitments)
             if self.sizes != "transition" and not exchange:
                 keys["data"] |= self.some(close_kin=self.kin)
         spreads = {own.get("growth", {}).get("spread_is") for own in keys["populations"].values()}

@@ -133,7 +133,8 @@ class Stepper:
             shares = given["pattern"][None, :, :, None]
             landing = sum(arrays[name] * cells[None, :, :, None] for name, cells in weighed.items())
             x = x._replace(selectivity=x.selectivity * shares, landing=landing * shares)
-            history = project(x._replace(fishery_index=fishery, solved=solved[None]))
+            # An imported case may tune its past F in a few steps, but a plan's catch is exact.
+            history = project(x._replace(fishery_index=fishery, solved=solved[None], hybrid=None))
             return {"rates": history.rate[0][:, fishery] * given["pattern"]}
 
         key = (*fishery, solved.tobytes(), *((n, c.tobytes()) for n, c in weighed.items()))

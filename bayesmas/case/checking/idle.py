@@ -6,7 +6,7 @@ A stored case must still open, so these are notices. `Case.replace` refuses to s
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from bayesmas.case.components import Compatibility, Growth, Population, Recruitment, Survey
+from bayesmas.case.components import Compatibility, Fleet, Growth, Population, Recruitment, Survey
 from bayesmas.case.evaluation.walk import Source
 from bayesmas.case.parameters.parameter import By, Deviations
 from bayesmas.case.spec import Spec, plain
@@ -16,6 +16,8 @@ type Reasons = Iterator[tuple[str, str]]
 
 _SELECTING = "selectivity selectivity_at_length retention retention_at_length"
 _SELECTED_UNITS = ("biomass", "numbers")
+_OVER_A_SEASON = ("catch", "discards", "equilibrium_catch")
+_CITING_A_GEAR = ("sampled_by", "older_sampled_by", "released_by")
 
 
 def parts(value: Any, path: str = "") -> Iterator[tuple[str, Spec]]:
@@ -38,6 +40,9 @@ def _of_growth(growth: Any, case: Any) -> Reasons:
         yield "morph_ratio", "without several morphs"
     if (rule := getattr(growth, "plus_group", None)) is None:
         return
+    settle = any(p.growth is growth and p.settlement_time for p in case.populations.values())
+    if case.ages[0] - growth.birth_time >= growth.age_young and not settle:
+        yield "length_at_birth", "unless some fish are younger than age_young"
     if rule != "abundance":
         yield "plus_group_start", 'unless plus_group = "abundance"'
     rule = growth.plus_group_start if rule == "abundance" else rule
@@ -70,6 +75,17 @@ def _of_compatibility(case: Any) -> Reasons:
     populations = case.populations.values()
     if all(own.movement == "stay" and own.sex_change is None for own in populations):
         yield "ageing_first", "without movement or sex change"
+    if not any(fleet.fishing.SOLVED for fleet in case.fleets.values()):
+        yield "hybrid_f", "unless some fleet's F is solved from its catch"
+
+
+def _of_fleet(fleet: Fleet, case: Any, sources: list[Source]) -> Reasons:
+    name = next(name for name, own in case.fleets.items() if own is fleet)
+    own = [source.series for source in sources if source.gear == name]
+    if all(s.kind in _OVER_A_SEASON or getattr(s, "units", "") == "f" for s in own):
+        cited = (getattr(s.series, key, None) for s in sources for key in _CITING_A_GEAR)
+        if name not in cited:
+            yield "timing", "without samples or an index of this fleet's fish"
 
 
 def _reasons(part: Any, case: Any, sources: list[Source]) -> Reasons:
@@ -79,6 +95,8 @@ def _reasons(part: Any, case: Any, sources: list[Source]) -> Reasons:
         yield from _of_recruitment(part, case)
     elif isinstance(part, Compatibility):
         yield from _of_compatibility(case)
+    elif isinstance(part, Fleet):
+        yield from _of_fleet(part, case, sources)
     elif isinstance(part, Survey):
         yield from _of_survey(part, case, sources)
     elif isinstance(part, Deviations) and part.years is None:
