@@ -27,12 +27,12 @@ def check(folder: Path, number: int) -> dict[str, str]:
     from invariants import failures
 
     if gc.isenabled():  # Graphs are many small objects, which the collector would keep walking.
-        gc.freeze()
         gc.disable()
         pd.set_option("mode.string_storage", "python")  # Arrow is slower on tables this small.
     began, keys = time.process_time(), numbered(number)
     found: dict[str, str] = failures(keys, number)
     gc.collect()
+    gc.freeze()  # Or what libraries keep of each case would be walked after every later one.
     record = {"failures": found, "seconds": time.process_time() - began, "case": keys}
     (unfinished := folder / f"{number}.part").write_text(json.dumps(record), encoding="utf-8")
     unfinished.replace(folder / f"{number}.json")

@@ -207,7 +207,10 @@ def fishing_at_a_point_for_ever_reaches_it(subject):
     points = bm.reference_points(steady.fit, names, **basis).at_overall.estimate
     f = {own: float(points.f.sel(point=own, **WHOLE)) for own in names}
     name = next(own for own in names if 0 < f[own] < (1.5 if own == names[0] else np.inf))
-    ahead = bm.forecast(steady.fit, 120, f=name, point=name, stochastic=False, **basis)
+    for years in (120, 600):  # Some stocks take that long to settle.
+        ahead = bm.forecast(steady.fit, years, f=name, point=name, stochastic=False, **basis)
+        if np.allclose(ahead.estimate.ssb[-10:], ahead.estimate.ssb[-1], 1e-5, 1e-7):
+            break
     last, point = ahead.estimate.isel(year=-1), points.sel(point=name)
     assert_allclose(last.ssb, point.ssb.transpose(*last.ssb.dims), 1e-4, 1e-6, err_msg=name)
     assert_allclose(_counted(last, steady.case), point["yield"].sel(WHOLE), 1e-4, err_msg=name)
@@ -298,6 +301,8 @@ def every_key_matters_or_is_refused(subject, keys=3):
             continue  # It speaks only of years to come, which other invariants add.
         if "hybrid_f" in paths[i]:
             continue  # These matter only where F is far higher than it is here.
+        if paths[i][-1] == "spawning_time" and subject.case.compatibility.mortality_before_spawning:
+            continue  # That stands in its place.
         holder[str(paths[i][-1])] = _altered(holder[str(paths[i][-1])])
         try:
             case = bm.Case(**changed)
@@ -316,6 +321,7 @@ def every_key_matters_or_is_refused(subject, keys=3):
             continue
         results = Evaluation(model, {v.name: v for v in model.deterministics})(subject.values)
         same = all(np.array_equal(own, subject.results.get(name)) for name, own in results.items())
+        same = same and _advice(subject).equals(_advice(Subject(changed, subject.seed)))
         assert not same, f"{key} changes nothing"
 
 

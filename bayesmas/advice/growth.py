@@ -1,6 +1,7 @@
 """The sizes that reference points take after a change in growth."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -31,8 +32,7 @@ def with_settled_growth(member: Member) -> tuple[pm.Model, list[str]]:
     weight = start_weight(member.stock.uncrowded)
     if not growths or shape_of(weight)[YEAR] == 1:
         return model, []
-    on_curves = case.replace({f"{path}.by_cohort": False for path in growths})
-    settled = build(on_curves, method=model.assessment.method)
+    settled = _on_curves(model, *growths)
     lasting = start_weight(settled.assessment.stock.uncrowded)
     first = {name: values[0] for name, values in member.values.items()}
     now, later = (
@@ -54,9 +54,19 @@ def with_settled_growth(member: Member) -> tuple[pm.Model, list[str]]:
     ]
 
 
+@lru_cache(maxsize=1)
+def _on_curves(model: pm.Model, *paths: str) -> pm.Model:
+    """Points, forecasts and evaluations of one fit each ask for it."""
+    case = model.assessment.case.replace({f"{path}.by_cohort": False for path in paths})
+    return build(case, method=model.assessment.method)
+
+
 def _fluctuates(data: Any) -> bool:
-    """Whether anything in it has deviations, a trend or a covariate, and not only time blocks."""
+    """Whether anything in it will move on from its last value, as time blocks and walks do not."""
     if isinstance(data, Mapping):
         varying = data.keys() & {"deviations", "effects", "trend"}
-        return bool(varying) or any(map(_fluctuates, data.values()))
+        if varying == {"deviations"} and data["deviations"].get("kind") == "random_walk":
+            return _fluctuates(data["base"])
+        of_cohorts = isinstance(data.get("cohort_multiplier"), Mapping)
+        return bool(varying) or of_cohorts or any(map(_fluctuates, data.values()))
     return isinstance(data, list) and any(map(_fluctuates, data))
