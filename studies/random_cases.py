@@ -3,7 +3,8 @@
     python studies/random_cases.py FOLDER [--cases 2000] [--workers N]
 
 Each case's result is kept in FOLDER, from which a stopped run goes on. Cases that failed, or
-that the generator now makes otherwise, are tried again. `--only 17 42` runs just those, and prints what went wrong.
+that the generator now makes otherwise, are tried again. `--only 17 42` runs just those, and prints
+what went wrong.
 """
 
 import argparse

@@ -11,7 +11,7 @@ from unittest import mock
 import numpy as np
 import pytensor.tensor as pt
 from numpy.testing import assert_allclose
-from random_cases import LAST, about
+from random_cases.choices import LAST, about
 
 import bayesmas as bm
 from bayesmas.advice.forecasts import Forecaster

@@ -125,7 +125,7 @@ def test_a_cache_that_cannot_be_written_is_done_without(compiled, tmp_path, caps
 def test_code_that_another_process_compiles_arrives_by_the_cache(tmp_path, monkeypatch):
     for module in (cache, aside):
         monkeypatch.setattr(module, "folders", lambda: [tmp_path])
-    monkeypatch.setattr(aside.os, "cpu_count", lambda: 2)
+    monkeypatch.setattr("joblib.externals.loky.cpu_count", lambda: 2)
     source = "def entry(x):\n    return 3 * x"
     job = (
         "import numba, pathlib; from bayesmas.engine import cache, jit; "

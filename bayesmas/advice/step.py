@@ -11,7 +11,7 @@ from bayesmas.advice.density import at_density, effects_in
 from bayesmas.advice.fleet_areas import Cells
 from bayesmas.advice.members import Member
 from bayesmas.advice.stage import Stage, by_fleet_area
-from bayesmas.advice.tally import Tally, by_population, same_catch
+from bayesmas.advice.tally import Tally, same_catch
 from bayesmas.case.arrays import Tensor, stretch
 from bayesmas.dynamics.mortality import BARANOV, Z
 from bayesmas.dynamics.project import Drivers, project
@@ -199,7 +199,7 @@ class _Year:
 
     def __getitem__(self, name: str) -> Tensor:
         x, history = self._x, self._history
-        seasons, _, populations = x.unit.shape
+        seasons = len(x.unit)
         match name:
             case "final":
                 return history.final

@@ -21,7 +21,9 @@ _running: dict[str, subprocess.Popen[bytes]] = {}
 
 def start(*statements: str) -> None:
     """Run each in a new Python, unless the other cores may be busy, or could not hand code over."""
-    if (os.cpu_count() or 1) < 2 or multiprocessing.parent_process() or not sys.executable:
+    from joblib.externals import loky  # Its count keeps to the limits of a job or a container.
+
+    if loky.cpu_count() < 2 or multiprocessing.parent_process() or not sys.executable:
         return
     prelude = (
         f"import gc, sys; gc.disable(); sys.path.insert(0, {str(Path(__file__).parents[2])!a})"

@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from made_fits import SELECTIVITY, WEIGHT, WHOLE, Spatial, fishing, made_fit, stock_case
+from made_fits import SELECTIVITY, WEIGHT, WHOLE, YEARS, Spatial, fishing, made_fit, stock_case
 from numpy.testing import assert_allclose
 
 import bayesmas as bm
@@ -286,3 +286,15 @@ def test_the_risks_of_a_catch_are_counted_in_its_forecast_a_year_later_for_bioma
     for name, events in counted.items():
         assert events.any()
         np.testing.assert_allclose(table[name], events.mean(axis=1))
+
+
+def test_a_planned_catch_is_exact_though_the_past_f_was_tuned_in_a_few_steps():
+    case = stock_case(
+        fleets={"trawl": {"selectivity": SELECTIVITY}},
+        tables={"catch": {"year": YEARS, "catch": [100.0] * len(YEARS)}},
+        compatibility={"hybrid_f": {"steps": 2, "largest": 3.0}},
+    )
+    fit = made_fit(case, 1, "map")
+    by_f = bm.forecast(fit, 1, f=2.0, stochastic=False).estimate.sel(WHOLE)
+    by_catch = bm.forecast(fit, 1, catch=by_f.catch.item(), stochastic=False).estimate.sel(WHOLE)
+    assert_allclose([by_catch.f, by_catch.catch], [[2.0], by_f.catch], rtol=1e-7)

@@ -207,3 +207,8 @@ def test_only_a_fleet_with_a_retention_has_samples_of_its_discards():
     rows += [rows[0] | {"age": 2}]
     case = make(fleets={"net": {"retention": 0.5}}, tables={"age_compositions": rows})
     assert '"net" has no retention' in problems(case.replace, {"fleets.net.retention": 1})
+
+
+def test_mortality_before_spawning_needs_a_time_of_spawning_within_the_season():
+    habit = {"compatibility.mortality_before_spawning": 0.3}
+    assert "needs a spawning_time" in problems(bm.load("one_stock").replace, habit)

@@ -119,7 +119,9 @@ WALK = {"base": 0.2, "deviations": "random_walk"}
         (GROWN, "biology.growth.oldest_age", 30),
         (GROWN, "biology.growth.morph_ratio", 0.4),
         ({"biology.natural_mortality": WALK}, "biology.natural_mortality.deviations.hold", True),
+        (GROWN, "biology.growth.length_at_birth", 5.0),
         ({}, "biology.initial_on_curve", False),
+        ({}, "fleets.trawl.timing", 0.3),
         (
             {"surveys.research": {"data": {"index": {"units": "ssb"}}}},
             "surveys.research.selectivity",
@@ -135,6 +137,11 @@ WALK = {"base": 0.2, "deviations": "random_walk"}
 def test_setting_a_key_that_would_do_nothing_is_refused(before, path, value):
     case = STOCK.replace({"tables.age_compositions": None} | before)
     assert f"{path.split('.')[-1]}: this does nothing" in problems(case.replace, {path: value})
+
+
+def test_a_habit_of_another_program_that_has_nothing_to_act_on_gets_a_notice():
+    case = STOCK.replace({"compatibility.ageing_first": True})
+    assert "ageing_first: this does nothing" in case.notices[0]
 
 
 def test_a_stored_case_with_an_idle_key_still_opens_and_says_so():

@@ -69,3 +69,19 @@ def test_discards_are_fitted_where_f_is_estimated_and_the_catch_is_missing():
     )
     model = bm.build(case)
     assert np.all(at(model, model.assessment.expected["trawl.discards"]) > np.ones(len(YEARS)))
+
+
+@pytest.mark.parametrize(
+    ("kind", "options"), [("discards", {}), ("index", {"units": "f", "catchability": 1})]
+)
+def test_what_needs_fishing_goes_on_in_the_future_years_that_are_fished(kind, options):
+    case = small(
+        recruitment={"unfished_recruitment": lognormal(1000, 0.1)},
+        fleets={"trawl": {"retention": 0.8, "data": {kind: options}}},
+        tables={
+            "catch": pd.DataFrame({"year": YEARS, "catch": 50.0}),
+            kind: pd.DataFrame({"year": YEARS, kind: 0.5, "cv": 0.2}),
+        },
+    )
+    later = bm.simulate(case, truth="prior", years=3, f=[0.1, 0, 0.2], seed=1).case
+    assert later.tables[kind].columns["year"] == (*YEARS, 2007, 2009)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.stats
+from known_stock import small
 from pedigrees import FIRST, OLDEST, SEXES, comparisons, kin_case, pedigree
 from support import assert_gradient, problems
 from tagging import expected
@@ -152,3 +153,18 @@ def test_a_fish_that_cannot_be_dated_is_refused(cells, message):
 
 def test_ages_need_the_gear_that_caught_the_fish():
     assert "need sampled_by" in problems(kin_case, measured([""]).dropna(subset="older_age")[:1])
+
+
+def test_half_siblings_grow_rarer_with_their_parents_deaths_beyond_the_years_of_the_case():
+    """All fish spawn alike in a steady stock, so each year apart takes a share exp(-M)."""
+    older = {"sampling_year": 2001, "older_age": [1, 2, 3], "birth_year": 2006}
+    rows = pd.DataFrame(older).assign(relationship="half_sibling", comparisons=1e6, pairs=0)
+    case = small(
+        {"weight": 1, "maturity": 1},
+        surveys={"s": {}},
+        data={"close_kin": {"sampled_by": "s"}},
+        tables={"close_kin": rows},
+    )
+    adults, apart = 1000 / (1 - np.exp(-0.2)), np.array([6, 7, 8])
+    chance = expected(case, "close_kin")[1] / 1e6
+    np.testing.assert_allclose(chance, 4 / adults * np.exp(-0.2 * apart), rtol=1e-6)

@@ -48,8 +48,9 @@ class Outline(Checker):
         """What the case's notices gain from its checks. They are not stored, but found anew."""
         # An import writes every setting of its source, where the idle ones did nothing either.
         imported = dict(self.case.compatibility) != dict(type(self.case.compatibility)())
-        idle = () if imported else self.idle_keys.values()
-        return [*self.doubts, *(sentence for _, sentence in idle)]
+        shown = "compatibility." if imported else ""
+        idle = [text for path, (_, text) in self.idle_keys.items() if path.startswith(shown)]
+        return [*self.doubts, *idle]
 
     def _attempt(self, owner: Any, function: Callable[..., Any], *arguments: Any) -> Any:
         self._owner = owner

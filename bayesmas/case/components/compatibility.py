@@ -44,7 +44,7 @@ class Compatibility(Spec):
     likelihood_of: str | None = None
     """The program whose objective `mle` maximises. Other methods say how far they are from it."""
     hybrid_f: HybridF | None = None
-    """For `map` and `mle`. The other methods solve F exactly."""
+    """For `map` and `mle`. The other methods, and all forecasts, solve F exactly."""
     added_spawners: float = Field(0.0, ge=0)
     """Added to spawning biomass in the stock-recruit curve, but not in equilibria."""
     mortality_before_spawning: float | None = Field(None, gt=0)

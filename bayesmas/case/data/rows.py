@@ -90,7 +90,7 @@ def repeats(columns: Sequence[Any], count: int) -> Any:
 
 @dataclass(frozen=True)
 class _Cells:
-    """Columns as arrays, which cost far less than a frame's. Indexing gives a frame of some rows."""
+    """Columns as arrays, which cost far less than a frame's. A mask gives a frame of its rows."""
 
     columns: dict[str, Any]
 
@@ -111,7 +111,9 @@ class _Cells:
         index, kept = pd.RangeIndex(np.count_nonzero(chosen)), self.only(chosen).columns
         return pd.DataFrame(
             {
-                name: pd.Series(cells, index, object, copy=False) if cells.dtype == object else cells
+                name: pd.Series(cells, index, object, copy=False)
+                if cells.dtype == object
+                else cells
                 for name, cells in kept.items()
             },
             index,
