@@ -289,6 +289,19 @@ def _advice(subject):
     return bm.results(subject.fit, years=1, catch=10.0, stochastic=False).draws
 
 
+def _is_dormant(path, holder, keys):
+    """Whether a key acts only in a state that this case does not reach."""
+    match path:
+        case (*_, "hold"):  # In years to come, which other invariants add.
+            return holder["years"][-1] == LAST
+        case (*_, "longest"):  # Once some tags have been out for that long.
+            first = min(row["year"] for row in keys["tables"]["tag_releases"])
+            return first + holder["longest"] > LAST
+        case (*_, "spawning_time"):  # Without the key that stands in its place.
+            return "mortality_before_spawning" in keys.get("compatibility", {})
+    return "hybrid_f" in path  # Where F is far higher than it is here.
+
+
 def every_key_matters_or_is_refused(subject, keys=3):
     """Of a case's many keys, a few are tried."""
     paths = list(_numbers({n: own for n, own in subject.keys.items() if n != "tables"}))
@@ -297,12 +310,8 @@ def every_key_matters_or_is_refused(subject, keys=3):
         changed = holder = json.loads(json.dumps(subject.keys))
         for key in paths[i][:-1]:
             holder = holder[key if isinstance(holder, list) else str(key)]
-        if paths[i][-1] == "hold" and holder["years"][-1] == LAST:
-            continue  # It speaks only of years to come, which other invariants add.
-        if "hybrid_f" in paths[i]:
-            continue  # These matter only where F is far higher than it is here.
-        if paths[i][-1] == "spawning_time" and subject.case.compatibility.mortality_before_spawning:
-            continue  # That stands in its place.
+        if _is_dormant(paths[i], holder, subject.keys):
+            continue
         holder[str(paths[i][-1])] = _altered(holder[str(paths[i][-1])])
         try:
             case = bm.Case(**changed)

@@ -14,7 +14,7 @@ from bayesmas.case.spec import plain
 from bayesmas.inference.evaluation import Evaluation
 from bayesmas.model.build import build
 
-_NOTICEABLE = 0.01
+_NOTICEABLE, _ROUNDING = 0.01, 1e-9
 
 
 def with_settled_growth(member: Member) -> tuple[pm.Model, list[str]]:
@@ -40,10 +40,10 @@ def with_settled_growth(member: Member) -> tuple[pm.Model, list[str]]:
         for own, tensor in ((model, weight), (settled, lasting))
     )
     gap = np.max(abs(later - now) / np.maximum(now, 1e-300))
+    last, passing = case.years[1], _fluctuates(plain(growths))
     if gap < _NOTICEABLE:
-        return model, []
-    last = case.years[1]
-    if _fluctuates(plain(growths)):
+        return model if passing or gap < _ROUNDING else settled, []
+    if passing:
         return model, [
             f"Reference points take the weights of {last}, which will not last, as growth varies "
             "from year to year. Give biology_years a range of years to use their mean."

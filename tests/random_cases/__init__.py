@@ -66,7 +66,7 @@ class Maker(Populations, Gears, Studies):
         spreads = {own.get("growth", {}).get("spread_is") for own in keys["populations"].values()}
         if self.sizes and not self.named and len(spreads) == 1:
             keys["data"] = keys.get("data", {}) | self.some(tag_growth=self.tag_growth)
-        keys["data"] = keys.get("data", {}) | self.other_data()
+        keys["data"] = keys.get("data", {}) | self.other_data(len(spreads) == 1)
         keys |= self.some(penalties=self.penalties, compatibility=self.compatibility)
         if "mortality_before_spawning" in keys.get("compatibility", {}):
             for population in keys["populations"].values():

@@ -41,7 +41,7 @@ class Studies(Choices):
         keys = {"correlation": 0} if self.sizes == "transition" else self.some(correlation=0.8)
         return keys | self.some(measurement_cv=0.03, df=5.0)
 
-    def other_data(self):
+    def other_data(self, one_spread):
         """Those that belong to no gear, and need no more than a few rows."""
 
         def table(name, **cells):
@@ -55,6 +55,6 @@ class Studies(Choices):
             return data
         fish_of_age = partial(table, "maturity_study", **fish)
         data |= self.rarely(maturity_study=lambda: fish_of_age(sampled=20, mature=9))
-        if self.sizes:
+        if self.sizes and one_spread:
             data |= self.rarely(growth_study=lambda: table("growth_study", **fish, length=33.0))
         return data
