@@ -12,7 +12,7 @@ from bayesmas.advice.tally import start_weight
 from bayesmas.case.arrays import YEAR, shape_of
 from bayesmas.case.spec import plain
 from bayesmas.inference.evaluation import Evaluation
-from bayesmas.model.build import build
+from bayesmas.model.build import assemble
 
 _NOTICEABLE, _ROUNDING = 0.01, 1e-9
 
@@ -56,9 +56,12 @@ def with_settled_growth(member: Member) -> tuple[pm.Model, list[str]]:
 
 @lru_cache(maxsize=1)
 def _on_curves(model: pm.Model, *paths: str) -> pm.Model:
-    """Points, forecasts and evaluations of one fit each ask for it."""
-    case = model.assessment.case.replace({f"{path}.by_cohort": False for path in paths})
-    return build(case, method=model.assessment.method)
+    """With the same variables. Points, forecasts and evaluations of one fit each ask for it."""
+    fitted, parameters = model.assessment, model.assessment.stock.parameters
+    case = fitted.case.replace({f"{path}.by_cohort": False for path in paths})
+    return assemble(
+        case, fitted.method, centred=parameters.allow_centred, settled=parameters.settled
+    )
 
 
 def _fluctuates(data: Any) -> bool:

@@ -21,6 +21,26 @@ def test_after_a_change_in_growth_fishing_at_fmsy_settles_at_msy(length_old):
     assert abs(passing["yield"] / point["yield"] - 1).item() > (0.01 if length_old is WALK else 0.1)
 
 
+def test_a_strategy_evaluation_takes_the_same_settled_points_as_a_forecast():
+    growth = {"kind": "von_bertalanffy", "length_young": 20, "age_young": 1, "rate": 0.4}
+    growth["length_old"] = {"year": {2001: 60, 2011: 80}}
+    biology = {"growth": growth, "weight": {"kind": "allometric", "scale": 1e-5, "exponent": 3}}
+    held = {
+        "kind": "random_walk",
+        "sigma": 0.1,
+        "centred": True,
+        "years": [2002, 2005],
+        "hold": True,
+    }
+    biology["natural_mortality"] = {"base": 0.25, "deviations": held}
+    fit = made_fit(stock_case({"deviations": "none"}, biology), 1)
+    sizes = {"years": 1, "replicates": 1, "executor": "serial", "progress": False}
+    with pytest.warns(bm.FitWarning, match="Growth has changed"):
+        point = bm.reference_points(fit, "spr40").estimate.sel(WHOLE)
+        managed = bm.mse(fit, {"at the point": bm.Strategy(f="spr40")}, point="spr40", **sizes)
+    assert_allclose(managed.draws.f.sel(WHOLE).item(), point.f.item(), rtol=1e-6)
+
+
 def test_recruits_that_wait_to_settle_are_in_no_biomass():
     case = stock_case({"deviations": "none"}, {"settlement_time": 1.5}, ages=(0, 7))
     fit = made_fit(case, 1)
