@@ -89,12 +89,15 @@ class Simulator:
         return whole
 
     def takes_catch(self, values: Mapping[str, Floats]) -> bool:
-        """Whether the stock is finite, and yields all the catch from which F is solved."""
-        found = self.evaluate(values)
+        """Whether the stock is finite, and yields all the catch from which F is solved.
+
+        An F that is tuned in a few steps may miss its catch by as much as its `shortfall_se`.
+        """
+        found, tuned = self.evaluate(values), np.any(self.model.assessment.stock.drivers.hybrid)
         return bool(np.isfinite(found["ssb"]).all()) and all(
-            (found[name, 0] > (1 - _NEGLIGIBLE) * observation.observed).all()
-            for name, observation in self.observations.items()
-            if not observation.is_data
+            (found[name, 0] > (1 - (found[name, 1] if tuned else _NEGLIGIBLE)) * own.observed).all()
+            for name, own in self.observations.items()
+            if not own.is_data
         )
 
     def draw(self, rng: np.random.Generator, values: Mapping[str, Any] | None = None) -> Simulation:

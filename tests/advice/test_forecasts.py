@@ -298,3 +298,5 @@ def test_a_planned_catch_is_exact_though_the_past_f_was_tuned_in_a_few_steps():
     by_f = bm.forecast(fit, 1, f=2.0, stochastic=False).estimate.sel(WHOLE)
     by_catch = bm.forecast(fit, 1, catch=by_f.catch.item(), stochastic=False).estimate.sel(WHOLE)
     assert_allclose([by_catch.f, by_catch.catch], [[2.0], by_f.catch], rtol=1e-7)
+    with pytest.raises(bm.InputError, match="not a mid-season harvest"):
+        case.replace({"harvest": "midseason"})

@@ -68,6 +68,8 @@ class Maker(Populations, Gears, Studies):
             keys["data"] = keys.get("data", {}) | self.some(tag_growth=self.tag_growth)
         keys["data"] = keys.get("data", {}) | self.other_data(len(spreads) == 1)
         keys |= self.some(penalties=self.penalties, compatibility=self.compatibility)
+        if "harvest" in keys and "hybrid_f" in keys.get("compatibility", {}):
+            del keys["compatibility"]
         if "mortality_before_spawning" in keys.get("compatibility", {}):
             for population in keys["populations"].values():
                 population["spawning_time"] = 0.4

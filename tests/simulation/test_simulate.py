@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from known_stock import lognormal
+from made_fits import SELECTIVITY, made_fit, stock_case
+from numpy.testing import assert_allclose
 from simulated import CATCH, R0, TRUTH, M, design, series, stock, table
 
 import bayesmas as bm
@@ -186,3 +188,16 @@ def test_merged_areas_have_the_summed_catch_and_its_age_composition():
 def test_what_cannot_be_simulated_is_refused(options, words):
     with pytest.raises(bm.InputError, match=words):
         simulate(design(), **options)
+
+
+def test_a_fit_whose_tuned_f_left_a_little_of_its_catch_can_be_the_truth():
+    case = stock_case(
+        {"deviations": "none"},
+        fleets={"trawl": {"selectivity": SELECTIVITY}},
+        tables={"catch": {"year": [2011, 2012], "catch": [1500.0, 1500.0]}},
+        compatibility={"hybrid_f": {"steps": 1, "largest": 3.0}},
+    )
+    fit = made_fit(case, 1, "map", spread=0)
+    assert 0.95 < fit.estimate.catch[-1].item() / 1500 < 0.9999
+    truth = bm.simulate(fit, truth="estimate", seed=1).values
+    assert_allclose(truth.ssb, fit.estimate.ssb)

@@ -75,6 +75,8 @@ def names(case: Any) -> Iterator[str]:
         path = path_of(case, name)
         yield from _among(f"{path}.areas", gear.areas, case.areas, "area")
         yield from _among(f"{path}.season", filter(None, [gear.season]), case.seasons, "season")
+    if case.compatibility.hybrid_f and case.harvest == "midseason":
+        yield "compatibility.hybrid_f: this tunes a continuous F, not a mid-season harvest."
     for name, fleet in case.fleets.items():
         dying = fleet.discard_mortality, fleet.discard_mortality_at_length
         if fleet.retains_all and dying != (1.0, 1.0):

@@ -82,7 +82,7 @@ def repeats(columns: Sequence[Any], count: int) -> Any:
     """Whether each of `count` rows is the same as an earlier one, in all of these columns."""
     if not columns:
         return np.zeros(count, dtype=bool)
-    cells = (np.where(own == own, own, None).tolist() for own in columns)
+    cells = ([cell if cell == cell else None for cell in own.tolist()] for own in columns)
     first: dict[Any, int] = {}
     rows = enumerate(zip(*cells, strict=True))
     return np.array([first.setdefault(row, i) != i for i, row in rows], dtype=bool)
