@@ -299,6 +299,9 @@ def _is_dormant(path, holder, keys):
             return first + holder["longest"] > LAST
         case (*_, "spawning_time"):  # Without the key that stands in its place.
             return "mortality_before_spawning" in keys.get("compatibility", {})
+        case (*_, "added_spawners"):  # Below the breakpoint of a hockey stick.
+            kinds = {own["recruitment"]["kind"] for own in keys["populations"].values()}
+            return kinds <= {"hockey_stick", "mean"}
     return "hybrid_f" in path  # Where F is far higher than it is here.
 
 

@@ -75,6 +75,8 @@ def _of_compatibility(case: Any) -> Reasons:
     populations = case.populations.values()
     if all(own.movement == "stay" and own.sex_change is None for own in populations):
         yield "ageing_first", "without movement or sex change"
+    if all(own.recruitment.kind == "mean" for own in populations):
+        yield "added_spawners", "without a stock-recruit curve"
     if not any(fleet.fishing.SOLVED for fleet in case.fleets.values()):
         yield "hybrid_f", "unless some fleet's F is solved from its catch"
 
