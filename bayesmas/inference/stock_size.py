@@ -9,6 +9,7 @@ from bayesmas.inference.density import Density
 
 _FACTORS = np.log(2) * np.r_[0, 0.5, 1:8, 10, 13, 16, 20]
 """The logs of those by which the stock is raised, or its initial F lowered."""
+_WAY_BACK = (0.0, 0.5, 0.75, 0.9, 1.0)
 _TAKEN, _HEAVY_F = 0.999, 1.5
 _COLLAPSED = 1e-3
 """As a share of unfished spawning biomass."""
@@ -20,6 +21,7 @@ def sized(density: Density, x: Floats, held: Any) -> Floats:
     There are more recruits there, or the initial F is lower. The density decides where nothing
     is enough, and where x itself is better.
     """
+    x = _overflow_undone(density, x, held)
     first, sound = _state(density, x)
     if sound:
         return x
@@ -29,6 +31,16 @@ def sized(density: Density, x: Floats, held: Any) -> Floats:
     values, sound = _state(density, trials)
     better = np.flatnonzero(sound & (values > first))
     return trials[better[0] if better.size else values.argmax()]
+
+
+def _overflow_undone(density: Density, x: Floats, held: Any) -> Floats:
+    """x; or if the density is not finite there, a point on the way back to the case's own start."""
+    for share in _WAY_BACK:
+        trial = np.where(held, x, x + share * (density.start - x))
+        value, slope = density.tape.gradient(trial)
+        if np.isfinite(value) and np.isfinite(slope).all():
+            return trial
+    return x
 
 
 def _state(density: Density, x: Floats) -> tuple[Any, Any]:
