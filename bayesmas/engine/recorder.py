@@ -210,7 +210,7 @@ class Recorder:
 
 
 def _steps(flat: NDArray[np.int64]) -> NDArray[np.int64]:
-    """As `np.diff`, which takes ten times as long on the short arrays that most are."""
+    """As `np.diff`, without its checks, which dominate on short arrays."""
     return flat[1:] - flat[:-1]
 
 

@@ -18,7 +18,10 @@ def test_after_a_change_in_growth_fishing_at_fmsy_settles_at_msy(length_old):
         last = bm.forecast(fit, 100, f="msy", stochastic=False).estimate.sel(WHOLE).isel(year=-1)
     assert_allclose([last.catch, last.ssb], [point["yield"], point.ssb], rtol=1e-5)
     passing = bm.reference_points(fit, "msy", biology_years=(2012, 2012)).estimate.sel(WHOLE)
-    assert abs(passing["yield"] / point["yield"] - 1).item() > (0.01 if length_old is WALK else 0.1)
+    if length_old is WALK:  # It may have gone either way.
+        assert abs(passing["yield"] / point["yield"] - 1).item() > 0.01
+    else:
+        assert passing["yield"] < 0.9 * point["yield"]
 
 
 def test_a_strategy_evaluation_takes_the_same_settled_points_as_a_forecast():

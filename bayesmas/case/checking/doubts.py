@@ -104,10 +104,7 @@ def _about_units(rows: Frame, column: str, name: str, lows: bool) -> Iterator[st
     """A run of years that stands far above the rest; or, with `lows`, below."""
     if "year" not in rows:
         return
-    values, years = rows[column], rows.year
-    if years.nunique() < 6 or not values.max() >= _OTHER_UNIT * values[values > 0].min():
-        return
-    yearly = rows[values > 0].groupby("year")[column].max()
+    yearly = rows[rows[column] > 0].groupby("year")[column].max()
     ordered = np.sort(yearly.to_numpy())
     if ordered.size < 6:
         return
